@@ -225,6 +225,12 @@ typedef struct polyad_request {
      * from. */
     size_t iterations_done;
     double seconds_done;
+    /* Adds starts while a better minimum is likely, within a budget of work; `starts` is not read.
+     */
+    bool automatic_starts;
+    /* For each mode NULL, or a flag for each component: that column keeps the shape it has in
+     * `start`. A column of `start` that is all NaN is drawn, as a NULL factor is. */
+    const bool *fixed_columns[POLYAD_MAX_ORDER];
 } polyad_request;
 
 /* Rank 1, solver "auto", every mode nonnegative, one random start from seed 0. */
@@ -295,6 +301,9 @@ typedef struct polyad_result {
     bool has_held_out_error, has_core_consistency; /* polyad_fit itself gives neither */
     double held_out_error; /* the relative error over the cells that polyad_holdout_fit left out */
     double core_consistency; /* as in polyad_diagnostics */
+    /* For each component, the share of its sum of squares that lies in observed cells. NULL if no
+     * cell is missing. */
+    double *observed;
 } polyad_result;
 
 /* Fits the model. A cancelled fit still returns POLYAD_OK, with the best model so far. `monitor`

@@ -3,7 +3,7 @@ PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 OBJCOPY ?= objcopy
 VERSION := $(shell sed -n 's/.*define POLYAD_VERSION "\(.*\)"/\1/p' core/include/polyad.h)
-SONAME := libpolyad.so.0
+SONAME := libpolyad.so.1
 PUBLIC_LIBRARIES := $(BUILD)/lib/libpolyad.a $(BUILD)/lib/libpolyad.so.$(VERSION)
 
 TEST_PROGRAMS += $(PUBLIC_LIBRARIES)
