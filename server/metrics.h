@@ -2,7 +2,7 @@
 #ifndef POLYAD_SERVER_METRICS_H
 #define POLYAD_SERVER_METRICS_H
 
-#include "server/jobs/queue.h"
+#include "server/schedule/queue.h"
 #include "server/store/jobs.h"
 
 #include <stdio.h>

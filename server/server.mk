@@ -5,7 +5,7 @@ LIBRARIES += gnutls
 # Makes the tests' certificate.
 TEST_PACKAGES += openssl
 
-$(BUILD)/tests/unit/test_scheduling: $(call objects,server/jobs/queue.c server/machine.c \
+$(BUILD)/tests/unit/test_scheduling: $(call objects,server/schedule/queue.c server/machine.c \
 	server/stamp.c $(addprefix server/store/,database.c files.c migrate.c trace.c)) \
 	$(BUILD)/server/embedded/files.o $(BUILD)/server/embedded/table.o
 

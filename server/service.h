@@ -3,8 +3,8 @@
 #define POLYAD_SERVER_SERVICE_H
 
 #include "server/config.h"
-#include "server/jobs/queue.h"
 #include "server/metrics.h"
+#include "server/schedule/queue.h"
 #include "server/store/store.h"
 
 typedef struct service_parts {

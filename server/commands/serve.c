@@ -8,6 +8,7 @@
 #include "server/jobs/control.h"
 #include "server/jobs/workers.h"
 #include "server/log.h"
+#include "server/routes/table.h"
 #include "server/studies/studies.h"
 
 #include <malloc.h>
@@ -107,7 +108,7 @@ static bool start(running_service *service, api_problem *problem) {
         close(listener);
         return false;
     }
-    service->http = http_start(&service->parts, &service->access, listener, problem);
+    service->http = http_start(&service->parts, route_tables, &service->access, listener, problem);
     service->workers = service->http ? workers_start(&service->parts, problem) : NULL;
     if (!service->workers)
         return false;

@@ -1,6 +1,6 @@
 #include "server/http/access.h"
 
-#include "server/http/routes.h"
+#include "server/http/route.h"
 #include "server/log.h"
 #include "server/store/files.h"
 

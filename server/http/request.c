@@ -1,7 +1,6 @@
 #include "server/http/request.h"
 
 #include "api/json.h"
-#include "server/http/routes.h"
 #include "server/log.h"
 
 #include <errno.h>
@@ -88,7 +87,7 @@ static bool check_capacity(http_exchange *exchange) {
 
 /* Access is checked before a missing route is admitted to. */
 static bool admit(const request_gate *gate, http_exchange *exchange, const char *path) {
-    const bool is_routed = route_find(exchange, exchange->method, path);
+    const bool is_routed = route_find(gate->routes, exchange, path);
     return check_capacity(exchange) && access_check(&gate->access, exchange) && is_routed &&
            route_check_query(exchange) && check_framing(exchange);
 }

@@ -4,10 +4,12 @@
 
 #include "server/http/access.h"
 #include "server/http/clients.h"
+#include "server/http/route.h"
 
 /* The context of each callback. */
 typedef struct request_gate {
     const service_parts *service;
+    const http_route *const *routes;
     access_policy access;
     client_table clients;
 } request_gate;

@@ -108,8 +108,8 @@ static void server_free(http_server *server) {
     free(server);
 }
 
-http_server *http_start(const service_parts *service, const access_policy *access, int listener,
-                        api_problem *problem) {
+http_server *http_start(const service_parts *service, const http_route *const *routes,
+                        const access_policy *access, int listener, api_problem *problem) {
     http_server *server = calloc(1, sizeof *server);
     if (!server || !load_tls(server, service->config, problem)) {
         if (server)
@@ -120,6 +120,7 @@ http_server *http_start(const service_parts *service, const access_policy *acces
         return NULL;
     }
     server->gate.service = service;
+    server->gate.routes = routes;
     server->gate.access = *access;
     clients_init(&server->gate.clients, service->config);
     raise_descriptor_limit();

@@ -3,12 +3,13 @@
 #define POLYAD_SERVER_HTTP_SERVER_H
 
 #include "server/http/access.h"
+#include "server/http/route.h"
 
 typedef struct http_server http_server;
 
-/* Takes over the listening socket, even on failure. */
-http_server *http_start(const service_parts *service, const access_policy *access, int listener,
-                        api_problem *problem);
+/* Takes over the listening socket, even on failure. `routes` is a list of tables. */
+http_server *http_start(const service_parts *service, const http_route *const *routes,
+                        const access_policy *access, int listener, api_problem *problem);
 
 /* Call about twice a second: cuts off clients that are too slow. */
 void http_tick(http_server *server);

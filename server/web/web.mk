@@ -3,7 +3,7 @@
 BUILD_PACKAGES += libjs-chart.js
 CHART_JS ?= /usr/share/javascript/chart.js/chart.min.js
 EMBEDDED_FILES += $(wildcard server/web/page/* $(CHART_JS))
-$(BUILD)/server/web/routes.o: FILE_FLAGS = -DCHART_JS='"$(CHART_JS)"'
+$(BUILD)/server/routes/page.o: FILE_FLAGS = -DCHART_JS='"$(CHART_JS)"'
 
 # Ubuntu has Chromium only as a snap; there the tests use any Chromium or Chrome on the PATH.
 TEST_PACKAGES += curl $(if $(shell grep -sx ID=debian /etc/os-release),chromium)

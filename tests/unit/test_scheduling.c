@@ -1,6 +1,6 @@
 /* The queue's rules, trace thinning, and cgroup limits, none of which needs a running service. */
-#include "server/jobs/queue.h"
 #include "server/machine.h"
+#include "server/schedule/queue.h"
 #include "server/store/files.h"
 
 #include <ftw.h>

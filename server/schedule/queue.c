@@ -4,7 +4,7 @@
  *   by small ones, so that its turn comes.
  * - Of the jobs that were running in several crashes one runs at a time, so the blame is its own.
  * - Running jobs share the threads evenly. */
-#include "server/jobs/queue.h"
+#include "server/schedule/queue.h"
 
 #include <search.h>
 #include <stdlib.h>

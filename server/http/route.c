@@ -1,14 +1,8 @@
-#include "server/http/routes.h"
+#include "server/http/route.h"
 
 #include "api/fields.h"
-#include "server/studies/routes.h"
 
 #include <string.h>
-
-static const http_route *const TABLES[] = {
-    job_routes,   download_routes,   event_routes, tensor_routes, system_routes,
-    study_routes, diagnostic_routes, web_routes,   NULL,
-};
 
 enum { MAX_PARAMETERS = 48 };
 
@@ -32,11 +26,12 @@ static bool matches(const char *pattern, const char *path, char ids[MAX_PATH_IDS
 }
 
 /* As an Allow header gives them. */
-static void list_methods(const char *path, char *text, size_t size) {
+static void list_methods(const http_route *const *tables, const char *path, char *text,
+                         size_t size) {
     char ids[MAX_PATH_IDS][ID_SIZE];
     text[0] = '\0';
-    for (size_t i = 0; TABLES[i]; i++)
-        for (const http_route *route = TABLES[i]; route->method; route++) {
+    for (size_t i = 0; tables[i]; i++)
+        for (const http_route *route = tables[i]; route->method; route++) {
             const size_t used = strlen(text);
             if (matches(route->pattern, path, ids))
                 snprintf(text + used, size - used, "%s%s%s", used ? ", " : "", route->method,
@@ -44,17 +39,18 @@ static void list_methods(const char *path, char *text, size_t size) {
         }
 }
 
-bool route_find(http_exchange *exchange, const char *method, const char *path) {
+bool route_find(const http_route *const *tables, http_exchange *exchange, const char *path) {
+    const char *method = exchange->method;
     const char *wanted = strcmp(method, "HEAD") == 0 ? "GET" : method;
-    for (size_t i = 0; TABLES[i]; i++)
-        for (const http_route *route = TABLES[i]; route->method; route++)
+    for (size_t i = 0; tables[i]; i++)
+        for (const http_route *route = tables[i]; route->method; route++)
             if (strcmp(route->method, wanted) == 0 &&
                 matches(route->pattern, path, exchange->ids)) {
                 exchange->route = route;
                 return true;
             }
     char *methods = exchange->allowed_methods;
-    list_methods(path, methods, sizeof exchange->allowed_methods);
+    list_methods(tables, path, methods, sizeof exchange->allowed_methods);
     if (methods[0])
         return problem_set(&exchange->problem, MHD_HTTP_METHOD_NOT_ALLOWED, NULL,
                            "%.200s takes %s, not %.20s.", path, methods, method);

@@ -1,6 +1,7 @@
-#include "server/studies/routes.h"
-
+/* Submitting, listing, watching, cancelling and deleting studies. */
 #include "server/studies/studies.h"
+
+#include "server/http/route.h"
 
 /* How long a cancellation waits, so that its reply can usually show the study as ended. */
 static const double CANCEL_SECONDS = 2;

@@ -1,5 +1,5 @@
 /* Uploading, listing, describing and deleting tensors. */
-#include "server/http/routes.h"
+#include "server/http/route.h"
 #include "server/jobs/submit.h"
 
 #include <string.h>

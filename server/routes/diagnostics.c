@@ -2,9 +2,9 @@
 #include "api/diagnostics.h"
 
 #include "api/request.h"
+#include "server/http/route.h"
 #include "server/store/models.h"
 #include "server/store/tensors.h"
-#include "server/studies/routes.h"
 
 /* What the job held out, read as a request that holds nothing else. */
 static bool read_holdout(data_store *store, const job_state *job, const polyad_tensor *tensor,

@@ -1,6 +1,6 @@
-/* Routes. A module exports a table that ends with {0}, and routes.c lists the tables. */
-#ifndef POLYAD_SERVER_HTTP_ROUTES_H
-#define POLYAD_SERVER_HTTP_ROUTES_H
+/* What a route is, and finding the one for a request. A table of routes ends with {0}. */
+#ifndef POLYAD_SERVER_HTTP_ROUTE_H
+#define POLYAD_SERVER_HTTP_ROUTE_H
 
 #include "server/http/exchange.h"
 
@@ -22,11 +22,8 @@ typedef struct http_route {
     unsigned flags;
 } http_route;
 
-extern const http_route tensor_routes[], job_routes[], download_routes[], event_routes[],
-    system_routes[], web_routes[];
-
-/* Sets the exchange's route and ids, or its problem: 404 or 405. */
-bool route_find(http_exchange *exchange, const char *method, const char *path);
+/* Sets the exchange's route and ids, or its problem: 404 or 405. `tables` ends with NULL. */
+bool route_find(const http_route *const *tables, http_exchange *exchange, const char *path);
 
 /* Refuses parameters that the route does not take, and repeated ones. */
 bool route_check_query(http_exchange *exchange);

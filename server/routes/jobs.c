@@ -1,6 +1,6 @@
 /* Submitting, listing, watching, cancelling and deleting jobs. */
 #include "api/json.h"
-#include "server/http/routes.h"
+#include "server/http/route.h"
 #include "server/jobs/control.h"
 #include "server/jobs/submit.h"
 

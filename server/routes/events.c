@@ -1,6 +1,6 @@
 /* A job's server-sent events: "status" when that changes, "progress" for each point of its trace,
  * and "done", with the whole job, when it has ended. */
-#include "server/http/routes.h"
+#include "server/http/route.h"
 #include "server/jobs/control.h"
 
 #include <math.h>

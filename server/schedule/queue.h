@@ -2,8 +2,8 @@
  *
  * The database has the truth. A job enters here before its row is committed and leaves after its
  * end is, so whoever reads an unfinished row finds it here. Any thread may call these. */
-#ifndef POLYAD_SERVER_JOBS_QUEUE_H
-#define POLYAD_SERVER_JOBS_QUEUE_H
+#ifndef POLYAD_SERVER_SCHEDULE_QUEUE_H
+#define POLYAD_SERVER_SCHEDULE_QUEUE_H
 
 #include "server/config.h"
 #include "server/store/trace.h"

@@ -1,7 +1,6 @@
 /* Serves the web page's files, which are compiled in. They hold no data, so they need no token. */
-#include "server/http/routes.h"
-
 #include "server/embedded/files.h"
+#include "server/http/route.h"
 
 #include <string.h>
 
@@ -49,7 +48,7 @@ static bool get_page_file(http_exchange *exchange) {
     return reply_file(exchange, exchange->ids[0]);
 }
 
-const http_route web_routes[] = {
+const http_route page_routes[] = {
     {"GET", "/", get_page, NULL, ROUTE_PUBLIC},
     {"GET", "/web/{file}", get_page_file, NULL, ROUTE_PUBLIC},
     {0},
