@@ -63,7 +63,7 @@ polyad_status polyad_solver_unknown(const char *name, const char *field, polyad_
 const char *polyad_capability_name(unsigned capability) {
     static const char *const names[] = {"unconstrained", "nonnegative", "simplex", "unimodal",
                                         "bounds",        "l1",          "l2",      "smoothness",
-                                        "fixed",         "complex",     "kl"};
+                                        "fixed",         "complex",     "kl",      "fixed_columns"};
     for (unsigned bit = 0; bit < sizeof names / sizeof *names; bit++)
         if (capability == 1U << bit)
             return names[bit];
