@@ -1,7 +1,7 @@
 /* Reads a container in a child process with limits on memory and time, so that a file which
  * crashes or hangs a library costs only that process. The child does the whole import: it gets the
  * input, the mask and the output as descriptors, and trades JSON through a fourth. */
-#include "api/formats/readers.h"
+#include "api/formats/child.h"
 
 #include "api/json.h"
 
@@ -65,7 +65,8 @@ static void limit_self(const import_limits *limits) {
         fclose(usage);
 }
 
-static void start_importer(importer *in, json_t *task, api_problem *problem) {
+static void start_importer(importer *in, const reader_table *readers, json_t *task,
+                           api_problem *problem) {
     import_request request = {.limits = {.max_bytes = number_in(task, "max_bytes"),
                                          .max_memory = number_in(task, "max_memory"),
                                          .max_seconds = (unsigned)number_in(task, "max_seconds"),
@@ -74,7 +75,7 @@ static void start_importer(importer *in, json_t *task, api_problem *problem) {
         request.options.text[option] =
             json_string_value(json_array_get(json_object_get(task, "options"), option));
     const char *folder = getenv("TMPDIR");
-    importer_start(in, &request, folder ? folder : "/tmp", problem);
+    importer_start(in, readers, &request, folder ? folder : "/tmp", problem);
     in->is_child = true;
     in->output.fd = FIRST_DESCRIPTOR + OUTPUT;
     reader_set(in, "warnings", json_incref(json_object_get(task, "warnings")));
@@ -84,7 +85,7 @@ static void start_importer(importer *in, json_t *task, api_problem *problem) {
     in->mask.cells = whole_file(FIRST_DESCRIPTOR + MASK);
 }
 
-int import_child_main(void) {
+int child_main(const reader_table *readers) {
     json_t *task = receive_message(FIRST_DESCRIPTOR + MESSAGE);
     if (!task) {
         fputs("polyad: " IMPORT_CHILD_COMMAND " is run only by polyad itself.\n", stderr);
@@ -92,10 +93,10 @@ int import_child_main(void) {
     }
     importer in;
     api_problem problem = {0};
-    start_importer(&in, task, &problem);
+    start_importer(&in, readers, task, &problem);
     limit_self(&in.limits);
-    const bool ok =
-        read_any(&in, whole_file(FIRST_DESCRIPTOR + INPUT)) && spool_to_file(&in.output, &problem);
+    const bool ok = readers->read_file(&in, whole_file(FIRST_DESCRIPTOR + INPUT)) &&
+                    spool_to_file(&in.output, &problem);
     importer_destroy(&in);
     const bool sent = send_message(FIRST_DESCRIPTOR + MESSAGE,
                                    json_pack("{s:b, s:i, s:s, s:s, s:O*}", "ok", ok, "status",

@@ -1,9 +1,12 @@
 /* Opens the input, has it read here or in a child process, and hands over the stored form. */
 #include "api/formats/import.h"
 
-#include "api/formats/export.h"
-#include "api/formats/readers.h"
-#include "api/formats/text.h"
+#include "api/formats/arrays/read_json.h"
+#include "api/formats/child.h"
+#include "api/formats/collections/collection.h"
+#include "api/formats/export/export.h"
+#include "api/formats/registry.h"
+#include "api/formats/text/encoding.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -97,8 +100,8 @@ static bool start(import_run *run, const import_request *request, import_result 
     *result = (import_result){0};
     run->opened = -1;
     run->is_folder = false;
-    importer_start(&run->in, request, scratch_folder(request, run->folder, sizeof run->folder),
-                   problem);
+    importer_start(&run->in, &every_reader, request,
+                   scratch_folder(request, run->folder, sizeof run->folder), problem);
     return open_input(run, request) && spool_mask(&run->in, request->options.mask);
 }
 
@@ -134,9 +137,9 @@ static bool finish(import_run *run, bool ok, import_result *result) {
 
 bool import_tensor(const import_request *request, import_result *result, api_problem *problem) {
     import_run run;
-    const bool ok =
-        start(&run, request, result, problem) &&
-        (run.is_folder ? read_folder(&run.in, request->path) : read_any(&run.in, run.input));
+    const bool ok = start(&run, request, result, problem) &&
+                    (run.is_folder ? read_folder(&run.in, request->path)
+                                   : every_reader.read_file(&run.in, run.input));
     return finish(&run, ok, result);
 }
 
@@ -158,4 +161,8 @@ void import_result_destroy(import_result *result) {
     stored_close(&result->stored);
     free(result->bytes);
     *result = (import_result){0};
+}
+
+int import_child_main(void) {
+    return child_main(&every_reader);
 }

@@ -10,34 +10,8 @@
 #ifndef POLYAD_API_FORMATS_IMPORT_H
 #define POLYAD_API_FORMATS_IMPORT_H
 
-#include "api/formats/options.h"
-#include "api/formats/stored.h"
-
-/* Zero stands for the default. */
-typedef struct import_limits {
-    uint64_t max_bytes;   /* of anything decompressed, and of the stored tensor; 64 GiB */
-    uint64_t max_memory;  /* for sparse entries, labels and a child process; 4 GiB */
-    unsigned max_seconds; /* for a child process; 600 */
-    unsigned max_nesting; /* of JSON; 64 */
-} import_limits;
-
-/* Start from {0}. */
-typedef struct import_request {
-    /* The input: `bytes` if not NULL, else `path` (a file or a folder) if not NULL, else `fd` (a
-     * regular file, read from its start and left open). */
-    const void *bytes;
-    size_t size;
-    const char *path;
-    int fd;
-
-    read_options options;
-    import_limits limits;
-
-    /* A stored tensor of more than `memory_bytes` becomes the new file `target`, whose folder also
-     * takes the unnamed files. With no target it is an unnamed file under $TMPDIR or /var/tmp. */
-    const char *target;
-    size_t memory_bytes;
-} import_request;
+#include "api/formats/reading/request.h"
+#include "api/formats/stored/stored.h"
 
 typedef struct import_result {
     stored_tensor stored; /* ready to use */
@@ -55,9 +29,8 @@ bool import_job(const import_request *request, json_t **body, import_result *res
 /* Frees or unmaps the result. The target file stays. */
 void import_result_destroy(import_result *result);
 
-/* Binary containers are read in a child process: this program, run as `polyad read-container`. Its
+/* Binary containers are read in a child process: this program, run with IMPORT_CHILD_COMMAND. Its
  * main function must hand that command to import_child_main, and exit with what it returns. */
-#define IMPORT_CHILD_COMMAND "read-container"
 int import_child_main(void);
 
 #endif

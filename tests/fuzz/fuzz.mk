@@ -3,7 +3,7 @@ FUZZ := $(BUILD)/fuzz
 FUZZ_SECONDS ?= 600
 FUZZ_PACKAGES := clang-14 libclang-rt-14-dev
 FUZZ_NAMES := $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
-FUZZ_SOURCES := $(wildcard api/formats/*.c) api/json.c api/problem.c tests/fuzz/harness.c
+FUZZ_SOURCES := $(call sources,api/formats) api/json.c api/problem.c tests/fuzz/harness.c
 FUZZ_FLAGS := -O1 -g1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
 FUZZ_RUNS := $(addprefix fuzz-,$(FUZZ_NAMES))
 
@@ -14,7 +14,7 @@ fuzz: test-tools ## fuzz each parser for FUZZ_SECONDS (600); fuzz-NAME runs one
 
 fuzz-programs: $(addprefix $(FUZZ)/fuzz_,$(FUZZ_NAMES))
 
-$(FUZZ)/objects/%.o: %.c $(wildcard api/formats/*.h)
+$(FUZZ)/objects/%.o: %.c $(wildcard api/formats/*.h api/formats/*/*.h)
 	@mkdir -p $(@D)
 	@echo "  clang $<"
 	@clang-14 -std=c11 -D_GNU_SOURCE -I. -Icore/include $(LIBRARY_FLAGS) $(FUZZ_FLAGS) -c $< -o $@

@@ -1,5 +1,8 @@
 #include "tests/fuzz/harness.h"
 
+#include "api/formats/stored/stored.h"
+#include "api/formats/text/encoding.h"
+
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -60,7 +63,7 @@ int fuzz_reader(bool (*reader)(importer *in, span file), const uint8_t *data, si
         if (data[i] < sizeof OPTIONS / sizeof *OPTIONS)
             read_options_set(&request.options, OPTIONS[data[i]][0], OPTIONS[data[i]][1], &problem);
     importer in;
-    importer_start(&in, &request, "/tmp", &problem);
+    importer_start(&in, &every_reader, &request, "/tmp", &problem);
     in.is_child = true;
     if (request.options.text[READ_MASK])
         in.mask = (import_mask){3, {2, 3, 4}, {.bytes = HIDDEN, .size = sizeof HIDDEN}};
@@ -72,4 +75,16 @@ int fuzz_reader(bool (*reader)(importer *in, span file), const uint8_t *data, si
     importer_destroy(&in);
     problem_clear(&problem);
     return 0;
+}
+
+static const file_format *forced;
+
+static bool read_forced(importer *in, span file) {
+    in->format = forced->name;
+    return (!forced->is_text || text_decode(in, &file, NULL)) && forced->read(in, file);
+}
+
+int fuzz_format(const file_format *format, const uint8_t *data, size_t size) {
+    forced = format;
+    return fuzz_reader(read_forced, data, size);
 }

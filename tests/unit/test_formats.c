@@ -1,8 +1,8 @@
 /* What cannot be seen through HTTP: rounding, tiling, files left behind, and a failing child. */
-#include "api/formats/export.h"
-#include "api/formats/npy.h"
-#include "api/formats/number.h"
-#include "api/formats/readers.h"
+#include "api/formats/arrays/npy.h"
+#include "api/formats/export/export.h"
+#include "api/formats/import.h"
+#include "api/formats/reading/format.h"
 
 #include <math.h>
 #include <setjmp.h>
@@ -141,9 +141,13 @@ static void a_stream_can_be_read_in_pieces_of_any_size(void **state) {
     }
 }
 
-/* The linker puts this in place of the zip reader. A file's fifth byte says how it misbehaves. */
-bool faulty_reader(importer *in, span file) __asm__("__wrap_read_zip");
-bool faulty_reader(importer *in, span file) {
+static bool is_zip(importer *in, const file_head *head) {
+    (void)in;
+    return head_has(head, 0, MAGIC("PK"));
+}
+
+/* A file's fifth byte says how its reader misbehaves. */
+static bool faulty_reader(importer *in, span file) {
     char fault = 0;
     span_read(file, 4, &fault, 1, in->problem);
     if (fault == 'c')
@@ -155,6 +159,10 @@ bool faulty_reader(importer *in, span file) {
     return reader_invalid(in, "%s, %s", mapped ? "unbounded" : "limited",
                           getenv("POLYAD_TOKEN") ? "token" : "no token");
 }
+
+/* The linker puts this in place of the zip format. */
+const file_format faulty_format __asm__("__wrap_zip_format") = {"zip", is_zip, faulty_reader,
+                                                                .needs_child = true};
 
 static void assert_child_gives(const char *file, unsigned seconds, int status, const char *words) {
     const import_request request = {

@@ -1,0 +1,174 @@
+#include "api/formats/arrays/catalog_labels.h"
+
+#include "api/json.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { LONGEST_TEXT = 4096 };
+
+/* A single-precision 0.1 is labelled 0.1, and not 0.10000000149. */
+static double as_written(double value) {
+    char text[32];
+    double shorter = 0;
+    const int size = snprintf(text, sizeof text, "%.7g", value);
+    return number_scan(text, (size_t)size, &shorter) && (float)shorter == value ? shorter : value;
+}
+
+json_t *array_labels(importer *in, const raw_array *array) {
+    const size_t count = polyad_cell_count(array->order, array->shape);
+    double *values = reader_allocate(in, count, LABEL_OVERHEAD);
+    if (!values || !array_read(array, 0, count, values, in->problem))
+        return NULL;
+    const bool single = array->type.kind == 'f' && array->type.width == 4;
+    json_t *labels = json_array();
+    for (size_t i = 0; i < count; i++)
+        labels = json_appended(labels, number_label(single ? as_written(values[i]) : values[i]));
+    return reader_keep(in, labels);
+}
+
+/* One row of a matrix of characters, as UTF-8 with its padding dropped. */
+static bool text_row(importer *in, const raw_array *array, size_t row, char text[LONGEST_TEXT]) {
+    size_t size = 0;
+    for (size_t i = 0; i < array->shape[1] && size + 4 < LONGEST_TEXT; i++) {
+        double unit[2] = {0};
+        const size_t at =
+            array->column_major ? i * array->shape[0] + row : row * array->shape[1] + i;
+        if (!array_read(array, at, 1, unit, in->problem))
+            return false;
+        const unsigned code = unit[0] >= 0 && unit[0] < 0x110000 ? (unsigned)unit[0] : '?';
+        if (code == 0)
+            break;
+        const int more = code < 0x80 || array->type.width == 1 ? 0
+                         : code < 0x800                        ? 1
+                         : code < 0x10000                      ? 2
+                                                               : 3;
+        text[size++] = (char)(more ? (0xFF80U >> more & 0xFF) | code >> 6 * more : code);
+        for (int left = more - 1; left >= 0; left--)
+            text[size++] = (char)(0x80 | (code >> 6 * left & 0x3F));
+    }
+    while (array->column_major && size > 0 && text[size - 1] == ' ')
+        size--;
+    text[size] = '\0';
+    return true;
+}
+
+/* The rows or numbers of `source`, or NULL in `*labels` unless there are `length` of them. */
+static bool labels_of(const catalog *c, variable *source, size_t length, json_t **labels) {
+    *labels = NULL;
+    if (!source || variable_cells(source) == 0 ||
+        (source->is_text ? source->array.shape[0] : variable_cells(source)) != length)
+        return true;
+    if (!catalog_load(c, source))
+        return false;
+    if (!source->is_text) {
+        *labels = array_labels(c->in, &source->array);
+        return *labels;
+    }
+    json_t *rows = reader_keep(c->in, json_array());
+    for (size_t row = 0; rows && row < length; row++) {
+        char text[LONGEST_TEXT];
+        if (!text_row(c->in, &source->array, row, text) ||
+            !reader_charge(c->in, strlen(text) + LABEL_OVERHEAD))
+            return false;
+        c->in->metadata_lost |= json_array_append_new(rows, json_text(text)) != 0;
+    }
+    *labels = rows;
+    return rows;
+}
+
+/* A PLS Toolbox dataset has cell arrays with a row for each mode: labels, then their name. */
+static bool label_dataset(const catalog *c, const variable *v, int mode) {
+    static const char *const FIELDS[] = {"label", "axisscale"};
+    const int prefix = (int)variable_prefix(v);
+    for (size_t i = 0; i < sizeof FIELDS / sizeof *FIELDS; i++) {
+        variable *source = catalog_find(c, "%.*s%s{%d}", prefix, v->name, FIELDS[i], mode + 1);
+        variable *title =
+            catalog_find(c, "%.*s%s{%d}", prefix, v->name, FIELDS[i], v->array.order + mode + 1);
+        json_t *labels = NULL, *name = NULL;
+        if (!labels_of(c, source, v->array.shape[mode], &labels) || !labels_of(c, title, 1, &name))
+            return false;
+        if (labels) {
+            reader_label_mode(c->in, mode, json_incref(labels));
+            reader_name_mode(c->in, mode, json_string_value(json_array_get(name, 0)));
+            break;
+        }
+    }
+    return true;
+}
+
+/* The arrays mode_names and labels_N, as in the .npz that Polyad writes. */
+static bool label_by_name(const catalog *c, const variable *v, int mode) {
+    json_t *labels = NULL, *names = NULL;
+    if (!labels_of(c, catalog_find(c, "labels_%d", mode), v->array.shape[mode], &labels) ||
+        !labels_of(c, catalog_find(c, "mode_names"), (size_t)v->array.order, &names))
+        return false;
+    if (labels)
+        reader_label_mode(c->in, mode, json_incref(labels));
+    else if (catalog_find(c, "labels_%d", mode))
+        reader_warn(c->in, "labels_%d does not have the length of mode %d, and was not used.", mode,
+                    mode);
+    reader_name_mode(c->in, mode, json_string_value(json_array_get(names, (size_t)mode)));
+    return true;
+}
+
+static bool is_axis(const json_t *labels) {
+    size_t rises = 0, falls = 0;
+    const size_t steps = json_array_size(labels) - 1;
+    for (size_t i = 0; i < steps; i++) {
+        const double step = json_number_or_nan(json_array_get(labels, i + 1)) -
+                            json_number_or_nan(json_array_get(labels, i));
+        rises += step > 0;
+        falls += step < 0;
+    }
+    return rises == steps || falls == steps;
+}
+
+static bool is_sibling_vector(const variable *other, const variable *v, size_t length) {
+    const size_t prefix = variable_prefix(v);
+    return other != v && !strchr(other->name + variable_prefix(other), '{') && !other->is_text &&
+           !other->is_auxiliary && !other->values && variable_cells(other) == length &&
+           (other->array.shape[0] == length || other->array.shape[1] == length) &&
+           variable_prefix(other) == prefix && strncmp(other->name, v->name, prefix) == 0;
+}
+
+/* Takes the only steadily rising or falling vector that has the length of this mode alone. */
+static bool label_by_axis(const catalog *c, const variable *v, int mode) {
+    const size_t length = v->array.shape[mode];
+    for (int other = 0; other < v->array.order; other++)
+        if (length < 4 || (other != mode && v->array.shape[other] == length))
+            return true;
+    const variable *axis = NULL;
+    json_t *axis_labels = NULL;
+    for (variable *other = c->first; other; other = other->next) {
+        json_t *labels = NULL;
+        if (is_sibling_vector(other, v, length) && !labels_of(c, other, length, &labels))
+            return false;
+        if (!labels || array_is_complex(&other->array) || !is_axis(labels))
+            continue;
+        if (axis)
+            return true;
+        axis = other;
+        axis_labels = labels;
+    }
+    if (axis) {
+        reader_name_mode(c->in, mode, axis->name + variable_prefix(axis));
+        reader_label_mode(c->in, mode, json_incref(axis_labels));
+    }
+    return true;
+}
+
+static bool is_described(importer *in, int mode) {
+    const json_t *about = reader_mode(in, mode);
+    return json_is_array(json_object_get(about, "labels")) ||
+           json_is_string(json_object_get(about, "name"));
+}
+
+bool catalog_label(const catalog *c, const variable *v) {
+    for (int mode = 0; mode < v->array.order; mode++)
+        if ((!is_described(c->in, mode) && !label_by_name(c, v, mode)) ||
+            (!is_described(c->in, mode) && !label_dataset(c, v, mode)) ||
+            (!is_described(c->in, mode) && !label_by_axis(c, v, mode)))
+            return false;
+    return true;
+}

@@ -1,0 +1,82 @@
+/* What the readers share. A reader describes its file as a raw_array or as a list of entries, and
+ * ends by handing that to store_array or store_entries, which apply the options and write the
+ * stored form. The import owns all scratch space, so a reader that fails just returns. */
+#ifndef POLYAD_API_FORMATS_READING_READER_H
+#define POLYAD_API_FORMATS_READING_READER_H
+
+#include "api/formats/bytes/array.h"
+#include "api/formats/reading/labels.h"
+#include "api/formats/reading/request.h"
+
+typedef struct import_mask {
+    int order; /* 0 if there is no mask */
+    size_t shape[POLYAD_MAX_ORDER];
+    span cells; /* a byte for each, last index fastest; nonzero hides the cell */
+} import_mask;
+
+typedef struct importer {
+    const struct reader_table *readers;
+    read_options options;
+    import_limits limits;
+    import_mask mask;
+    const char *folder; /* for unnamed files */
+    spool output;
+    api_problem *problem;
+
+    /* What a reader tells of its file. */
+    const char *format;
+    bool reshapes_by_column; /* the file's own tools reshape with the first index fastest */
+    bool reads_missing_words;
+    json_t *metadata;
+    bool metadata_lost; /* memory ran out while it was being built */
+
+    unsigned options_used;
+    bool is_child;
+    int wrappers; /* the archives around what is being read */
+    struct owned *owned;
+    uint64_t memory_used;
+} importer;
+
+/* The output is a spool that stays in memory up to `memory_bytes`, then goes to `target`. */
+void importer_start(importer *in, const struct reader_table *readers, const import_request *request,
+                    const char *folder, api_problem *problem);
+void importer_destroy(importer *in);
+
+/* ---- Scratch space, freed with the importer. NULL comes with a problem. ---- */
+
+void *reader_allocate(importer *in, size_t count, size_t size); /* zeroed */
+char *reader_copy(importer *in, const char *text, size_t size); /* terminated */
+spool *reader_spool(importer *in);
+json_t *reader_keep(importer *in, json_t *value); /* takes over `value`, which may be NULL */
+
+/* A descriptor, not to be closed, of a file that holds exactly these bytes. */
+bool reader_descriptor(importer *in, span contents, int *fd);
+
+/* About what jansson takes for one label, beyond its text. */
+enum { LABEL_OVERHEAD = 100 };
+
+/* Counts memory that is held elsewhere against the limit. */
+bool reader_charge(importer *in, uint64_t bytes);
+
+/* ---- Options. One that no reader asks for is reported as unused. ---- */
+
+const char *reader_option(importer *in, read_option option);
+bool reader_option_is(importer *in, read_option option, const char *text);
+
+/* The comma-separated items of an option, trimmed, as an array that the importer keeps. */
+json_t *reader_option_list(importer *in, read_option option);
+
+/* ---- Metadata. These take over their JSON arguments. ---- */
+
+void reader_warn(importer *in, const char *format, ...) PRINTF_LIKE(2);
+void reader_set(importer *in, const char *name, json_t *value);
+void reader_name_mode(importer *in, int mode, const char *name);
+void reader_label_mode(importer *in, int mode, json_t *labels);
+json_t *reader_mode(importer *in, int mode); /* {"name", "labels"}; NULL without memory */
+
+/* ---- Refusals. Each returns false. ---- */
+
+bool reader_malformed(importer *in, const char *format, ...) PRINTF_LIKE(2);
+bool reader_invalid(importer *in, const char *format, ...) PRINTF_LIKE(2);
+
+#endif

@@ -1,0 +1,9 @@
+/* The last step of a reader of a dense array: applies the options and writes the stored form. */
+#ifndef POLYAD_API_FORMATS_STORED_WRITE_DENSE_H
+#define POLYAD_API_FORMATS_STORED_WRITE_DENSE_H
+
+#include "api/formats/reading/reader.h"
+
+bool store_array(importer *in, raw_array array);
+
+#endif

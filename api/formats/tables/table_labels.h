@@ -1,0 +1,11 @@
+/* Turns a table's header cells into labels. */
+#ifndef POLYAD_API_FORMATS_TABLES_TABLE_LABELS_H
+#define POLYAD_API_FORMATS_TABLES_TABLE_LABELS_H
+
+#include "api/formats/tables/table.h"
+
+/* An array of texts as numbers if they are all distinct numbers, and otherwise as it is. The
+ * importer keeps the result. */
+json_t *table_labels(const table *t, json_t *texts);
+
+#endif
