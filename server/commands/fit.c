@@ -3,7 +3,7 @@
 #include "server/commands/fit.h"
 
 #include "api/diagnostics.h"
-#include "api/formats/export.h"
+#include "api/formats/export/export.h"
 #include "api/formats/import.h"
 #include "api/json.h"
 #include "api/request.h"

@@ -3,7 +3,7 @@
 #ifndef POLYAD_SERVER_COMMANDS_FIT_FLAGS_H
 #define POLYAD_SERVER_COMMANDS_FIT_FLAGS_H
 
-#include "api/formats/options.h"
+#include "api/formats/reading/options.h"
 
 typedef enum flag_use {
     FLAG_FIELD,    /* the request member of that name */

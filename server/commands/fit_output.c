@@ -1,6 +1,6 @@
 #include "server/commands/fit_output.h"
 
-#include "api/formats/export.h"
+#include "api/formats/export/export.h"
 
 #include <ctype.h>
 #include <errno.h>
