@@ -4,6 +4,7 @@
 
 #include "core/kernels/algebra.h"
 #include "core/kernels/pass.h"
+#include "core/tensor/unfolding.h"
 
 #include <string.h>
 
@@ -30,6 +31,7 @@ typedef struct compressed {
     const polyad_data_source *source;
     layout plan;
     double *buffers[2], *sample, *mixed, *weights;
+    polyad_unfolding *unfolding; /* NULL where the bases come from samples */
     polyad_data *core;
     double lost;
     polyad_factors seen, small; /* the last factors, and their projections in the core's order */
@@ -62,12 +64,17 @@ static void add_stage(layout *plan, int position, size_t size) {
     plan->modes[0] = next->mode;
 }
 
-/* Longest mode first, since that leaves the least for the others. */
-static layout plan_stages(const polyad_data_source *source) {
+static layout plan_nothing(const polyad_data_source *source) {
     layout plan = {.core = *source->tensor};
-    const size_t size = basis_size(source->rank);
     for (int n = 0; n < plan.core.order; n++)
         plan.modes[n] = n;
+    return plan;
+}
+
+/* Longest mode first, since that leaves the least for the others. */
+static layout plan_stages(const polyad_data_source *source) {
+    layout plan = plan_nothing(source);
+    const size_t size = basis_size(source->rank);
     for (;;) {
         int longest = 0;
         for (int n = 1; n < plan.core.order; n++)
@@ -77,6 +84,20 @@ static layout plan_stages(const polyad_data_source *source) {
             polyad_cell_count(plan.core.order, plan.core.shape) / length < 4 * size)
             return plan;
         add_stage(&plan, longest, size);
+    }
+}
+
+static layout plan_sizes(const polyad_data_source *source, const size_t *sizes) {
+    layout plan = plan_nothing(source);
+    for (;;) {
+        int longest = -1;
+        for (int n = 0; n < plan.core.order; n++)
+            if (plan.core.shape[n] > sizes[plan.modes[n]] &&
+                (longest < 0 || plan.core.shape[n] > plan.core.shape[longest]))
+                longest = n;
+        if (longest < 0)
+            return plan;
+        add_stage(&plan, longest, sizes[plan.modes[longest]]);
     }
 }
 
@@ -148,6 +169,27 @@ static void find_basis(compressed *self, const stage *step, polyad_random *rando
     }
 }
 
+/* The same iteration on the whole unfolding of the tensor itself. */
+static void find_basis_from_all(compressed *self, const stage *step, polyad_random *random) {
+    const size_t length = step->pass.length, size = step->pass.rank;
+    for (size_t i = 0; i < length * size; i++)
+        step->basis[i] = polyad_random_uniform(random) - 0.5;
+    polyad_unfolding_select(self->unfolding, self->base.team, step->mode);
+    for (int round = 0; round < SUBSPACE_ROUNDS; round++) {
+        memcpy(self->weights, step->basis, length * size * sizeof(double));
+        polyad_unfolding_apply(self->unfolding, self->base.team, self->weights, step->basis);
+        orthonormalize(length, size, step->basis);
+    }
+}
+
+static void forget(polyad_data *data) {
+    compressed *self = (compressed *)data;
+    /* Zero factors agree with their projections on any basis. */
+    memset(self->seen.values, 0, self->seen.size * sizeof(double));
+    memset(self->small.values, 0, self->small.size * sizeof(double));
+    self->core->operations->forget(self->core);
+}
+
 void polyad_compress(polyad_data *data, polyad_random *random) {
     compressed *self = (compressed *)data;
     const void *values = self->source->tensor->values;
@@ -156,8 +198,12 @@ void polyad_compress(polyad_data *data, polyad_random *random) {
         stage *step = &self->plan.stages[index];
         polyad_pass *pass = &step->pass;
         pass->values = values;
-        gather_fibres(step, scale, random, self->sample);
-        find_basis(self, step, random);
+        if (self->unfolding) {
+            find_basis_from_all(self, step, random);
+        } else {
+            gather_fibres(step, scale, random, self->sample);
+            find_basis(self, step, random);
+        }
         for (size_t j = 0; j < pass->rank; j++)
             for (size_t k = 0; k < pass->length; k++)
                 self->weights[j * pass->weight_stride + k] =
@@ -169,10 +215,7 @@ void polyad_compress(polyad_data *data, polyad_random *random) {
     }
     const size_t cells = polyad_cell_count(self->plan.core.order, self->plan.core.shape);
     self->lost = fmax(data->norm_squared - polyad_dot(cells, values, values), 0);
-    /* Zero factors agree with their projections on any basis. */
-    memset(self->seen.values, 0, self->seen.size * sizeof(double));
-    memset(self->small.values, 0, self->small.size * sizeof(double));
-    self->core->operations->forget(self->core);
+    forget(data);
 }
 
 /* ---- The data interface ---- */
@@ -184,23 +227,43 @@ static const stage *stage_at(const compressed *self, int position) {
                : NULL;
 }
 
+/* out = basis' matrix */
+static void reduce(compressed *self, const stage *step, const double *matrix, double *out) {
+    const size_t rows = step->pass.length, size = step->pass.rank, rank = self->source->rank;
+    const polyad_slab basis = {step->basis, POLYAD_FLOAT64, size, rows, rows, false};
+    polyad_kernels_best()->dot_rows(&(polyad_contraction){basis, rank, matrix, rows, out, size});
+    self->base.work += (double)(rows * rank * (size + 4));
+}
+
+/* out = basis matrix */
+static void expand(compressed *self, const stage *step, const double *matrix, double *out) {
+    const size_t rows = step->pass.length, size = step->pass.rank, rank = self->source->rank;
+    polyad_multiply(self->base.team, rows, size, rank, step->basis, matrix, out);
+    self->base.work += (double)(rows * size * rank);
+}
+
+void polyad_compressed_confine(polyad_data *data, int mode, double *matrix) {
+    compressed *self = (compressed *)data;
+    for (int index = 0; index < self->plan.stage_count; index++) {
+        const stage *step = &self->plan.stages[index];
+        if (step->mode != mode)
+            continue;
+        reduce(self, step, matrix, self->small_mttkrp);
+        expand(self, step, self->small_mttkrp, matrix);
+    }
+}
+
 static void project(compressed *self, const polyad_factors *factors, int position) {
     const int mode = self->plan.modes[position];
-    const size_t rows = factors->rows[mode],
-                 bytes = polyad_mode_size(factors, mode) * sizeof(double);
+    const size_t bytes = polyad_mode_size(factors, mode) * sizeof(double);
     const stage *step = stage_at(self, position);
     if (memcmp(self->seen.mode[mode], factors->mode[mode], bytes) == 0)
         return;
     memcpy(self->seen.mode[mode], factors->mode[mode], bytes);
-    if (!step) {
+    if (step)
+        reduce(self, step, factors->mode[mode], self->small.mode[position]);
+    else
         memcpy(self->small.mode[position], factors->mode[mode], bytes);
-        return;
-    }
-    const polyad_slab basis = {step->basis, POLYAD_FLOAT64, step->pass.rank, rows, rows, false};
-    polyad_kernels_best()->dot_rows(&(polyad_contraction){basis, factors->rank, factors->mode[mode],
-                                                          rows, self->small.mode[position],
-                                                          step->pass.rank});
-    self->base.work += (double)(rows * factors->rank * (step->pass.rank + 4));
 }
 
 static void mttkrp(polyad_data *data, const polyad_factors *factors, int mode, double *out) {
@@ -217,11 +280,8 @@ static void mttkrp(polyad_data *data, const polyad_factors *factors, int mode, d
     self->core->operations->mttkrp(self->core, &self->small, wanted,
                                    step ? self->small_mttkrp : out);
     data->work += self->core->work;
-    if (!step)
-        return;
-    polyad_multiply(data->team, step->pass.length, step->pass.rank, factors->rank, step->basis,
-                    self->small_mttkrp, out);
-    data->work += (double)(step->pass.length * step->pass.rank * factors->rank);
+    if (step)
+        expand(self, step, self->small_mttkrp, out);
 }
 
 static double energy(compressed *self, const polyad_factors *factors) {
@@ -238,32 +298,40 @@ static double energy(compressed *self, const polyad_factors *factors) {
     return sum;
 }
 
-/* The error within the bases, plus the parts of the model and of the data that lie outside them. */
-static double residual(polyad_data *data, const polyad_factors *factors) {
+double polyad_compressed_core_error(polyad_data *data, const polyad_factors *factors) {
     compressed *self = (compressed *)data;
     for (int position = 0; position < factors->order; position++)
         project(self, factors, position);
-    const double outside = fmax(energy(self, factors) - energy(self, &self->small), 0);
-    return self->core->operations->residual(self->core, &self->small) + outside + self->lost;
+    return self->core->operations->residual(self->core, &self->small);
 }
 
-polyad_data *polyad_compressed_open(const polyad_data_source *source, polyad_arena *arena,
-                                    polyad_team *team) {
-    static const polyad_data_operations operations = {.mttkrp = mttkrp, .residual = residual};
+/* The error within the bases, plus the parts of the model and of the data that lie outside them. */
+static double residual(polyad_data *data, const polyad_factors *factors) {
+    compressed *self = (compressed *)data;
+    const double within = polyad_compressed_core_error(data, factors);
+    const double outside = fmax(energy(self, factors) - energy(self, &self->small), 0);
+    return within + outside + self->lost;
+}
+
+polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const size_t *sizes,
+                                       polyad_arena *arena, polyad_team *team) {
+    static const polyad_data_operations operations = {
+        .mttkrp = mttkrp, .residual = residual, .forget = forget};
     compressed *self = polyad_arena_object(arena, sizeof *self);
     if (!self)
         return NULL;
     const double norm = source->tensor->summary.norm * source->scale;
-    const size_t rank = source->rank, size = basis_size(rank);
+    const size_t rank = source->rank;
     self->base =
         (polyad_data){.operations = &operations, .team = team, .norm_squared = norm * norm};
     self->source = source;
-    self->plan = plan_stages(source);
-    size_t outputs[2] = {0, 0}, sample = 0, fibres = 0, stride = 0;
+    self->plan = sizes ? plan_sizes(source, sizes) : plan_stages(source);
+    size_t outputs[2] = {0, 0}, sample = 0, fibres = 0, stride = 0, size = 0;
     for (int index = 0; index < self->plan.stage_count; index++) {
         stage *step = &self->plan.stages[index];
         const polyad_pass *pass = &step->pass;
-        step->basis = polyad_arena_matrix(arena, pass->length, size);
+        step->basis = polyad_arena_matrix(arena, pass->length, pass->rank);
+        size = polyad_larger(size, pass->rank);
         outputs[index % 2] =
             polyad_larger(outputs[index % 2], pass->slices * pass->before * pass->after);
         sample = polyad_larger(sample, step->sample * pass->length);
@@ -272,8 +340,16 @@ polyad_data *polyad_compressed_open(const polyad_data_source *source, polyad_are
     }
     for (size_t i = 0; i < 2; i++)
         self->buffers[i] = polyad_arena_matrix(arena, outputs[i], size);
-    self->sample = polyad_arena_matrix(arena, sample, 1);
-    self->mixed = polyad_arena_matrix(arena, fibres, size);
+    if (sizes) {
+        size_t widths[POLYAD_MAX_ORDER] = {0};
+        for (int index = 0; index < self->plan.stage_count; index++)
+            widths[self->plan.stages[index].mode] = self->plan.stages[index].pass.rank;
+        self->unfolding =
+            polyad_unfolding_reserve(arena, source->tensor, source->scale, widths, team->capacity);
+    } else {
+        self->sample = polyad_arena_matrix(arena, sample, 1);
+        self->mixed = polyad_arena_matrix(arena, fibres, size);
+    }
     self->weights = polyad_arena_matrix(arena, stride, size);
     self->small_mttkrp = polyad_arena_matrix(arena, size, rank);
     self->grams = polyad_arena_matrix(arena, rank * rank, 2);
@@ -284,4 +360,9 @@ polyad_data *polyad_compressed_open(const polyad_data_source *source, polyad_are
     self->core = polyad_dense_open(&(polyad_data_source){.tensor = core, .scale = 1, .rank = rank},
                                    arena, team);
     return &self->base;
+}
+
+polyad_data *polyad_compressed_open(const polyad_data_source *source, polyad_arena *arena,
+                                    polyad_team *team) {
+    return polyad_compressed_open_to(source, NULL, arena, team);
 }

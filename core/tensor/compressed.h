@@ -16,7 +16,19 @@ bool polyad_compression_pays(const polyad_data_source *source);
 polyad_data *polyad_compressed_open(const polyad_data_source *source, polyad_arena *arena,
                                     polyad_team *team);
 
-/* Finds the bases and the core, in about one pass over the tensor. Call it before any operation. */
+/* For a fit that ends on the copy: mode n gets `sizes[n]` vectors, found from all of its fibres,
+ * and stays whole if that is its length. At least one size must be less. */
+polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const size_t *sizes,
+                                       polyad_arena *arena, polyad_team *team);
+
+/* Finds the bases and the core, in about one pass over the tensor if the fibres are sampled. Call
+ * it before any operation. */
 void polyad_compress(polyad_data *data, polyad_random *random);
+
+/* Replaces a matrix shaped as the factor of `mode` by its projection on that mode's basis. */
+void polyad_compressed_confine(polyad_data *data, int mode, double *matrix);
+
+/* The squared error of the projected factors on the core alone. */
+double polyad_compressed_core_error(polyad_data *data, const polyad_factors *factors);
 
 #endif

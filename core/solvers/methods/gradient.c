@@ -204,16 +204,11 @@ static void choose_direction(descent *self) {
         apply_memory(self);
 }
 
-/* Conjugacy needs a step near the line's minimum, so one parabola is fitted first. */
 static double first_step(descent *self, const polyad_line *line) {
     if (self->remembered > 0)
         return 1;
     const double step = self->step / line->backtrack;
-    if (self->kind != CONJUGATE || !(line->slope < 0))
-        return step;
-    const double bend = loss_along(self, step) - line->value - step * line->slope;
-    const double share = bend > 0 ? -step * line->slope / (2 * bend) : 10;
-    return step * fmax(fmin(share, 10), 0.01);
+    return self->kind == CONJUGATE ? polyad_line_vertex(line, step) : step;
 }
 
 static bool descend(descent *self) {

@@ -17,3 +17,11 @@ double polyad_line_search(const polyad_line *line, polyad_team *team, double ste
     *reached = line->value;
     return 0;
 }
+
+double polyad_line_vertex(const polyad_line *line, double step) {
+    if (!(line->slope < 0))
+        return step;
+    const double bend = line->value_at(line->context, step) - line->value - step * line->slope;
+    const double share = bend > 0 ? -step * line->slope / (2 * bend) : 10;
+    return step * fmax(fmin(share, 10), 0.01);
+}

@@ -24,4 +24,8 @@ typedef struct polyad_line {
  * in `reached`. That is the last step evaluated. Returns 0 if none lowers the value. */
 double polyad_line_search(const polyad_line *line, polyad_team *team, double step, double *reached);
 
+/* A first step for conjugate gradients, which need one near the line's minimum: the vertex of the
+ * parabola through the value at `step`, kept between 0.01 and 10 times that. */
+double polyad_line_vertex(const polyad_line *line, double step);
+
 #endif
