@@ -3,7 +3,6 @@
 
 #include "core/kernels/algebra.h"
 #include "core/solvers/constraints.h"
-#include "core/solvers/start.h"
 
 #include <string.h>
 

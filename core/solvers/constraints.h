@@ -4,10 +4,33 @@
 
 #include "polyad.h"
 
+#include <math.h>
+
 static inline double polyad_clamp(double value, double lower, double upper) {
     value = value > lower ? value : lower;
     return value < upper ? value : upper;
 }
+
+/* The range that a random entry is drawn from: its width, and its base, which may be infinite. */
+static inline double polyad_box_width(const polyad_mode *rule) {
+    return isfinite(rule->upper - rule->lower) ? rule->upper - rule->lower : 1;
+}
+
+static inline double polyad_box_base(const polyad_mode *rule) {
+    return isfinite(rule->lower) ? rule->lower : rule->upper - polyad_box_width(rule);
+}
+
+static inline bool polyad_is_below(size_t count, const double *values, double limit) {
+    for (size_t i = 0; i < count; i++)
+        if (values[i] >= limit)
+            return false;
+    return true;
+}
+
+/* Where the data are no mixture, a component can escape a simplex: its shares vanish as its
+ * scale grows without end. The scale is left alone once they are all below this, and the user is
+ * told from ten times as much. */
+#define POLYAD_SMALLEST_SHARE 1e-4
 
 /* Doubles of scratch that the two functions below need. */
 size_t polyad_projection_scratch(const polyad_mode *rule, size_t rows, size_t rank);

@@ -4,7 +4,7 @@
 #include "core/solvers/constraints.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/peers.h"
-#include "core/solvers/result.h"
+#include "core/solvers/warnings.h"
 #include "core/support/error.h"
 #include "core/tensor/cells.h"
 

@@ -2,43 +2,12 @@
 #include "core/solvers/fit.h"
 
 #include "core/kernels/algebra.h"
+#include "core/solvers/driver.h"
 #include "core/solvers/restarts.h"
 #include "core/solvers/result.h"
 #include "core/support/error.h"
 
 #include <string.h>
-
-static void take_share(const polyad_monitor *monitor, polyad_team *team) {
-    const int share = monitor->share ? monitor->share(monitor->context) : team->capacity;
-    team->threads = share < 1 ? 1 : share < team->capacity ? share : team->capacity;
-}
-
-void polyad_watch_run(void *context, polyad_run *run) {
-    polyad_watch *watch = context;
-    const polyad_monitor *monitor = watch->monitor;
-    take_share(monitor, &run->team);
-    if ((!monitor->progress && !monitor->checkpoint) || isnan(run->score.squared_error))
-        return;
-    const double now = polyad_clock();
-    polyad_point point = {.iteration = watch->request->iterations_done + run->iteration,
-                          .seconds = watch->request->seconds_done + now - watch->began,
-                          .relative_error =
-                              polyad_relative_error(run->problem, run->score.squared_error),
-                          .objective = polyad_user_objective(run->problem, run->score.objective),
-                          .detail_names = run->options->solver->info.details};
-    while (point.detail_names && point.detail_names[point.detail_count])
-        point.detail_count++;
-    memcpy(point.details, run->details, sizeof point.details);
-    /* A resumed fit begins at a point that its trace already has. */
-    if (monitor->progress && (run->iteration > 0 || watch->request->iterations_done == 0))
-        monitor->progress(monitor->context, &point);
-    if (monitor->checkpoint && run->iteration > 0 &&
-        now - watch->last_checkpoint >= monitor->checkpoint_seconds) {
-        polyad_export_model(run, &run->best, watch->checkpoint);
-        monitor->checkpoint(monitor->context, watch->checkpoint, &point);
-        watch->last_checkpoint = polyad_clock();
-    }
-}
 
 static const polyad_monitor unwatched = {0};
 
@@ -57,7 +26,7 @@ static polyad_status fit_once(const polyad_problem *problem, const polyad_team *
         return POLYAD_OK;
     polyad_stop stop = request->stop;
     stop.max_iterations -= polyad_smaller(request->iterations_done, stop.max_iterations);
-    take_share(watch->monitor, &run->team);
+    polyad_take_share(watch->monitor, &run->team);
     polyad_run_start_seeded(run, 0);
     polyad_watch_run(watch, run);
     result->stop_reason = polyad_run_advance(run, &stop, polyad_watch_run, watch);

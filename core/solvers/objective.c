@@ -100,6 +100,10 @@ double polyad_objective(polyad_run *run, const polyad_factors *factors, double s
     return objective;
 }
 
+void polyad_run_report(polyad_run *run, double squared_error) {
+    run->score = (polyad_score){squared_error, polyad_objective(run, &run->factors, squared_error)};
+}
+
 /* Growing a unit column by v passes v to the absorbing mode, whose penalty becomes
  * linear v + quadratic v^2. The ridge is the quadratic bound on that which touches it at v = 1. */
 static double ridge(const polyad_problem *problem, const polyad_factors *factors, int mode,

@@ -39,6 +39,9 @@ double polyad_gradient(polyad_run *run, const polyad_factors *factors, polyad_fa
 
 double polyad_objective(polyad_run *run, const polyad_factors *factors, double squared_error);
 
+/* Sets run->score for run->factors, given their squared error. */
+void polyad_run_report(polyad_run *run, double squared_error);
+
 /* How far one exact proximal step in each column would move the model, relative to the data. It is
  * 0 exactly at the KKT points, and does not change with the scale of the data or of the columns. */
 double polyad_kkt_residual(polyad_run *run, const polyad_factors *factors);

@@ -8,6 +8,7 @@
  * The trace shows the best start so far against the iterations of the race, not their sum. */
 #include "core/solvers/restarts.h"
 
+#include "core/solvers/driver.h"
 #include "core/solvers/peers.h"
 #include "core/solvers/result.h"
 #include "core/support/error.h"

@@ -2,7 +2,8 @@
 #ifndef POLYAD_SOLVERS_RESTARTS_H
 #define POLYAD_SOLVERS_RESTARTS_H
 
-#include "core/solvers/fit.h"
+#include "core/solvers/driver.h"
+#include "core/solvers/watch.h"
 
 /* Fits from each of the request's starts, and fills the result, whose model is allocated, from the
  * best. On a measuring arena it only reserves, and `watch` and `result` may be NULL. */

@@ -3,6 +3,7 @@
 #define POLYAD_SOLVERS_RESULT_H
 
 #include "core/solvers/run.h"
+#include "core/solvers/warnings.h"
 
 /* Writes the factors into an allocated model, in the user's units, normalised and sorted. */
 void polyad_export_model(polyad_run *run, const polyad_factors *factors, polyad_model *model);
@@ -10,8 +11,5 @@ void polyad_export_model(polyad_run *run, const polyad_factors *factors, polyad_
 /* Fills the allocated result from run->best: the model, its figures and warnings. Its stop_reason
  * must be set. The run's team stops heeding interruptions. */
 polyad_status polyad_result_fill(polyad_run *run, polyad_result *result, polyad_error *error);
-
-__attribute__((format(printf, 2, 3))) void polyad_warn(polyad_result *result, const char *format,
-                                                       ...);
 
 #endif

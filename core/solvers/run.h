@@ -1,4 +1,4 @@
-/* The driver: one solver working from one start.
+/* One solver working from one start: what it and the driver (driver.h) share.
  *
  * A fit is one run, or several for restarts and swarms. A run is created once, and may then be
  * started and advanced any number of times without allocating. Everything here is in the solvers'
@@ -48,32 +48,11 @@ struct polyad_run {
     struct polyad_svd *svd; /* only for that init */
 };
 
-/* Reserves a run (see arena.h) with a team of `threads` that is interrupted with `parent`. */
-polyad_run *polyad_run_create(const polyad_problem *problem, const polyad_options *options,
-                              const polyad_team *parent, int threads, polyad_arena *arena);
-
-/* Starts from the request's init with stream 0 of its seed, and from a random model with any other.
- */
-void polyad_run_start_seeded(polyad_run *run, uint64_t stream);
-
-/* Starts from whatever feasible factors the caller has put in run->factors. */
-void polyad_run_start(polyad_run *run);
-
-typedef void polyad_observer(void *context, polyad_run *run);
-
-/* Iterates until a limit is met; max_iterations counts from the start, and time is the team's
- * deadline. `observe` may be NULL, and is called after each iteration. The outcome is run->best. */
-polyad_stop_reason polyad_run_advance(polyad_run *run, const polyad_stop *stop,
-                                      polyad_observer *observe, void *context);
-
-/* Sets run->score for run->factors, given their squared error. */
-void polyad_run_report(polyad_run *run, double squared_error);
-
 /* Makes run->factors the best model, as the driver does after a step that improves on it. */
 void polyad_run_keep(polyad_run *run);
 
-/* The KKT residual of run->best, computed once. NaN if that is interrupted. */
-double polyad_run_best_residual(polyad_run *run);
+/* A nonzero random column within the mode's box, and unimodal if that is asked for. */
+void polyad_draw_column(polyad_run *run, int mode, double *column);
 
 double polyad_relative_error(const polyad_problem *problem, double squared_error);
 

@@ -22,7 +22,7 @@ static inline double polyad_option_value(const polyad_options *options, int opti
     return options->values[option][0];
 }
 
-/* The driver (run.h) owns the start, stopping, the best model, the trace and the result. */
+/* The driver (driver.h) owns the start, stopping, the best model, the trace and the result. */
 typedef struct polyad_method {
     /* Reserves the state on the arena, which also frees it and makes the memory estimate. It must
      * not touch an array (see arena.h). NULL if the arena fails. */

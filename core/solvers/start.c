@@ -9,32 +9,10 @@
 
 #include <string.h>
 
-static double box_width(const polyad_mode *rule) {
-    return isfinite(rule->upper - rule->lower) ? rule->upper - rule->lower : 1;
-}
-
-static double box_base(const polyad_mode *rule) {
-    return isfinite(rule->lower) ? rule->lower : rule->upper - box_width(rule);
-}
-
-void polyad_draw_column(polyad_run *run, int mode, double *column) {
-    const polyad_mode *rule = &run->problem->rules[mode];
-    const size_t rows = run->problem->rows[mode];
-    const double width = box_width(rule), base = box_base(rule);
-    for (size_t i = 0; i < rows; i++)
-        column[i] = isfinite(base) ? base + width * polyad_random_uniform(&run->random)
-                                   : polyad_random_normal(&run->random);
-    if (rule->constraint != POLYAD_UNIMODAL)
-        return;
-    const double peak = (double)rows * polyad_random_uniform(&run->random);
-    for (size_t i = 0; i < rows; i++)
-        column[i] = 1 / (1 + pow(4 * ((double)i - peak) / (double)rows, 2));
-}
-
 /* Where a mode has a bound, a singular vector's magnitudes are spread over the range that random
  * entries have. */
 static void fit_into_box(const polyad_mode *rule, size_t rows, double *column) {
-    const double width = box_width(rule), base = box_base(rule);
+    const double width = polyad_box_width(rule), base = polyad_box_base(rule);
     double largest = 0;
     for (size_t i = 0; i < rows; i++)
         largest = fmax(largest, fabs(column[i]));

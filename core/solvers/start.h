@@ -8,7 +8,4 @@
 /* Fills run->factors with feasible, balanced factors. Fixed modes always come from the request. */
 void polyad_start_factors(polyad_run *run, polyad_init init);
 
-/* A nonzero random column within the mode's box, and unimodal if that is asked for. */
-void polyad_draw_column(polyad_run *run, int mode, double *column);
-
 #endif

@@ -7,7 +7,7 @@
 #define POLYAD_TENSOR_DATA_H
 
 #include "core/kernels/parallel.h"
-#include "core/tensor/factors.h"
+#include "core/support/factors.h"
 
 typedef struct polyad_data polyad_data;
 

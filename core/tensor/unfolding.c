@@ -3,7 +3,7 @@
 
 #include "core/kernels/algebra.h"
 #include "core/kernels/kernels.h"
-#include "core/tensor/factors.h"
+#include "core/support/factors.h"
 
 #include <cblas.h>
 #include <math.h>

@@ -1,6 +1,6 @@
 /* Projections and constrained minima, against worked examples and optimality conditions. */
 #include "core/solvers/constraints.h"
-#include "core/solvers/steps/curve.h"
+#include "core/solvers/curve.h"
 #include "core/solvers/steps/row.h"
 #include "tests/unit/numbers.h"
 

@@ -5,6 +5,7 @@
  *
  * A local solve depends only on its particle, so it may take any idle inner run: memory grows with
  * the threads and not with the population, and the thread count changes no result. */
+#include "core/solvers/driver.h"
 #include "core/solvers/peers.h"
 #include "core/solvers/steps/swarm.h"
 

@@ -7,7 +7,7 @@
 #include "core/solvers/steps/simplex.h"
 
 #include "core/kernels/algebra.h"
-#include "core/solvers/result.h"
+#include "core/solvers/constraints.h"
 #include "core/solvers/steps/row.h"
 
 #include <string.h>
@@ -15,18 +15,6 @@
 enum { ROWS_IN_PIECE = 32, ATTEMPTS = 2 };
 
 static const double LARGEST_SHIFT = 0.3;
-
-/* Where the data are no mixture, a component can escape the constraint: its shares vanish as its
- * scale grows without end. The scale is left alone once they are all below this, and the user is
- * told from ten times as much. */
-static const double SMALLEST_SHARE = 1e-4;
-
-static bool is_below(size_t count, const double *values, double limit) {
-    for (size_t i = 0; i < count; i++)
-        if (values[i] >= limit)
-            return false;
-    return true;
-}
 
 static size_t worker_scratch(size_t rank) {
     return polyad_row_scratch(rank) + 2 * rank;
@@ -136,7 +124,7 @@ static bool hold_vanishing(const polyad_block *block, const polyad_simplex *spac
     bool any = false;
     for (size_t r = 0; r < rank; r++) {
         if (!(space->shifts[r] > 0) || space->hessian[r * rank + r] == 0 ||
-            !is_below(rows, block->factor + r * rows, SMALLEST_SHARE))
+            !polyad_is_below(rows, block->factor + r * rows, POLYAD_SMALLEST_SHARE))
             continue;
         any = true;
         slopes[r] = 0;
@@ -210,26 +198,5 @@ void polyad_simplex_update(polyad_run *run, const polyad_block *block,
             polyad_scale(block->rows, space->scales[r], run->mttkrp + r * block->rows);
         }
         return;
-    }
-}
-
-void polyad_warn_of_vanished_shares(const polyad_problem *problem, polyad_result *result) {
-    for (int n = 0; n < problem->order; n++) {
-        const size_t rows = problem->rows[n];
-        if (problem->rules[n].constraint != POLYAD_SIMPLEX || problem->rules[n].fixed)
-            continue;
-        for (size_t r = 0; r < problem->rank; r++) {
-            const double *column = result->model.factors[n] + r * rows;
-            if (!is_below(rows, column, 10 * SMALLEST_SHARE) ||
-                result->model.weights[r] * sqrt(polyad_dot(rows, column, column)) <
-                    0.01 * problem->tensor.summary.norm)
-                continue;
-            polyad_warn(result,
-                        "Component %zu has escaped the simplex of mode %d: its shares are all near "
-                        "zero and its weight is huge. The slices may not be mixtures that sum to "
-                        "1; normalise them, or make the mode nonnegative.",
-                        r, n);
-            return;
-        }
     }
 }

@@ -17,7 +17,4 @@ void polyad_simplex_reserve(polyad_simplex *space, const polyad_run *run, polyad
  * rescales the next free mode, and run->mttkrp to match. */
 void polyad_simplex_update(polyad_run *run, const polyad_block *block, const polyad_simplex *space);
 
-/* Warns if a component of the result matters although its shares on a simplex have vanished. */
-void polyad_warn_of_vanished_shares(const polyad_problem *problem, polyad_result *result);
-
 #endif

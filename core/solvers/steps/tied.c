@@ -2,7 +2,7 @@
 #include "core/solvers/steps/tied.h"
 
 #include "core/solvers/constraints.h"
-#include "core/solvers/steps/curve.h"
+#include "core/solvers/curve.h"
 
 #include <string.h>
 

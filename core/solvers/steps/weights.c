@@ -5,7 +5,6 @@
 
 #include "core/kernels/algebra.h"
 #include "core/solvers/objective.h"
-#include "core/solvers/start.h"
 
 #include <complex.h>
 

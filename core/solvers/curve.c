@@ -3,7 +3,7 @@
  * A proximal step decides which entries are held at a bound, and which runs of a unimodal column
  * are level. Over what is left free, the Hessian has five bands, so Newton's step takes linear time
  * however stiff the penalty is. */
-#include "core/solvers/steps/curve.h"
+#include "core/solvers/curve.h"
 
 #include "core/solvers/constraints.h"
 #include "core/support/arena.h"

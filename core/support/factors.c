@@ -1,5 +1,5 @@
 /* Storage for factor matrices, and their Khatri-Rao columns. */
-#include "core/tensor/factors.h"
+#include "core/support/factors.h"
 
 #include <string.h>
 

@@ -1,0 +1,214 @@
+/* Iterates a solver, keeps its best model, and decides when it has ended. */
+#include "core/solvers/driver.h"
+
+#include "core/solvers/constraints.h"
+#include "core/solvers/objective.h"
+#include "core/solvers/start.h"
+#include "core/solvers/svd.h"
+
+#include <string.h>
+
+/* A relative error that is rounding and nothing else. */
+static const double EXACT_FIT = 1e-14;
+
+static const polyad_method *method_for(const polyad_problem *problem, const polyad_solver *solver) {
+    if (problem->is_complex && solver->complex_method)
+        return solver->complex_method;
+    if (problem->source.loss == POLYAD_KL)
+        return solver->kl_method ? solver->kl_method : solver->method;
+
+    return solver->method;
+}
+
+polyad_run *polyad_run_create(const polyad_problem *problem, const polyad_options *options,
+                              const polyad_team *parent, int threads, polyad_arena *arena) {
+    polyad_run *run = polyad_arena_object(arena, sizeof *run);
+    if (!run)
+        return NULL;
+    const size_t rank = problem->rank;
+    run->problem = problem;
+    run->options = options;
+    run->method = method_for(problem, options->solver);
+    polyad_team_within(&run->team, parent);
+    run->team.capacity = run->team.threads = threads;
+    polyad_run_reserve_factors(run, arena, &run->factors);
+    polyad_run_reserve_factors(run, arena, &run->best);
+    polyad_run_reserve_factors(run, arena, &run->gram_source);
+    run->grams = polyad_arena_matrix(arena, rank * rank, (size_t)problem->order);
+    run->hessian = polyad_arena_matrix(arena, rank, rank);
+    run->mttkrp = polyad_run_reserve_block(run, arena);
+    run->product = polyad_run_reserve_block(run, arena);
+    run->per_component = polyad_arena_matrix(arena, rank, 1);
+    size_t scratch = 0;
+    for (int n = 0; n < problem->order; n++)
+        scratch = polyad_larger(
+            scratch, polyad_projection_scratch(&problem->rules[n], problem->rows[n], rank));
+    run->projection_scratch = polyad_arena_matrix(arena, scratch, 1);
+    run->svd = polyad_svd_reserve(run, arena);
+    run->data = problem->source.open(&problem->source, arena, &run->team);
+    run->state = arena->failed ? NULL : run->method->create(run, arena);
+    if (arena->failed)
+        return NULL;
+    if (!arena->measuring && run->data->operations->prepare)
+        run->data->operations->prepare(run->data);
+    return run;
+}
+
+static void forget_history(polyad_run *run) {
+    run->finished = false;
+    run->recent_count = run->next_check = 0;
+}
+
+static void clear_details(polyad_run *run) {
+    for (size_t i = 0; i < POLYAD_MAX_DETAILS; i++)
+        run->details[i] = NAN;
+}
+
+static void begin(polyad_run *run, bool from_random) {
+    run->from_random = from_random;
+    run->iteration = 0;
+    forget_history(run);
+    clear_details(run);
+    polyad_run_report(run, polyad_squared_error(run, &run->factors));
+    if (atomic_load(&run->team.interrupted))
+        run->score = (polyad_score){NAN, INFINITY};
+    polyad_run_keep(run);
+    if (run->method->start)
+        run->method->start(run, run->state);
+}
+
+/* So that a start gives the same bits whatever the run did before. */
+static void forget_data(polyad_run *run) {
+    if (run->data->operations->forget)
+        run->data->operations->forget(run->data);
+    run->data->work = 0;
+    run->data->keeps_fill = false;
+}
+
+void polyad_run_start(polyad_run *run) {
+    forget_data(run);
+    begin(run, false);
+}
+
+void polyad_run_start_seeded(polyad_run *run, uint64_t stream) {
+    const polyad_init init = stream == 0 ? run->problem->request->init : POLYAD_INIT_RANDOM;
+    run->random = polyad_random_stream(run->problem->request->seed, stream);
+    forget_data(run);
+    polyad_start_factors(run, init);
+    begin(run, init == POLYAD_INIT_RANDOM);
+}
+
+/* What rounding adds to an objective that came from the cheap formula. */
+static double noise(const polyad_run *run) {
+    const bool cheap = polyad_formula_resolves(run->problem, run->score.squared_error);
+    return run->problem->norm_squared * (cheap ? POLYAD_FORMULA_NOISE : 0);
+}
+
+static bool on_target(const polyad_run *run, const polyad_stop *stop) {
+    return stop->target_error > 0 &&
+           polyad_relative_error(run->problem, run->score.squared_error + 8 * noise(run)) <=
+               stop->target_error;
+}
+
+static bool fits_exactly(const polyad_run *run, const polyad_stop *stop) {
+    const double enough =
+        fmax(stop->target_error > 0 ? 0 : fmin(stop->tolerance, 1e-6) / 100, EXACT_FIT);
+    return stop->tolerance > 0 &&
+           run->score.objective <= enough * enough * run->problem->norm_squared / 2 &&
+           polyad_relative_error(run->problem, run->score.squared_error) <= enough;
+}
+
+/* Whether the objective has stayed within the tolerance over the whole window. */
+static bool is_flat(polyad_run *run, const polyad_stop *stop) {
+    run->recent[run->recent_count++ % (POLYAD_STOP_WINDOW + 1)] = run->score.objective;
+    if (run->recent_count <= POLYAD_STOP_WINDOW || run->method->decides_end || stop->tolerance == 0)
+        return false;
+    double lowest = INFINITY, highest = -INFINITY;
+    for (size_t i = 0; i <= POLYAD_STOP_WINDOW; i++) {
+        lowest = fmin(lowest, run->recent[i]);
+        highest = fmax(highest, run->recent[i]);
+    }
+    return highest - lowest <= POLYAD_STOP_WINDOW * stop->tolerance * fabs(lowest) + noise(run);
+}
+
+static bool is_small(const polyad_run *run, const polyad_stop *stop, double kkt_residual) {
+    const double size = sqrt(2 * fabs(run->score.objective) / run->problem->norm_squared);
+    return !atomic_load(&run->team.interrupted) &&
+           kkt_residual <= sqrt(fmax(stop->tolerance, 1e-13)) * size + 1e-13;
+}
+
+double polyad_run_best_residual(polyad_run *run) {
+    if (isnan(run->kkt_residual)) {
+        const double residual = polyad_kkt_residual(run, &run->best);
+        run->kkt_residual = atomic_load(&run->team.interrupted) ? NAN : residual;
+    }
+    return run->kkt_residual;
+}
+
+/* A flat objective may be a swamp, so convergence also needs a small KKT residual. A coordinate
+ * step gains about half its square, which gives the bound. The test costs a sweep, so it backs off.
+ */
+static bool is_stationary(polyad_run *run, const polyad_stop *stop) {
+    if (!run->finished && run->iteration < run->next_check)
+        return false;
+    run->next_check = run->iteration + polyad_larger(2, run->iteration / 16);
+    const double residual = polyad_kkt_residual(run, &run->factors);
+    if (!is_small(run, stop, residual))
+        return false;
+    if (run->score.objective <=
+        run->best_score.objective * (1 + 10 * stop->tolerance) + noise(run)) {
+        polyad_run_keep(run);
+        run->kkt_residual = residual;
+    }
+    return true;
+}
+
+static bool tries_again(polyad_run *run) {
+    if (!run->method->retry || !run->method->retry(run, run->state))
+        return false;
+    forget_history(run);
+    return true;
+}
+
+static polyad_stop_reason interruption(const polyad_run *run) {
+    const polyad_monitor *monitor = run->team.monitor;
+    return monitor && monitor->cancelled && monitor->cancelled(monitor->context)
+               ? POLYAD_CANCELLED
+               : POLYAD_MAX_SECONDS;
+}
+
+polyad_stop_reason polyad_run_advance(polyad_run *run, const polyad_stop *stop,
+                                      polyad_observer *observe, void *context) {
+    run->stop = stop;
+    for (;;) {
+        if (on_target(run, stop) || fits_exactly(run, stop)) {
+            polyad_run_keep(run);
+            return on_target(run, stop) ? POLYAD_TARGET_ERROR : POLYAD_CONVERGED;
+        }
+        if (run->iteration >= stop->max_iterations)
+            return POLYAD_MAX_ITERATIONS;
+        clear_details(run);
+        if (!polyad_interrupted(&run->team))
+            run->method->step(run, run->state);
+        if (atomic_load(&run->team.interrupted))
+            return interruption(run);
+        if (!isfinite(run->score.objective))
+            return POLYAD_STALLED;
+        run->iteration++;
+        if (run->score.objective < run->best_score.objective)
+            polyad_run_keep(run);
+        if (observe)
+            observe(context, run);
+        if (on_target(run, stop) || fits_exactly(run, stop))
+            continue;
+        const bool stationary = (is_flat(run, stop) || run->finished) && is_stationary(run, stop);
+        if (!(stationary || run->finished) || tries_again(run))
+            continue;
+        /* A method that does not descend can settle above an earlier iterate, which is the outcome.
+         */
+        const bool converged = stationary && is_small(run, stop, polyad_run_best_residual(run));
+        if (atomic_load(&run->team.interrupted))
+            return interruption(run);
+        return converged ? POLYAD_CONVERGED : POLYAD_STALLED;
+    }
+}

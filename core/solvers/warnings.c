@@ -1,0 +1,95 @@
+#include "core/solvers/warnings.h"
+
+#include "core/kernels/algebra.h"
+#include "core/solvers/constraints.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+void polyad_warn(polyad_result *result, const char *format, ...) {
+    if (result->warning_count == POLYAD_MAX_WARNINGS)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(result->warnings[result->warning_count++], POLYAD_MESSAGE_SIZE, format, arguments);
+    va_end(arguments);
+}
+
+static bool model_is_nonnegative(const polyad_problem *problem) {
+    for (int n = 0; n < problem->order; n++)
+        if (problem->rules[n].lower < 0)
+            return false;
+    return true;
+}
+
+/* Bounds fix a mode's scale, so no other mode is held at unit norm for its penalty's sake. */
+static void warn_of_idle_penalties(const polyad_problem *problem, polyad_result *result) {
+    bool any_scalable = false;
+    for (int n = 0; n < problem->order; n++)
+        any_scalable |= problem->scalable[n];
+    for (int n = 0; any_scalable && problem->absorbing < 0 && n < problem->order; n++) {
+        const polyad_mode *rule = &problem->rules[n];
+        if (rule->constraint == POLYAD_BOUNDS && polyad_is_penalized(rule) && rule->lower <= 0 &&
+            rule->upper >= 0)
+            polyad_warn(
+                result,
+                "The penalty on mode %d has little effect: its bounds let it shrink towards zero "
+                "while another mode grows. Give another mode an l2 weight, or drop the bounds.",
+                n);
+    }
+}
+
+static void add_warnings(const polyad_problem *problem, polyad_result *result) {
+    const polyad_summary *summary = &problem->tensor.summary;
+    const double negative_share = summary->negative_norm / summary->norm;
+    const double target = problem->request->stop.target_error;
+    if (negative_share > 0.1 && model_is_nonnegative(problem))
+        polyad_warn(result,
+                    "Negative cells hold %.0f%% of the sum of squares. A nonnegative model cannot "
+                    "explain them, so "
+                    "its relative error cannot fall below %.3g. Set nonnegative to false, unless "
+                    "they are noise.",
+                    100 * negative_share * negative_share, negative_share);
+    if (result->components < problem->rank)
+        polyad_warn(result, "%zu of the %zu components are zero: %s.",
+                    problem->rank - result->components, problem->rank,
+                    problem->shrinks ? "the penalties removed them" : "a lower rank fits as well");
+    if (result->stop_reason == POLYAD_MAX_ITERATIONS || result->stop_reason == POLYAD_MAX_SECONDS)
+        polyad_warn(result, "The fit had not converged when it reached %s.",
+                    polyad_stop_reason_name(result->stop_reason));
+    if (result->stop_reason == POLYAD_STALLED)
+        polyad_warn(result, "The method stopped making progress before it converged; another "
+                            "solver or seed may do better.");
+    if (result->stop_reason == POLYAD_CONVERGED && target > 0 && result->relative_error > target)
+        polyad_warn(
+            result,
+            "The fit converged above target_error; a higher rank or more starts may reach it.");
+}
+
+static void warn_of_vanished_shares(const polyad_problem *problem, polyad_result *result) {
+    for (int n = 0; n < problem->order; n++) {
+        const size_t rows = problem->rows[n];
+        if (problem->rules[n].constraint != POLYAD_SIMPLEX || problem->rules[n].fixed)
+            continue;
+        for (size_t r = 0; r < problem->rank; r++) {
+            const double *column = result->model.factors[n] + r * rows;
+            if (!polyad_is_below(rows, column, 10 * POLYAD_SMALLEST_SHARE) ||
+                result->model.weights[r] * sqrt(polyad_dot(rows, column, column)) <
+                    0.01 * problem->tensor.summary.norm)
+                continue;
+            polyad_warn(result,
+                        "Component %zu has escaped the simplex of mode %d: its shares are all near "
+                        "zero and its weight is huge. The slices may not be mixtures that sum to "
+                        "1; normalise them, or make the mode nonnegative.",
+                        r, n);
+            return;
+        }
+    }
+}
+
+void polyad_warn_of_fit(const polyad_problem *problem, polyad_result *result) {
+    add_warnings(problem, result);
+    warn_of_idle_penalties(problem, result);
+    warn_of_vanished_shares(problem, result);
+}
