@@ -1,13 +1,16 @@
 #include "api/request.h"
 
 #include "api/json.h"
+#include "api/labels.h"
 #include "api/request_parts.h"
+#include "api/result.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_RANK = 32768, MAX_STARTS = 1000, MAX_PROCESSES = 65536, MAX_NAME_BYTES = 256 };
+enum { MAX_STARTS = 1000, MOST_AUTOMATIC_STARTS = 64, MAX_PROCESSES = 65536, MAX_NAME_BYTES = 256 };
 
 static const char *const REQUEST_FIELDS[] = {
     "tensor",           "rank", "name", "solver", "options", "nonnegative", "loss",      "seed",
@@ -50,13 +53,24 @@ static bool read_stop(const fields *top, polyad_stop *stop) {
            field_number(&from, "target_error", 0, &stop->target_error);
 }
 
+static bool read_starts(const fields *top, polyad_request *fit) {
+    const char *text = json_string_value(field_value(top, "starts"));
+    fit->automatic_starts = text && strcmp(text, "auto") == 0;
+    if (fit->automatic_starts)
+        fit->starts = MOST_AUTOMATIC_STARTS;
+    if (fit->automatic_starts || field_count(top, "starts", 1, MAX_STARTS, &fit->starts))
+        return true;
+    char wanted[64];
+    snprintf(wanted, sizeof wanted, "\"auto\" or a whole number from 1 to %d", MAX_STARTS);
+    return field_expected(top, "starts", wanted);
+}
+
 static bool read_scalars(const fields *top, job_request *request) {
     polyad_request *fit = &request->fit;
     int loss = (int)fit->loss;
     size_t seed = 0;
-    if (!field_count(top, "rank", 1, MAX_RANK, &fit->rank) ||
-        !field_count(top, "seed", 0, INT64_MAX, &seed) ||
-        !field_count(top, "starts", 1, MAX_STARTS, &fit->starts) ||
+    if (!field_count(top, "rank", 1, REQUEST_MAX_RANK, &fit->rank) ||
+        !field_count(top, "seed", 0, INT64_MAX, &seed) || !read_starts(top, fit) ||
         !field_count(top, "processes", 1, MAX_PROCESSES, &request->processes) ||
         !field_flag(top, "core_consistency", &request->core_consistency) ||
         !field_choice(top, "loss", LOSSES, &loss) || !field_text(top, "name", &request->name))
@@ -80,7 +94,9 @@ bool request_parse(json_t *body, const request_context *context, job_request *re
     *request = (job_request){.fit = polyad_request_defaults(),
                              .processes = 1,
                              .order = context->tensor->order,
-                             .body = json_incref(body)};
+                             .labels = labels_for_messages(context->modes),
+                             .body = json_incref(body),
+                             .modes = json_incref(context->modes)};
     request->fit.rank = 0;
     const fields top = {body, "", problem};
     if (check_names(&top) && read_scalars(&top, request) && read_stop(&top, &request->fit.stop) &&
@@ -115,13 +131,33 @@ static void add_core_consistency(const job_request *request, const polyad_tensor
 
 bool request_fit(const job_request *request, const polyad_tensor *tensor,
                  const polyad_monitor *monitor, polyad_result *result, api_problem *problem) {
+    polyad_tensor named = *tensor;
+    named.labels = &request->labels;
     polyad_error error;
-    if (polyad_holdout_fit(tensor, &request->holdout, &request->fit, monitor, result, &error) !=
+    if (polyad_holdout_fit(&named, &request->holdout, &request->fit, monitor, result, &error) !=
         POLYAD_OK)
         return problem_from_error(problem, &error);
     if (request->core_consistency)
         add_core_consistency(request, tensor, result);
     return true;
+}
+
+/* Components keep the start's order, and so its names, only where something is fixed. */
+json_t *request_result_json(const job_request *request, const polyad_result *result) {
+    json_t *json = result_json(result);
+    const json_t *given = json_object_get(request->start_description, "component_names");
+    if (!json_is_array(given) || !request_fixes_any(request))
+        return json;
+    json_t *names = json_array();
+    for (size_t r = 0; r < result->model.rank; r++) {
+        bool is_kept = false;
+        for (int n = 0; n < request->order; n++)
+            is_kept |= request->fit.modes[n].fixed ||
+                       (request->fit.fixed_columns[n] && request->fit.fixed_columns[n][r]);
+        json_t *name = json_array_get(given, r);
+        names = json_appended(names, is_kept && name ? json_incref(name) : json_null());
+    }
+    return json_with(json, "component_names", names);
 }
 
 static json_t *stop_json(const polyad_stop *stop) {
@@ -144,7 +180,8 @@ json_t *request_echo(const job_request *request) {
     echo = json_with(echo, "nonnegative", json_boolean(request->nonnegative));
     echo = json_with(echo, "loss", json_string(LOSSES[fit->loss]));
     echo = json_with(echo, "seed", json_count(fit->seed));
-    echo = json_with(echo, "starts", json_count(fit->starts));
+    echo = json_with(echo, "starts",
+                     fit->automatic_starts ? json_string("auto") : json_count(fit->starts));
     echo = json_with(echo, "init", request_echo_init(request));
     echo = json_with(echo, "l1", json_real(request->l1));
     echo = json_with(echo, "l2", json_real(request->l2));
@@ -161,6 +198,10 @@ void request_destroy(job_request *request) {
     free(request->settings);
     free(request->slices);
     polyad_model_destroy(&request->start);
+    for (int n = 0; n < request->order; n++)
+        free((void *)request->fit.fixed_columns[n]);
+    json_decref(request->start_description);
+    json_decref(request->modes);
     json_decref(request->body);
     memset(request, 0, sizeof *request);
 }

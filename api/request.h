@@ -12,6 +12,10 @@ typedef struct request_context {
     bool (*load_model)(void *context, const char *job_id, polyad_model *model,
                        api_problem *problem);
     void *context;
+    json_t *modes; /* the tensor's (see labels.h), or NULL; the request keeps a reference */
+    /* Optional, and called after load_model: what is known of that model besides its numbers, as
+     * {"modes", "component_names"}, either of which may be absent. NULL sets the problem. */
+    json_t *(*describe_model)(void *context, const char *job_id, api_problem *problem);
 } request_context;
 
 /* Holds pointers to its own members, so it must not be moved once parsed. To resume from a
@@ -23,12 +27,14 @@ typedef struct job_request {
     size_t processes;      /* 1 unless the job is to run under MPI */
     const char *name;      /* the user's label for the job, or NULL */
     const char *init_job;  /* the id in "init": {"job": id}, or NULL */
+    polyad_labels labels;  /* for the tensor that is fitted, so that warnings can use them */
 
     /* The rest belongs to the parser. */
     int order;
     bool nonnegative;
     double l1, l2;
-    json_t *body;
+    json_t *body, *modes;
+    json_t *start_description; /* its "modes" and "component_names", or NULL */
     polyad_setting *settings;
     size_t *slices;
     polyad_model start;
@@ -50,6 +56,9 @@ json_t *request_echo(const job_request *request);
 /* polyad_fit, and whatever else the request asks for around it. */
 bool request_fit(const job_request *request, const polyad_tensor *tensor,
                  const polyad_monitor *monitor, polyad_result *result, api_problem *problem);
+
+/* A job's "result": everything but the factors. NULL without memory. */
+json_t *request_result_json(const job_request *request, const polyad_result *result);
 
 void request_destroy(job_request *request);
 

@@ -1,5 +1,6 @@
 /* Where a fit starts: at random, from the SVD, from given factors or from another job's model. */
 #include "api/json.h"
+#include "api/labels.h"
 #include "api/request_parts.h"
 
 #include <math.h>
@@ -8,40 +9,66 @@
 
 /* In the order of polyad_init. */
 static const char *const METHODS[] = {"random", "svd", NULL};
-/* "modes" holds the labels of a downloaded model, which can then be sent back as it is. */
-static const char *const INIT_FIELDS[] = {"job",          "weights", "factors",
-                                          "factors_imag", "modes",   NULL};
+/* The last two come with a downloaded model, which can then be sent back as it is. */
+static const char *const INIT_FIELDS[] = {"job",   "weights",         "factors", "factors_imag",
+                                          "modes", "component_names", NULL};
 
-static void drop_factor(polyad_model *model, int mode) {
-    free(model->factors[mode]);
-    model->factors[mode] = NULL;
+static bool draw_afresh(polyad_model *start, int mode, size_t length) {
+    free(start->factors[mode]);
+    start->factors[mode] = NULL;
+    start->shape[mode] = length;
+    return true;
 }
 
-static bool has_fixed_mode(const job_request *request) {
-    for (int n = 0; n < request->order; n++)
-        if (request->fit.modes[n].fixed)
-            return true;
-    return false;
+/* Beside fixed modes, a free mode that does not match holds new samples, and starts afresh. So does
+ * one that plainly holds as many other samples. */
+static bool adapt_mode(const fields *init, const char *name, int mode, size_t length,
+                       const label_alignment *alignment, job_request *request) {
+    polyad_model *start = &request->start;
+    const bool same_length = start->shape[mode] == length;
+    if (alignment->is_whole)
+        return model_take_rows(start, mode, alignment->source, length, init->problem);
+    if (same_length && !alignment->why[0])
+        return true;
+    if (!request_fixes_mode(request, mode) &&
+        (request_fixes_any(request) || (same_length && alignment->is_other)))
+        return draw_afresh(start, mode, length);
+    if (alignment->why[0])
+        return field_refuse(init, name,
+                            "The starting model cannot be aligned with the tensor: in the model, "
+                            "%s. Select or transpose the tensor to match it. To score new "
+                            "samples, leave their mode free and make the others fixed.",
+                            alignment->why);
+    return field_refuse(init, name,
+                        "Mode %d has %zu rows in the starting model but length %zu in the "
+                        "tensor. Lengths may differ only to score new samples: leave their "
+                        "mode free and make the others fixed.",
+                        mode, start->shape[mode], length);
 }
 
-/* Beside fixed modes, a free mode of another length holds new samples, and starts afresh. */
 static bool adapt_to_tensor(const fields *init, const char *name, const polyad_tensor *tensor,
                             job_request *request) {
     polyad_model *start = &request->start;
+    const json_t *modes = json_object_get(request->start_description, "modes");
     if (start->order != tensor->order)
         return field_refuse(init, name, "The starting model has %d modes, but the tensor has %d.",
                             start->order, tensor->order);
     for (int n = 0; n < tensor->order; n++) {
-        if (start->shape[n] == tensor->shape[n])
+        const size_t labels = json_array_size(modes_labels(modes, n));
+        if (!start->factors[n]) {
+            start->shape[n] = tensor->shape[n];
             continue;
-        if (request->fit.modes[n].fixed || !has_fixed_mode(request))
+        }
+        if (labels > 0 && labels != start->shape[n])
             return field_refuse(init, name,
-                                "Mode %d has %zu rows in the starting model but length %zu in the "
-                                "tensor. Lengths may differ only to score new samples: leave their "
-                                "mode free and make the others fixed.",
-                                n, start->shape[n], tensor->shape[n]);
-        drop_factor(start, n);
-        start->shape[n] = tensor->shape[n];
+                                "Mode %d of the starting model has %zu rows but %zu labels.", n,
+                                start->shape[n], labels);
+        label_alignment alignment;
+        const bool ok = labels_align(request->modes, modes, n, &alignment, init->problem) &&
+                        adapt_mode(init, name, n, tensor->shape[n], &alignment, request);
+        free(alignment.source);
+        if (!ok)
+            return false;
     }
     return true;
 }
@@ -54,121 +81,42 @@ static bool read_job(const fields *init, const request_context *context, job_req
     if (!context->load_model)
         return field_refuse(init, "job", "There are no jobs here: give the factors themselves.");
     api_problem *problem = init->problem;
-    if (!context->load_model(context->context, request->init_job, &request->start, problem)) {
-        const int status = problem->status == PROBLEM_NOT_FOUND ? PROBLEM_INVALID : problem->status;
-        return problem_set(problem, status, "/init/job", "%s", problem->detail);
+    bool ok = context->load_model(context->context, request->init_job, &request->start, problem);
+    if (ok && context->describe_model) {
+        request->start_description =
+            context->describe_model(context->context, request->init_job, problem);
+        ok = request->start_description != NULL;
     }
-    return adapt_to_tensor(init, "job", context->tensor, request);
+    const int status = problem->status == PROBLEM_NOT_FOUND ? PROBLEM_INVALID : problem->status;
+    return ok || problem_set(problem, status, "/init/job", "%s", problem->detail);
 }
 
-static bool refuse_row(api_problem *problem, const char *name, int mode, size_t row, size_t rank) {
-    char pointer[96];
-    snprintf(pointer, sizeof pointer, "/init/%s/%d/%zu", name, mode, row);
-    return problem_set(problem, PROBLEM_INVALID, pointer,
-                       "Row %zu of factor %d must be a list of %zu finite numbers, one for each "
-                       "component: factors are [mode][row][component].",
-                       row, mode, rank);
+static bool read_given(const fields *init, const polyad_tensor *tensor, job_request *request) {
+    request->start_description = json_incref(init->object);
+    const json_t *names = field_value(init, "component_names");
+    return request_read_factors(init, tensor, request) &&
+           (!names || component_names_check(init, request->start.rank));
 }
 
-/* Reads one part, real or imaginary, of a factor. */
-static bool read_rows(const fields *init, const char *name, int mode, bool imaginary,
-                      polyad_model *model) {
-    const json_t *rows = json_array_get(field_value(init, name), (size_t)mode);
-    const size_t length = model->shape[mode];
-    const size_t stride = model->is_complex ? 2 * length : length;
-    double *first = model->factors[mode] + (imaginary ? length : 0);
-    for (size_t i = 0; i < length; i++) {
-        const json_t *row = json_array_get(rows, i);
-        for (size_t r = 0; r < model->rank; r++) {
-            first[r * stride + i] = json_number_or_nan(json_array_get(row, r));
-            if (!isfinite(first[r * stride + i]) || json_array_size(row) != model->rank)
-                return refuse_row(init->problem, name, mode, i, model->rank);
-        }
-    }
-    if (json_array_size(rows) > length)
-        return field_refuse(init, name, "Factor %d has %zu imaginary rows but %zu real ones.", mode,
-                            json_array_size(rows), length);
-    return true;
-}
-
-static bool read_weights(const fields *init, polyad_model *model) {
-    const json_t *weights = field_value(init, "weights");
-    for (size_t r = 0; weights && r < model->rank; r++) {
-        model->weights[r] = json_number_or_nan(json_array_get(weights, r));
-        if (!isfinite(model->weights[r]) || json_array_size(weights) != model->rank) {
-            char wanted[80];
-            snprintf(wanted, sizeof wanted, "%zu finite numbers, one for each component",
-                     model->rank);
-            return field_expected(init, "weights", wanted);
-        }
-    }
-    return true;
-}
-
-/* Finds the given factors' sizes, and checks that every row is there before any is allocated. */
-static bool measure_factors(const fields *init, const polyad_tensor *tensor, size_t *shape,
-                            size_t *rank) {
-    const json_t *factors = field_value(init, "factors");
-    char wanted[128];
-    snprintf(wanted, sizeof wanted,
-             "a list of %d matrices, each a list of rows (null draws one at random)",
-             tensor->order);
-    if (json_array_size(factors) != (size_t)tensor->order)
-        return field_expected(init, "factors", wanted);
-    for (int n = 0; n < tensor->order; n++) {
-        const json_t *rows = json_array_get(factors, (size_t)n);
-        shape[n] = json_is_null(rows) ? 1 : json_array_size(rows);
-        if (json_is_null(rows))
-            continue;
-        if (*rank == 0)
-            *rank = json_array_size(json_array_get(rows, 0));
-        if (*rank == 0 || shape[n] == 0)
-            return field_refuse(init, "factors", "\"factors\" must be %s; entry %d is not.", wanted,
-                                n);
-        for (size_t i = 0; i < shape[n]; i++)
-            if (json_array_size(json_array_get(rows, i)) != *rank)
-                return refuse_row(init->problem, "factors", n, i, *rank);
-    }
-    return *rank > 0 ||
-           field_refuse(init, "factors", "Give at least one factor, or use \"random\".");
-}
-
-static bool read_factors(const fields *init, const polyad_tensor *tensor, job_request *request) {
-    size_t shape[POLYAD_MAX_ORDER], rank = 0;
-    if (!measure_factors(init, tensor, shape, &rank))
-        return false;
-    const bool is_complex = tensor->element == POLYAD_COMPLEX128;
-    const bool has_imaginary = field_value(init, "factors_imag") != NULL;
-    if (has_imaginary && !is_complex)
-        return field_refuse(init, "factors_imag",
-                            "The tensor is real, so its factors must be too.");
+/* Adds columns that are not known, up to the request's rank. */
+static bool widen(const fields *init, job_request *request) {
     polyad_model *start = &request->start;
-    polyad_error error;
-    if (polyad_model_create(start, tensor->order, shape, rank, is_complex, &error) != POLYAD_OK)
-        return problem_from_error(init->problem, &error);
-    for (int n = 0; n < tensor->order; n++) {
-        if (json_is_null(json_array_get(field_value(init, "factors"), (size_t)n))) {
-            drop_factor(start, n);
-            start->shape[n] = tensor->shape[n];
-        } else if (!read_rows(init, "factors", n, false, start) ||
-                   (has_imaginary && !read_rows(init, "factors_imag", n, true, start))) {
-            return false;
-        }
-    }
-    return read_weights(init, start) && adapt_to_tensor(init, "factors", tensor, request);
-}
-
-static bool check_fixed_modes(const job_request *request, api_problem *problem) {
-    for (int n = 0; n < request->order; n++) {
-        if (!request->fit.modes[n].fixed || request->start.factors[n])
+    const size_t rank = request->fit.rank;
+    for (int n = -1; n < start->order; n++) {
+        double **array = n < 0 ? &start->weights : &start->factors[n];
+        const size_t rows = n < 0 ? 1 : start->shape[n] * (start->is_complex ? 2 : 1);
+        if (!*array)
             continue;
-        char pointer[32];
-        snprintf(pointer, sizeof pointer, "/modes/%d/fixed", n);
-        return problem_set(problem, PROBLEM_INVALID, pointer,
-                           "Mode %d is fixed, so \"init\" must give its factor: {\"job\": id} or "
-                           "{\"factors\": [...]}.",
-                           n);
+        if (!request_may_widen(init, request, rows, rank))
+            return false;
+        double *wider = realloc(*array, rows * rank * sizeof *wider);
+        if (!wider)
+            return problem_no_memory(init->problem);
+        *array = wider;
+        for (size_t i = rows * start->rank; i < rows * rank; i++)
+            wider[i] = n < 0 ? 1 : (double)NAN;
     }
+    start->rank = rank;
     return true;
 }
 
@@ -176,15 +124,46 @@ static bool read_model(const fields *top, const request_context *context, job_re
     const fields init = {field_value(top, "init"), "/init", top->problem};
     if (!fields_check(&init, INIT_FIELDS))
         return false;
-    if (field_value(&init, "job") ? !read_job(&init, context, request)
-                                  : !read_factors(&init, context->tensor, request))
+    const bool is_job = field_value(&init, "job") != NULL;
+    if (!(is_job ? read_job(&init, context, request)
+                 : read_given(&init, context->tensor, request)) ||
+        !adapt_to_tensor(&init, is_job ? "job" : "factors", context->tensor, request))
+        return false;
+    if (request->fit.rank > request->start.rank && request_fixes_columns(request) &&
+        !widen(&init, request))
         return false;
     if (request->fit.rank != 0 && request->fit.rank != request->start.rank)
-        return field_refuse(top, "rank", "\"rank\" is %zu, but the starting model has rank %zu.",
+        return field_refuse(top, "rank",
+                            "\"rank\" is %zu, but the starting model has rank %zu. It may have "
+                            "fewer components only where \"fixed\" lists columns.",
                             request->fit.rank, request->start.rank);
     request->fit.rank = request->start.rank;
     request->fit.init = POLYAD_INIT_GIVEN;
     request->fit.start = &request->start;
+    return request_read_fixed_columns(top, request);
+}
+
+static bool check_fixed_modes(const job_request *request, api_problem *problem) {
+    const polyad_model *start = &request->start;
+    for (int n = 0; n < request->order; n++) {
+        char pointer[32];
+        snprintf(pointer, sizeof pointer, "/modes/%d/fixed", n);
+        if (!request_fixes_mode(request, n))
+            continue;
+        if (!start->factors[n])
+            return problem_set(problem, PROBLEM_INVALID, pointer,
+                               "Mode %d is fixed, so \"init\" must give its factor: {\"job\": id} "
+                               "or {\"factors\": [...]}.",
+                               n);
+        const size_t rows = start->shape[n] * (start->is_complex ? 2 : 1);
+        for (size_t r = 0; r < start->rank; r++)
+            if (isnan(start->factors[n][r * rows]) &&
+                (request->fit.modes[n].fixed || request->fit.fixed_columns[n][r]))
+                return problem_set(problem, PROBLEM_INVALID, pointer,
+                                   "Column %zu of mode %d is fixed, but \"init\" does not give it. "
+                                   "List the known columns, as in \"fixed\": [0].",
+                                   r, n);
+    }
     return true;
 }
 

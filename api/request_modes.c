@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 /* In the order of polyad_constraint. */
 static const char *const CONSTRAINTS[] = {"nonnegative", "none",   "simplex",
@@ -41,8 +42,10 @@ static bool read_constraint(const fields *from, bool nonnegative, polyad_mode *m
 }
 
 static bool read_mode(const fields *from, const job_request *request, polyad_mode *mode) {
-    if (!fields_check(from, MODE_FIELDS) || !field_flag(from, "fixed", &mode->fixed))
+    if (!fields_check(from, MODE_FIELDS))
         return false;
+    if (!json_is_array(field_value(from, "fixed")) && !field_flag(from, "fixed", &mode->fixed))
+        return field_expected(from, "fixed", "true or false, or a list of columns such as [0]");
     if (!mode->fixed) {
         mode->l1 = request->l1;
         mode->l2 = request->l2;
@@ -77,10 +80,61 @@ bool request_read_modes(const fields *top, const polyad_tensor *tensor, job_requ
     return true;
 }
 
-static json_t *mode_json(const polyad_mode *mode) {
+/* NULL unless the mode's "fixed" is a list of at least one column. */
+static json_t *listed_columns(const job_request *request, int mode) {
+    json_t *entry = json_array_get(json_object_get(request->body, "modes"), (size_t)mode);
+    json_t *fixed = json_object_get(entry, "fixed");
+    return json_array_size(fixed) > 0 ? fixed : NULL;
+}
+
+bool request_fixes_mode(const job_request *request, int mode) {
+    return request->fit.modes[mode].fixed || listed_columns(request, mode);
+}
+
+bool request_fixes_any(const job_request *request) {
+    for (int n = 0; n < request->order; n++)
+        if (request_fixes_mode(request, n))
+            return true;
+    return false;
+}
+
+bool request_fixes_columns(const job_request *request) {
+    for (int n = 0; n < request->order; n++)
+        if (listed_columns(request, n))
+            return true;
+    return false;
+}
+
+bool request_read_fixed_columns(const fields *top, job_request *request) {
+    const size_t rank = request->fit.rank;
+    for (int n = 0; n < request->order; n++) {
+        const json_t *listed = listed_columns(request, n);
+        if (!listed)
+            continue;
+        bool *flags = calloc(rank, sizeof *flags);
+        if (!flags)
+            return problem_no_memory(top->problem);
+        request->fit.fixed_columns[n] = flags;
+        for (size_t i = 0, column = 0; i < json_array_size(listed); i++) {
+            if (!value_as_count(json_array_get(listed, i), 0, rank - 1, &column)) {
+                char pointer[32];
+                snprintf(pointer, sizeof pointer, "/modes/%d/fixed", n);
+                return problem_set(top->problem, PROBLEM_INVALID, pointer,
+                                   "Entry %zu of \"fixed\" must be a column from 0 to %zu.", i,
+                                   rank - 1);
+            }
+            flags[column] = true;
+        }
+    }
+    return true;
+}
+
+static json_t *mode_json(const polyad_mode *mode, json_t *columns) {
     json_t *entry =
         json_pack("{s:s, s:f, s:f, s:f, s:b}", "constraint", CONSTRAINTS[mode->constraint], "l1",
                   mode->l1, "l2", mode->l2, "smoothness", mode->smoothness, "fixed", mode->fixed);
+    if (columns)
+        entry = json_with(entry, "fixed", json_incref(columns));
     if (mode->constraint != POLYAD_BOUNDS)
         return entry;
     entry = json_with(entry, "lower", json_finite(mode->lower));
@@ -90,6 +144,6 @@ static json_t *mode_json(const polyad_mode *mode) {
 json_t *request_echo_modes(const job_request *request) {
     json_t *modes = json_array();
     for (int n = 0; n < request->order; n++)
-        modes = json_appended(modes, mode_json(&request->fit.modes[n]));
+        modes = json_appended(modes, mode_json(&request->fit.modes[n], listed_columns(request, n)));
     return modes;
 }

@@ -6,6 +6,8 @@
 #include "api/fields.h"
 #include "api/request.h"
 
+enum { REQUEST_MAX_RANK = 32768 };
+
 /* "solver" and "options". */
 bool request_read_solver(const fields *top, job_request *request);
 json_t *request_echo_options(const job_request *request);
@@ -16,6 +18,22 @@ bool request_solver_is_nonnegative(const job_request *request);
 /* "modes", and the "nonnegative", "l1" and "l2" that apply to all of them. */
 bool request_read_modes(const fields *top, const polyad_tensor *tensor, job_request *request);
 json_t *request_echo_modes(const job_request *request);
+
+/* The lists of columns in "fixed", once the rank is known. */
+bool request_read_fixed_columns(const fields *top, job_request *request);
+
+/* Whether "fixed" is true for the mode, or lists any of its columns; and whether so for any mode.
+ */
+bool request_fixes_mode(const job_request *request, int mode);
+bool request_fixes_any(const job_request *request);
+bool request_fixes_columns(const job_request *request); /* whether any mode has such a list */
+
+/* The model that "init" gives by its "factors", with its own numbers of rows. Columns that are not
+ * given are NaN. */
+bool request_read_factors(const fields *init, const polyad_tensor *tensor, job_request *request);
+
+/* Refuses to fill a factor up to this size with columns that are not given. */
+bool request_may_widen(const fields *init, const job_request *request, size_t rows, size_t rank);
 
 /* "init", after the modes and the rank. A rank of 0 is taken from the start. */
 bool request_read_init(const fields *top, const request_context *context, job_request *request);

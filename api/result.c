@@ -35,6 +35,8 @@ json_t *result_json(const polyad_result *result) {
     json = json_with(json, "components", json_count(result->components));
     json = json_with(json, "sparsity",
                      json_finite_array(result->sparsity, (size_t)result->model.order));
+    if (result->observed)
+        json = json_with(json, "observed", json_finite_array(result->observed, result->model.rank));
     json = json_with(json, "warnings", warnings_json(result->warnings, result->warning_count));
     if (result->has_held_out_error)
         json = json_with(json, "held_out_error", json_finite(result->held_out_error));

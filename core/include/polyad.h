@@ -65,6 +65,14 @@ typedef struct polyad_summary {
     polyad_element narrowest; /* the smallest type that holds every value exactly */
 } polyad_summary;
 
+/* The user's own names, for messages. Any member may be NULL. */
+typedef struct polyad_labels {
+    const char *modes[POLYAD_MAX_ORDER];
+    const void *context;
+    /* `text` holds the slice's index, and may be replaced by a better name, such as `4 (350)`. */
+    void (*name_slice)(const void *context, int mode, size_t index, char *text, size_t size);
+} polyad_labels;
+
 /* A view of values that the caller owns. Narrow elements are faster and give the same model. */
 typedef struct polyad_tensor {
     int order;
@@ -72,9 +80,10 @@ typedef struct polyad_tensor {
     polyad_layout layout;
     polyad_element element; /* sparse layouts hold POLYAD_FLOAT64, and no NaN */
     const void *values;
-    size_t entries;          /* sparse layouts: the number of listed cells */
-    const uint32_t *indices; /* entries x order, 0-based, in lexicographic order, no repeats */
-    polyad_summary summary;  /* computed when needed, unless `known` */
+    size_t entries;              /* sparse layouts: the number of listed cells */
+    const uint32_t *indices;     /* entries x order, 0-based, in lexicographic order, no repeats */
+    polyad_summary summary;      /* computed when needed, unless `known` */
+    const polyad_labels *labels; /* may be NULL */
 } polyad_tensor;
 
 size_t polyad_element_size(polyad_element element);
@@ -143,7 +152,8 @@ typedef enum polyad_capability {
     POLYAD_CAN_SMOOTHNESS = 1 << 7,
     POLYAD_CAN_FIXED = 1 << 8,
     POLYAD_CAN_COMPLEX = 1 << 9,
-    POLYAD_CAN_KL = 1 << 10
+    POLYAD_CAN_KL = 1 << 10,
+    POLYAD_CAN_FIXED_COLUMNS = 1 << 11
 } polyad_capability;
 
 typedef struct polyad_solver_info {
@@ -225,8 +235,7 @@ typedef struct polyad_request {
      * from. */
     size_t iterations_done;
     double seconds_done;
-    /* Adds starts while a better minimum is likely, within a budget of work; `starts` is not read.
-     */
+    /* Adds starts, up to `starts`, while a better minimum is likely and a budget of work lasts. */
     bool automatic_starts;
     /* For each mode NULL, or a flag for each component: that column keeps the shape it has in
      * `start`. A column of `start` that is all NaN is drawn, as a NULL factor is. */

@@ -28,7 +28,7 @@ static bool parse(const char *text, const polyad_tensor *tensor, job_request *re
         quoted[i] = (char)(text[i] == '\'' ? '"' : text[i]);
     json_t *body = json_loads(quoted, 0, NULL);
     assert_non_null(body);
-    const request_context context = {tensor, load_model, NULL};
+    const request_context context = {.tensor = tensor, .load_model = load_model};
     const bool parsed = request_parse(body, &context, request, problem);
     json_decref(body);
     return parsed;
@@ -77,6 +77,15 @@ static const struct {
     {"{'init': {'factors': [null, [[1]], null], 'factors_imag': []}}", "/init/factors_imag",
      "real"},
     {"{'rank': 2, 'init': {'factors': [null, [[1]], null]}}", "/rank", "rank 1"},
+    {"{'rank': 1, 'starts': 'many'}", "/starts", "\"auto\" or a whole number"},
+    {"{'rank': 1, 'modes': [{'fixed': 0}, {}, {}]}", "/modes/0/fixed", "list of columns"},
+    {"{'rank': 1, 'modes': [{'fixed': [0]}, {}, {}]}", "/modes/0/fixed", "init"},
+    {"{'init': {'factors': [[1, 2], null, null]}, 'modes': [{'fixed': [1]}, {}, {}]}",
+     "/modes/0/fixed", "0 to 0"},
+    {"{'rank': 2, 'init': {'factors': [[1, 2], null, null]}, 'modes': [{'fixed': [1]}, {}, {}]}",
+     "/modes/0/fixed", "does not give"},
+    {"{'init': {'factors': [[[1, null], [2, 3]], null, null]}}", "/init/factors/0/1",
+     "null in every row"},
     {"{'rank': 1, 'holdout': {'fraction': 1}}", "/holdout/fraction", "between"},
     {"{'rank': 1, 'holdout': {'fraction': 0.1, 'half': 0}}", "/holdout", "one of"},
     {"{'rank': 1, 'holdout': {'slices': [2]}}", "/holdout/slices", "no slice 2"},
@@ -105,8 +114,8 @@ static void assert_round_trip(const char *text) {
     api_problem problem = {0};
     assert_true(parse(text, &TENSOR, &first, &problem));
     json_t *echo = request_echo(&first);
-    assert_true(
-        request_parse(echo, &(request_context){&TENSOR, load_model, NULL}, &second, &problem));
+    assert_true(request_parse(echo, &(request_context){.tensor = &TENSOR, .load_model = load_model},
+                              &second, &problem));
     json_t *again = request_echo(&second);
     assert_true(json_equal(echo, again));
     assert_memory_equal(first.fit.modes, second.fit.modes, sizeof first.fit.modes);
@@ -133,6 +142,9 @@ static void an_echo_parses_back_to_the_same_request(void **state) {
     assert_round_trip("{'rank': 1, 'seed': 4, 'holdout': {'fraction': 0.25}, 'loss': 'kl'}");
     assert_round_trip("{'rank': 1, 'holdout': {'mode': 2, 'slices': [1]}, 'options': []}");
     assert_round_trip("{'l2': 1, 'init': {'job': 'wide'}, 'modes': [{}, {'fixed': true}, {}]}");
+    assert_round_trip("{'rank': 1, 'starts': 'auto'}");
+    assert_round_trip("{'rank': 2, 'init': {'factors': [[1, 2], null, null]},"
+                      " 'modes': [{'fixed': [0]}, {}, {}]}");
     for (size_t i = 0; polyad_solver_at(i); i++) {
         char text[128];
         snprintf(text, sizeof text, "{'rank': 1, 'solver': '%s'}", polyad_solver_at(i)->name);
@@ -153,6 +165,21 @@ static void defaults_follow_the_solver_and_the_top_level(void **state) {
     assert_true(modes[0].constraint == POLYAD_BOUNDS && modes[0].lower == 0 && modes[0].upper == 3);
     assert_true(modes[0].l1 == 0 && modes[1].l1 == 2 && modes[1].constraint == POLYAD_NONNEGATIVE);
     assert_true(modes[2].lower == -1 && isinf(modes[2].upper));
+    request_destroy(&request);
+}
+
+static void columns_that_are_not_given_are_nan(void **state) {
+    (void)state;
+    job_request request;
+    api_problem problem = {0};
+    assert_true(parse("{'rank': 3, 'init': {'factors': [[[null, 1], [null, 2]], null, [3, 4]]},"
+                      " 'modes': [{'fixed': [1]}, {}, {}]}",
+                      &TENSOR, &request, &problem));
+    const double *first = request.fit.start->factors[0], *last = request.fit.start->factors[2];
+    assert_true(isnan(first[1]) && first[2] == 1 && first[3] == 2 && isnan(first[5]));
+    assert_true(last[1] == 4 && isnan(last[2]) && request.fit.start->weights[2] == 1);
+    assert_memory_equal(request.fit.fixed_columns[0], ((bool[]){false, true, false}), 3);
+    assert_true(!request.fit.modes[0].fixed && !request.fit.fixed_columns[2]);
     request_destroy(&request);
 }
 
@@ -193,6 +220,7 @@ int main(void) {
         cmocka_unit_test(refusals_name_the_field_and_the_cause),
         cmocka_unit_test(an_echo_parses_back_to_the_same_request),
         cmocka_unit_test(defaults_follow_the_solver_and_the_top_level),
+        cmocka_unit_test(columns_that_are_not_given_are_nan),
         cmocka_unit_test(complex_factors_are_stored_by_columns),
         cmocka_unit_test(a_problem_is_always_valid_json),
     };
