@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -17,10 +18,12 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 enum { MESSAGE, INPUT, OUTPUT, MASK, DESCRIPTORS, FIRST_DESCRIPTOR = 3 };
+enum { WATCH_MILLISECONDS = 50, BLIND_MILLISECONDS = 5 };
 
 /* Address space for the libraries' own needs, beyond the limit on what a reader holds. */
 #define LIBRARY_MEMORY (UINT64_C(256) << 20)
@@ -213,6 +216,25 @@ static bool take_reply(importer *in, int message, int status) {
     return ok;
 }
 
+static bool has_ended(pid_t child) {
+    siginfo_t ended = {0};
+    return waitid(P_PID, (id_t)child, &ended, WEXITED | WNOHANG | WNOWAIT) != 0 || ended.si_pid;
+}
+
+/* Returns when the child has ended, or false as soon as the import is cancelled. Where the kernel
+ * gives no descriptor for a process, the poll is a plain pause. */
+static bool watch(importer *in, pid_t child) {
+    if (!in->is_cancelled)
+        return true;
+    struct pollfd end = {.fd = (int)syscall(SYS_pidfd_open, child, 0), .events = POLLIN};
+    bool wanted = true;
+    while (!has_ended(child) && (wanted = reader_goes_on(in)))
+        poll(&end, 1, end.fd < 0 ? BLIND_MILLISECONDS : WATCH_MILLISECONDS);
+    if (end.fd >= 0)
+        close(end.fd);
+    return wanted;
+}
+
 static bool run_child(importer *in, const int *descriptors) {
     char **environment = child_environment(in);
     if (!environment)
@@ -223,10 +245,13 @@ static bool run_child(importer *in, const int *descriptors) {
     errno = spawn(descriptors, environment, &child);
     if (errno)
         return problem_from_errno(in->problem, errno, "start the file's reader");
+    const bool wanted = watch(in, child);
+    if (!wanted)
+        kill(child, SIGKILL);
     int status = 0;
     while (waitpid(child, &status, 0) < 0 && errno == EINTR)
         continue;
-    return take_reply(in, descriptors[MESSAGE], status);
+    return wanted && take_reply(in, descriptors[MESSAGE], status);
 }
 
 bool read_in_child(importer *in, span file) {

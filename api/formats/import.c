@@ -6,6 +6,9 @@
 #include "api/formats/collections/collection.h"
 #include "api/formats/export/export.h"
 #include "api/formats/registry.h"
+#include "api/formats/stored/write_dense.h"
+#include "api/formats/stored/write_entries.h"
+#include "api/formats/stored/write_header.h"
 #include "api/formats/text/encoding.h"
 
 #include <errno.h>
@@ -28,7 +31,7 @@ typedef struct import_run {
     bool is_folder;
 } import_run;
 
-static const char *scratch_folder(const import_request *request, char *space, size_t size) {
+const char *import_scratch_folder(const import_request *request, char *space, size_t size) {
     if (request->target) {
         snprintf(space, size, "%s", request->target);
         return dirname(space);
@@ -101,7 +104,7 @@ static bool start(import_run *run, const import_request *request, import_result 
     run->opened = -1;
     run->is_folder = false;
     importer_start(&run->in, &every_reader, request,
-                   scratch_folder(request, run->folder, sizeof run->folder), problem);
+                   import_scratch_folder(request, run->folder, sizeof run->folder), problem);
     return open_input(run, request) && spool_mask(&run->in, request->options.mask);
 }
 
@@ -155,6 +158,46 @@ bool import_job(const import_request *request, json_t **body, import_result *res
     if (!ok)
         json_decref(read);
     return ok;
+}
+
+static bool attach(importer *in, const char *role, const stored_tensor *companion) {
+    const json_t *about = reader_keep(in, stored_metadata(companion));
+    const polyad_tensor *tensor = &companion->tensor;
+    return about &&
+           store_attach(in, role, (span){.bytes = companion->bytes, .size = companion->size},
+                        json_pack("{s:o, s:O?}", "shape",
+                                  shape_as_json(tensor->order, tensor->shape), "labels",
+                                  mode_labels(json_object_get(about, "modes"), 0)));
+}
+
+static bool store_computed(importer *in, const computed_tensor *tensor) {
+    if (tensor->metadata &&
+        json_object_update_new(in->metadata, json_deep_copy(tensor->metadata)) != 0)
+        return problem_no_memory(in->problem);
+    json_object_del(in->metadata, "companions");
+    const char *format = json_string_value(json_object_get(tensor->metadata, "format"));
+    in->format = format ? format : "computed";
+    for (size_t i = 0; i < STORED_MAX_COMPANIONS && tensor->companions[i].role; i++)
+        if (!attach(in, tensor->companions[i].role, tensor->companions[i].tensor))
+            return false;
+    if (tensor->sparse)
+        return store_sorted(in, *tensor->sparse);
+    raw_array array = {.order = tensor->order,
+                       .type = tensor->is_complex ? (cell_type){'c', 16, false} : CELL_DOUBLE,
+                       .compute = tensor->read,
+                       .context = tensor->context};
+    memcpy(array.shape, tensor->shape, sizeof array.shape);
+    return store_array(in, array);
+}
+
+bool import_computed(const import_request *request, const computed_tensor *tensor,
+                     import_result *result, api_problem *problem) {
+    import_request bare = *request;
+    bare.bytes = "";
+    bare.options = (read_options){0};
+    import_run run;
+    const bool ok = start(&run, &bare, result, problem) && store_computed(&run.in, tensor);
+    return finish(&run, ok, result);
 }
 
 void import_result_destroy(import_result *result) {

@@ -26,6 +26,32 @@ bool import_tensor(const import_request *request, import_result *result, api_pro
 bool import_job(const import_request *request, json_t **body, import_result *result,
                 api_problem *problem);
 
+/* A tensor that is worked out from another, and never held whole. */
+typedef struct computed_tensor {
+    int order;
+    size_t shape[POLYAD_MAX_ORDER];
+    bool is_complex;
+    /* Gives cells in C order: NaN where missing, and two doubles each if complex. It is called for
+     * consecutive blocks of at most 32768 cells, through the whole tensor twice. */
+    bool (*read)(void *context, size_t first, size_t count, double *out, api_problem *problem);
+    void *context;
+
+    const polyad_tensor *sparse; /* instead of all the above: sorted, distinct entries of doubles */
+
+    const json_t *metadata; /* copied, but for "companions", which is made afresh; may be NULL */
+    struct {
+        const char *role; /* of at most 55 bytes; NULL ends the list */
+        const stored_tensor *tensor;
+    } companions[STORED_MAX_COMPANIONS];
+} computed_tensor;
+
+/* Stores it as import_tensor stores a file. The request's input and options are not used. */
+bool import_computed(const import_request *request, const computed_tensor *tensor,
+                     import_result *result, api_problem *problem);
+
+/* The folder for an import's unnamed files. `space` may be used for its name. */
+const char *import_scratch_folder(const import_request *request, char *space, size_t size);
+
 /* Frees or unmaps the result. The target file stays. */
 void import_result_destroy(import_result *result);
 

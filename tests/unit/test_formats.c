@@ -141,6 +141,46 @@ static void a_stream_can_be_read_in_pieces_of_any_size(void **state) {
     }
 }
 
+static bool count_up(void *context, size_t first, size_t count, double *out, api_problem *problem) {
+    (void)problem;
+    for (size_t i = 0; i < count; i++)
+        out[i] = *(const double *)context + (double)(first + i);
+    return true;
+}
+
+static void companions_are_kept_after_the_values(void **state) {
+    (void)state;
+    const import_request request = {.memory_bytes = 1 << 20};
+    api_problem problem = {0};
+    import_result blanks, whole;
+    json_t *about = json_pack("{s:[{s:n, s:[s]}]}", "modes", "name", "labels", "water");
+    computed_tensor tensor = {
+        2, {1, 3}, .read = count_up, .context = &(double){0.1}, .metadata = about};
+    assert_true(import_computed(&request, &tensor, &blanks, &problem));
+    assert_int_equal(((const uint32_t *)blanks.bytes)[2], 1); /* an older Polyad can open it */
+    tensor =
+        (computed_tensor){2,
+                          {3, 3},
+                          .read = count_up,
+                          .context = &(double){1},
+                          .companions = {{"other", &blanks.stored}, {"blanks", &blanks.stored}}};
+    assert_true(import_computed(&request, &tensor, &whole, &problem));
+    assert_memory_equal(whole.stored.tensor.values, "\1\2\3\4\5\6\7\10\11", 9);
+    stored_tensor view;
+    assert_false(stored_companion(&whole.stored, "absorbance", &view));
+    assert_true(stored_companion(&whole.stored, "blanks", &view));
+    assert_true(((const double *)view.tensor.values)[2] == 0.1 + 2);
+    json_t *described = stored_metadata(&whole.stored);
+    const char *label = "";
+    json_unpack(described, "{s:{s:{s:[s]}}}", "companions", "blanks", "labels", &label);
+    assert_string_equal(label, "water");
+    assert_false(stored_view(whole.bytes, whole.size - 1, &view, &problem));
+    json_decref(described);
+    json_decref(about);
+    import_result_destroy(&blanks);
+    import_result_destroy(&whole);
+}
+
 static bool is_zip(importer *in, const file_head *head) {
     (void)in;
     return head_has(head, 0, MAGIC("PK"));
@@ -183,6 +223,27 @@ static void a_child_is_confined(void **state) {
     assert_child_gives("PK\3\4m", 0, PROBLEM_INVALID, "limited, no token");
 }
 
+static bool on_third_asking(void *context) {
+    return ++*(int *)context >= 3;
+}
+
+static void a_cancelled_import_stops(void **state) {
+    (void)state;
+    import_request requests[] = {{.bytes = "PK\3\4h", .size = 5},
+                                 counting_npy(2, (size_t[]){400, 400})};
+    for (size_t i = 0; i < 2; i++) {
+        int askings = 0;
+        requests[i].is_cancelled = on_third_asking;
+        requests[i].context = &askings;
+        import_result result;
+        api_problem problem = {0};
+        assert_false(import_tensor(&requests[i], &result, &problem));
+        assert_non_null(strstr(problem.detail, "cancelled"));
+        assert_int_equal(askings, 3);
+    }
+    free((void *)requests[1].bytes);
+}
+
 int main(int argc, char **argv) {
     if (argc == 2 && strcmp(argv[1], IMPORT_CHILD_COMMAND) == 0)
         return import_child_main();
@@ -192,7 +253,9 @@ int main(int argc, char **argv) {
         cmocka_unit_test(a_small_job_touches_no_file),
         cmocka_unit_test(a_full_disk_is_told_apart_and_leaves_nothing),
         cmocka_unit_test(a_stream_can_be_read_in_pieces_of_any_size),
+        cmocka_unit_test(companions_are_kept_after_the_values),
         cmocka_unit_test(a_child_is_confined),
+        cmocka_unit_test(a_cancelled_import_stops),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -116,6 +116,8 @@ static bool read_part(span source, cell_type type, size_t first, size_t count, d
 
 static bool read_stored(const raw_array *array, size_t first, size_t count, double *out,
                         api_problem *problem) {
+    if (array->compute)
+        return array->compute(array->context, first, count, out, problem);
     if (!array->imaginary_type.kind)
         return read_part(array->values, array->type, first, count, out, problem);
     double real[BLOCK_CELLS] = {0}, imaginary[BLOCK_CELLS] = {0};

@@ -37,6 +37,10 @@ typedef struct raw_array {
     size_t shape[POLYAD_MAX_ORDER];
     span values, imaginary;
     cell_packing packing;
+
+    /* If not NULL, this gives the cells as doubles, and there are no `values`. */
+    bool (*compute)(void *context, size_t first, size_t count, double *out, api_problem *problem);
+    void *context;
 } raw_array;
 
 bool array_is_complex(const raw_array *array);

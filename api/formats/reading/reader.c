@@ -39,6 +39,8 @@ void importer_start(importer *in, const struct reader_table *readers, const impo
                    .limit = limits.max_bytes,
                    .fd = -1},
         .problem = problem,
+        .is_cancelled = request->is_cancelled,
+        .context = request->context,
         .metadata = json_pack("{s:[], s:[]}", "modes", "warnings"),
     };
 }
@@ -53,6 +55,11 @@ void importer_destroy(importer *in) {
     }
     spool_destroy(&in->output);
     json_decref(in->metadata);
+}
+
+bool reader_goes_on(importer *in) {
+    return !in->is_cancelled || !in->is_cancelled(in->context) ||
+           problem_set(in->problem, PROBLEM_UNAVAILABLE, NULL, "The import was cancelled.");
 }
 
 bool reader_charge(importer *in, uint64_t bytes) {

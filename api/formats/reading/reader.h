@@ -22,6 +22,8 @@ typedef struct importer {
     const char *folder; /* for unnamed files */
     spool output;
     api_problem *problem;
+    bool (*is_cancelled)(void *context);
+    void *context;
 
     /* What a reader tells of its file. */
     const char *format;
@@ -29,6 +31,8 @@ typedef struct importer {
     bool reads_missing_words;
     json_t *metadata;
     bool metadata_lost; /* memory ran out while it was being built */
+
+    struct companion *companions; /* to be stored after the tensor */
 
     unsigned options_used;
     bool is_child;
@@ -41,6 +45,9 @@ typedef struct importer {
 void importer_start(importer *in, const struct reader_table *readers, const import_request *request,
                     const char *folder, api_problem *problem);
 void importer_destroy(importer *in);
+
+/* False, with a problem, once the caller has cancelled. */
+bool reader_goes_on(importer *in);
 
 /* ---- Scratch space, freed with the importer. NULL comes with a problem. ---- */
 

@@ -28,6 +28,10 @@ typedef struct import_request {
      * takes the unnamed files. With no target it is an unnamed file under $TMPDIR or /var/tmp. */
     const char *target;
     size_t memory_bytes;
+
+    /* If not NULL, asked between blocks and while a child runs. True ends the import with a 503. */
+    bool (*is_cancelled)(void *context);
+    void *context;
 } import_request;
 
 /* The argument that the program is run with to read a file for its parent. */

@@ -29,13 +29,13 @@ static bool header_is_sound(const stored_header *header, size_t size) {
            header->metadata_size <= header->values_offset - sizeof *header;
 }
 
-bool stored_view(const void *bytes, size_t size, stored_tensor *stored, api_problem *problem) {
+static bool view_one(const void *bytes, size_t size, stored_tensor *stored, api_problem *problem) {
     stored_header header;
     *stored = (stored_tensor){0};
     if (size < sizeof header || memcmp(bytes, STORED_MAGIC, sizeof header.magic) != 0)
         return damaged(problem);
     memcpy(&header, bytes, sizeof header);
-    if (header.version != STORED_VERSION)
+    if (header.version != PLAIN_VERSION && header.version != COMPANIONS_VERSION)
         return problem_set(problem, PROBLEM_INTERNAL, NULL,
                            "The tensor was stored by a newer Polyad, or on a machine with another "
                            "byte order.");
@@ -56,14 +56,69 @@ bool stored_view(const void *bytes, size_t size, stored_tensor *stored, api_prob
     };
     for (int mode = 0; mode < tensor.order; mode++)
         tensor.shape[mode] = header.shape[mode];
-    if (stored_body_size(&tensor) != size - header.values_offset)
+    const uint64_t body = stored_body_size(&tensor), room = size - header.values_offset;
+    if (header.version == PLAIN_VERSION ? body != room : body >= room)
         return damaged(problem);
     if (tensor.layout != POLYAD_DENSE)
         tensor.indices = (const uint32_t *)((const double *)tensor.values + tensor.entries);
     stored->tensor = tensor;
     stored->metadata = (const char *)bytes + sizeof header;
     stored->metadata_size = header.metadata_size;
+    stored->bytes = bytes;
+    stored->size = size;
     return true;
+}
+
+/* Views the companion whose record follows `*end`, and moves that past it. */
+static const char *next_companion(const stored_tensor *stored, size_t *end, stored_tensor *view) {
+    const size_t start = round_up(*end, CACHE_LINE) + sizeof(companion_record);
+    if (start > stored->size)
+        return NULL;
+    const char *form = (const char *)stored->bytes + start;
+    const companion_record *record = (const companion_record *)form - 1;
+    api_problem unused = {0};
+    *end = start + record->size;
+    return record->size <= stored->size - start && !record->role[sizeof record->role - 1] &&
+                   view_one(form, record->size, view, &unused)
+               ? record->role
+               : NULL;
+}
+
+static size_t end_of_values(const stored_tensor *stored) {
+    return (size_t)((const char *)stored->tensor.values - (const char *)stored->bytes) +
+           stored_body_size(&stored->tensor);
+}
+
+bool stored_view(const void *bytes, size_t size, stored_tensor *stored, api_problem *problem) {
+    if (!view_one(bytes, size, stored, problem))
+        return false;
+    stored_tensor companion;
+    for (size_t end = end_of_values(stored); end < size;)
+        if (!next_companion(stored, &end, &companion)) {
+            *stored = (stored_tensor){0};
+            return damaged(problem);
+        }
+    return true;
+}
+
+const char *stored_companion_at(const stored_tensor *stored, size_t position,
+                                stored_tensor *companion) {
+    if (!stored->bytes)
+        return NULL;
+    size_t end = end_of_values(stored);
+    const char *role = next_companion(stored, &end, companion);
+    for (; role && position > 0; position--)
+        role = next_companion(stored, &end, companion);
+    return role;
+}
+
+bool stored_companion(const stored_tensor *stored, const char *role, stored_tensor *companion) {
+    const char *found = NULL;
+    for (size_t position = 0; (found = stored_companion_at(stored, position, companion));
+         position++)
+        if (strcmp(found, role) == 0)
+            break;
+    return found;
 }
 
 bool stored_map(int fd, stored_tensor *stored, api_problem *problem) {

@@ -9,6 +9,8 @@ typedef struct stored_tensor {
     polyad_tensor tensor; /* its summary is known */
     const char *metadata; /* JSON text, not terminated; see stored_metadata */
     size_t metadata_size;
+    const void *bytes; /* the whole form, or NULL for an outline that was never stored */
+    size_t size;
     void *mapping; /* what stored_close unmaps, or NULL */
     size_t mapping_size;
 } stored_tensor;
@@ -21,8 +23,21 @@ bool stored_open(const char *path, stored_tensor *stored, api_problem *problem);
 bool stored_map(int fd, stored_tensor *stored, api_problem *problem);
 void stored_close(stored_tensor *stored);
 
+enum { STORED_MAX_COMPANIONS = 64 };
+
+/* A tensor that is kept with this one, such as its "blanks" or "absorbance": a view, with nothing
+ * to close. False if there is none. */
+bool stored_companion(const stored_tensor *stored, const char *role, stored_tensor *companion);
+
+/* The same by position, for going through them all. Returns the role, or NULL past the last. */
+const char *stored_companion_at(const stored_tensor *stored, size_t position,
+                                stored_tensor *companion);
+
 /* {"format", "variable" (where the file names its arrays), "warnings": [text], "modes": [{"name":
- * text or null, "labels": one text or number per index, or null}]}. NULL without memory. */
+ * text or null, "labels": one text or number per index, or null}]}. NULL without memory.
+ *
+ * Where they apply, also "files", "applied" and "companions"; and in a mode "role", and "columns"
+ * and "companions", whose members are arrays with an entry for each index. */
 json_t *stored_metadata(const stored_tensor *stored);
 
 /* The metadata, and "shape", "layout" (dense or sparse), "element", "missing", "negative", "norm";

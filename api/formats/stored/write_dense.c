@@ -26,6 +26,8 @@ static bool check_array(importer *in, const raw_array *array) {
     if (cells == 0)
         return reader_invalid(in, "The array is %s, which is empty or too large.",
                               shape_as_text(array->order, array->shape).text);
+    if (array->compute)
+        return true;
     if (array->values.size / array->type.width < cells ||
         (array->imaginary_type.kind && array->imaginary.size / array->imaginary_type.width < cells))
         return reader_malformed(in, "The file is cut short: it holds too few values for %s.",
@@ -115,7 +117,8 @@ static bool check_shape(importer *in, const raw_array *array) {
 static bool read_block(const block_reader *reader, size_t first, size_t count) {
     const import_mask *mask = &reader->in->mask;
     const unsigned char *hidden = reader->spare;
-    if (!array_read(reader->array, first, count, reader->values, reader->in->problem) ||
+    if (!reader_goes_on(reader->in) ||
+        !array_read(reader->array, first, count, reader->values, reader->in->problem) ||
         (mask->order && !span_read(mask->cells, first, reader->spare, count, reader->in->problem)))
         return false;
     if (!mask->order && !reader->marks.count && reader->parts == 1)
@@ -226,5 +229,6 @@ bool store_array(importer *in, raw_array array) {
     if (!reader.values || !reader.spare || !summarize(&reader, cells, &tensor.summary))
         return false;
     tensor.element = tensor.summary.narrowest;
-    return store_header(in, &tensor) && write_values(&reader, cells, tensor.element);
+    return store_header(in, &tensor) && write_values(&reader, cells, tensor.element) &&
+           store_companions(in);
 }

@@ -13,6 +13,7 @@
 
 /* A table stays dense up to SMALL_DENSE cells, or while one cell in SPARSE_RATIO is listed. */
 enum { BLOCK_ENTRIES = 256, SMALL_DENSE = 1 << 20, SPARSE_RATIO = 20, REPEATS_NAMED = 3 };
+enum { CANCEL_ENTRIES = 256 * BLOCK_ENTRIES };
 
 typedef struct merger {
     importer *in;
@@ -160,7 +161,8 @@ static bool each_entry(merger *m, void (*take)(merger *, const uint32_t *, doubl
         return false;
     for (size_t first = 0; first < list->count; first += BLOCK_ENTRIES) {
         const size_t bytes = span_part(records, first * size, BLOCK_ENTRIES * size).size;
-        if (!span_read(records, first * size, block, bytes, m->in->problem))
+        if ((first % CANCEL_ENTRIES == 0 && !reader_goes_on(m->in)) ||
+            !span_read(records, first * size, block, bytes, m->in->problem))
             return false;
         for (uint32_t *index = block; index < block + bytes / 4; index += size / 4) {
             double value;
@@ -256,6 +258,20 @@ static bool store_mixture(merger *m, size_t cells) {
     return store_dense(m, cells);
 }
 
+bool store_sorted(importer *in, polyad_tensor tensor) {
+    if (tensor.layout == POLYAD_SPARSE_OBSERVED && tensor.entries == 0)
+        return reader_invalid(in, "Every cell is missing.");
+    polyad_error error = {0};
+    tensor.summary = (polyad_summary){0};
+    if (polyad_tensor_summarize(&tensor, &error) != POLYAD_OK)
+        return reader_invalid(in, "%s", error.message);
+    const size_t index_bytes = tensor.entries * (size_t)tensor.order * sizeof *tensor.indices;
+    return store_header(in, &tensor) &&
+           spool_append(&in->output, tensor.values, tensor.entries * sizeof(double), in->problem) &&
+           spool_append(&in->output, tensor.indices, index_bytes, in->problem) &&
+           store_companions(in);
+}
+
 static bool store_sparse(merger *m, size_t cells) {
     importer *in = m->in;
     const entry_list *list = m->list;
@@ -274,16 +290,7 @@ static bool store_sparse(merger *m, size_t cells) {
                             .entries = merge_sorted(m),
                             .indices = m->indices};
     memcpy(tensor.shape, list->shape, sizeof tensor.shape);
-    if (!report_repeats(m))
-        return false;
-    if (observed && tensor.entries == 0)
-        return reader_invalid(in, "Every cell is missing.");
-    polyad_error error = {0};
-    if (polyad_tensor_summarize(&tensor, &error) != POLYAD_OK)
-        return reader_invalid(in, "%s", error.message);
-    return store_header(in, &tensor) &&
-           spool_append(&in->output, m->values, tensor.entries * sizeof(double), in->problem) &&
-           spool_append(&in->output, m->indices, tensor.entries * index_bytes, in->problem);
+    return report_repeats(m) && store_sorted(in, tensor);
 }
 
 /* For a sparse tensor, `shape` states the lengths: empty slices at the end leave no other trace. */

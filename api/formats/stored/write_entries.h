@@ -31,4 +31,7 @@ bool entries_add_arrays(importer *in, entry_list *list, const raw_array *indices
                         const raw_array *values);
 bool store_entries(importer *in, entry_list *list);
 
+/* Stores a sparse tensor of doubles whose entries are sorted and distinct. No option applies. */
+bool store_sorted(importer *in, polyad_tensor tensor);
+
 #endif

@@ -5,6 +5,44 @@
 #include <stdlib.h>
 #include <string.h>
 
+static const char PADDING[PAGE];
+
+typedef struct companion {
+    struct companion *next;
+    companion_record record;
+    span form;
+} companion;
+
+bool store_attach(importer *in, const char *role, span form, json_t *outline) {
+    companion *added = reader_keep(in, outline) ? reader_allocate(in, 1, sizeof *added) : NULL;
+    if (!added)
+        return false;
+    if (strlen(role) >= sizeof added->record.role)
+        return problem_set(in->problem, PROBLEM_INTERNAL, NULL, "A companion's name is too long.");
+    memcpy(added->record.role, role, strlen(role));
+    added->record.size = form.size;
+    added->form = form;
+    if (!in->companions)
+        reader_set(in, "companions", json_object());
+    in->metadata_lost |=
+        json_object_set(json_object_get(in->metadata, "companions"), role, outline) != 0;
+    companion **last = &in->companions;
+    while (*last)
+        last = &(*last)->next;
+    *last = added;
+    return true;
+}
+
+bool store_companions(importer *in) {
+    spool *out = &in->output;
+    for (const companion *next = in->companions; next; next = next->next)
+        if (!spool_append(out, PADDING, round_up(out->size, CACHE_LINE) - out->size, in->problem) ||
+            !spool_append(out, &next->record, sizeof next->record, in->problem) ||
+            !spool_append_span(out, next->form, in->problem))
+            return false;
+    return true;
+}
+
 static bool name_modes(importer *in, int order) {
     if (in->options_used & 1U << READ_MODES || !in->options.text[READ_MODES])
         return true;
@@ -36,20 +74,20 @@ static char *metadata_text(importer *in, int order) {
 }
 
 bool store_header(importer *in, const polyad_tensor *tensor) {
-    static const char PADDING[PAGE];
+
     char *metadata = metadata_text(in, tensor->order);
     if (!metadata)
         return false;
     const size_t metadata_size = strlen(metadata), used = sizeof(stored_header) + metadata_size;
     const size_t alignment = stored_body_size(tensor) < SMALL_TENSOR ? CACHE_LINE : PAGE;
     stored_header header = {
-        .version = STORED_VERSION,
+        .version = in->companions ? COMPANIONS_VERSION : PLAIN_VERSION,
         .order = (uint32_t)tensor->order,
         .layout = tensor->layout,
         .element = tensor->element,
         .entries = tensor->entries,
         .metadata_size = metadata_size,
-        .values_offset = (used + alignment - 1) / alignment * alignment,
+        .values_offset = round_up(used, alignment),
         .missing = tensor->summary.missing,
         .negative = tensor->summary.negative,
         .norm = tensor->summary.norm,

@@ -36,7 +36,8 @@ size_t cursor_need(text_cursor *cursor, size_t size) {
     }
     cursor->at = memmove(cursor->buffer, cursor->at, held);
     size_t more = span_part(cursor->source, cursor->loaded, cursor->capacity - held).size;
-    if (!span_read(cursor->source, cursor->loaded, cursor->at + held, more, cursor->in->problem)) {
+    if (!reader_goes_on(cursor->in) ||
+        !span_read(cursor->source, cursor->loaded, cursor->at + held, more, cursor->in->problem)) {
         cursor->failed = true;
         more = 0;
     }
