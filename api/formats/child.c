@@ -23,7 +23,11 @@
 #include <unistd.h>
 
 enum { MESSAGE, INPUT, OUTPUT, MASK, DESCRIPTORS, FIRST_DESCRIPTOR = 3 };
-enum { WATCH_MILLISECONDS = 50, BLIND_MILLISECONDS = 5 };
+enum { WATCH_MILLISECONDS = 50, BLIND_MILLISECONDS = 5, NICENESS = 5 };
+
+/* Where memory is reserved, a child starts with little and is run again if it asks for more. Its
+ * program and its spools take CHILD_MEMORY beside that. */
+enum { CHILD_MEMORY = 16 << 20, LEAST_ALLOWANCE = 8 << 20, FIRST_ALLOWANCE = 32 << 20 };
 
 /* Address space for the libraries' own needs, beyond the limit on what a reader holds. */
 #define LIBRARY_MEMORY (UINT64_C(256) << 20)
@@ -56,6 +60,7 @@ static void limit_self(const import_limits *limits) {
     prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
     signal(SIGXFSZ, SIG_IGN);
     alarm(limits->max_seconds);
+    setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICENESS);
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     char pages[64] = "";
     FILE *usage = fopen("/proc/self/statm", "re");
@@ -101,10 +106,11 @@ int child_main(const reader_table *readers) {
     const bool ok = readers->read_file(&in, whole_file(FIRST_DESCRIPTOR + INPUT)) &&
                     spool_to_file(&in.output, &problem);
     importer_destroy(&in);
-    const bool sent = send_message(FIRST_DESCRIPTOR + MESSAGE,
-                                   json_pack("{s:b, s:i, s:s, s:s, s:O*}", "ok", ok, "status",
-                                             problem.status, "pointer", problem.pointer, "detail",
-                                             problem.detail, "extra", problem.extra));
+    const bool sent =
+        send_message(FIRST_DESCRIPTOR + MESSAGE,
+                     json_pack("{s:b, s:I, s:i, s:s, s:s, s:O*}", "ok", ok, "wanted",
+                               (json_int_t)in.memory_wanted, "status", problem.status, "pointer",
+                               problem.pointer, "detail", problem.detail, "extra", problem.extra));
     problem_clear(&problem);
     json_decref(task);
     return sent ? 0 : 1;
@@ -112,18 +118,18 @@ int child_main(const reader_table *readers) {
 
 /* ---- The parent ---- */
 
-static json_t *task_for(const importer *in) {
+static json_t *task_for(const importer *in, uint64_t allowance) {
     json_t *options = json_array();
     for (size_t option = 0; option < READ_OPTION_COUNT; option++) {
         const char *text = in->options.text[option];
         options = json_appended(options, text ? json_text(text) : json_null());
     }
-    return json_pack(
-        "{s:o, s:o, s:O, s:I, s:I, s:I, s:I}", "options", options, "mask",
-        shape_as_json(in->mask.order, in->mask.shape), "warnings",
-        json_object_get(in->metadata, "warnings"), "max_bytes", (json_int_t)in->limits.max_bytes,
-        "max_memory", (json_int_t)in->limits.max_memory, "max_seconds",
-        (json_int_t)in->limits.max_seconds, "max_nesting", (json_int_t)in->limits.max_nesting);
+    return json_pack("{s:o, s:o, s:O, s:I, s:I, s:I, s:I}", "options", options, "mask",
+                     shape_as_json(in->mask.order, in->mask.shape), "warnings",
+                     json_object_get(in->metadata, "warnings"), "max_bytes",
+                     (json_int_t)in->limits.max_bytes, "max_memory", (json_int_t)allowance,
+                     "max_seconds", (json_int_t)in->limits.max_seconds, "max_nesting",
+                     (json_int_t)in->limits.max_nesting);
 }
 
 /* Only what loading and checking the program needs: the parent's may hold a token. */
@@ -210,6 +216,7 @@ static bool take_reply(importer *in, int message, int status) {
         problem_set(in->problem, code, pointer, "%s", detail);
         in->problem->extra = json_incref(extra);
     }
+    in->memory_wanted = ok ? 0 : number_in(reply, "wanted");
     json_decref(extra);
     json_decref(reply);
     in->output.size = whole_file(in->output.fd).size;
@@ -235,11 +242,11 @@ static bool watch(importer *in, pid_t child) {
     return wanted;
 }
 
-static bool run_child(importer *in, const int *descriptors) {
+static bool run_child(importer *in, const int *descriptors, uint64_t allowance) {
     char **environment = child_environment(in);
     if (!environment)
         return false;
-    if (!send_message(descriptors[MESSAGE], task_for(in)))
+    if (!send_message(descriptors[MESSAGE], task_for(in, allowance)))
         return problem_no_memory(in->problem);
     pid_t child = 0;
     errno = spawn(descriptors, environment, &child);
@@ -254,6 +261,33 @@ static bool run_child(importer *in, const int *descriptors) {
     return wanted && take_reply(in, descriptors[MESSAGE], status);
 }
 
+static uint64_t least(uint64_t a, uint64_t b) {
+    return a < b ? a : b;
+}
+
+static bool run_within_memory(importer *in, const int *descriptors, uint64_t file_size) {
+    const uint64_t limit = in->limits.max_memory;
+    uint64_t allowance =
+        in->meter.reserve ? least(LEAST_ALLOWANCE + 2 * file_size, FIRST_ALLOWANCE) : limit;
+    for (;;) {
+        allowance = least(allowance, limit);
+        in->memory_wanted = 0;
+        if (!meter_take(&in->meter, CHILD_MEMORY + allowance, in->problem))
+            return false;
+        const bool ok = run_child(in, descriptors, allowance);
+        meter_give_back(&in->meter, CHILD_MEMORY + allowance);
+        if (ok || !in->memory_wanted || allowance == limit)
+            return ok;
+        if (in->memory_wanted > limit)
+            return reader_charge(in, in->memory_wanted);
+        problem_clear(in->problem);
+        if (ftruncate(in->output.fd, 0) != 0)
+            return problem_from_errno(in->problem, errno, "write a file");
+        allowance =
+            in->memory_wanted > 2 * allowance ? in->memory_wanted + 2 * allowance : 4 * allowance;
+    }
+}
+
 bool read_in_child(importer *in, span file) {
     int descriptors[DESCRIPTORS] = {0};
     if (!reader_descriptor(in, file, &descriptors[INPUT]) ||
@@ -266,7 +300,7 @@ bool read_in_child(importer *in, span file) {
     descriptors[MESSAGE] = memfd_create("polyad-message", MFD_CLOEXEC);
     if (descriptors[MESSAGE] < 0)
         return problem_from_errno(in->problem, errno, "start the file's reader");
-    const bool ok = run_child(in, descriptors);
+    const bool ok = run_within_memory(in, descriptors, file.size);
     close(descriptors[MESSAGE]);
     return ok;
 }

@@ -1,4 +1,8 @@
 BUILD_PACKAGES += zlib1g-dev libzip-dev libhdf5-dev
-LIBRARIES += zlib libzip hdf5-serial
+
+# Debian calls it hdf5-serial; elsewhere it is hdf5.
+HDF5 ?= $(shell pkg-config --exists hdf5-serial 2>/dev/null && echo hdf5-serial || \
+	{ pkg-config --exists hdf5 2>/dev/null && echo hdf5; } || echo hdf5-serial)
+LIBRARIES += zlib libzip $(HDF5)
 
 $(BUILD)/tests/unit/test_formats: FILE_LINKS = -Wl,--wrap=zip_format

@@ -21,7 +21,7 @@ $(FUZZ)/objects/%.o: %.c $(wildcard api/formats/*.h api/formats/*/*.h)
 
 $(FUZZ)/fuzz_%: $(FUZZ)/objects/tests/fuzz/fuzz_%.o $(FUZZ_SOURCES:%.c=$(FUZZ)/objects/%.o) \
 		$(BUILD)/libpolyad.a
-	@clang-14 $(FUZZ_FLAGS) $^ $(LIBRARY_LINKS) -lgomp -o $@
+	@clang-14 $(FUZZ_FLAGS) $^ $(LIBRARY_LINKS) -pthread -o $@
 
 $(FUZZ)/seeded: tests/fuzz/seeds.py tests/e2e/sample_files.py
 	@PYTHONPATH=tests/e2e $(VENV)/bin/python $< $(FUZZ)/corpus && touch $@

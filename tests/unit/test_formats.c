@@ -194,6 +194,8 @@ static bool faulty_reader(importer *in, span file) {
         raise(SIGUSR1);
     if (fault == 'h')
         sleep(100);
+    if (fault == 'g')
+        return reader_reserve(in, 100 << 20) && reader_invalid(in, "granted");
     const bool mapped =
         mmap(NULL, (size_t)1 << 30, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED;
     return reader_invalid(in, "%s, %s", mapped ? "unbounded" : "limited",
@@ -244,6 +246,24 @@ static void a_cancelled_import_stops(void **state) {
     free((void *)requests[1].bytes);
 }
 
+static bool spend(void *context, uint64_t bytes) {
+    return (*(int64_t *)context -= (int64_t)bytes) >= 0;
+}
+
+static void a_child_gets_memory_as_it_is_reserved(void **state) {
+    (void)state;
+    for (int64_t megabytes = 50; megabytes < 300; megabytes += 200) {
+        int64_t left = megabytes << 20;
+        const import_request request = {
+            .bytes = "PK\3\4g", .size = 5, .reserve = spend, .context = &left};
+        import_result result;
+        api_problem problem = {0};
+        assert_false(import_tensor(&request, &result, &problem));
+        assert_int_equal(problem.status, megabytes < 100 ? PROBLEM_UNAVAILABLE : PROBLEM_INVALID);
+        assert_true(left < (megabytes - 100) * (1 << 20));
+    }
+}
+
 int main(int argc, char **argv) {
     if (argc == 2 && strcmp(argv[1], IMPORT_CHILD_COMMAND) == 0)
         return import_child_main();
@@ -256,6 +276,7 @@ int main(int argc, char **argv) {
         cmocka_unit_test(companions_are_kept_after_the_values),
         cmocka_unit_test(a_child_is_confined),
         cmocka_unit_test(a_cancelled_import_stops),
+        cmocka_unit_test(a_child_gets_memory_as_it_is_reserved),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -76,6 +76,19 @@ typedef struct block_copy {
     spool *out;
 } block_copy;
 
+/* 0 if the dataset is not in chunks. HDF5 allows none of 4 GiB. */
+static uint64_t chunk_bytes(const block_copy *copy) {
+    const hid_t creation = H5Dget_create_plist(copy->dataset);
+    hsize_t lengths[POLYAD_MAX_ORDER] = {0};
+    if (H5Pget_layout(creation) == H5D_CHUNKED)
+        H5Pget_chunk(creation, copy->array.order, lengths);
+    H5Pclose(creation);
+    double bytes = copy->array.type.width;
+    for (int mode = 0; mode < copy->array.order; mode++)
+        bytes *= (double)lengths[mode];
+    return bytes < 0x1p36 ? (uint64_t)bytes : UINT64_C(1) << 36;
+}
+
 /* A block is whole chunks, so each is unpacked once, and it grows from the last mode. */
 static size_t choose_block(block_copy *copy) {
     const raw_array *array = &copy->array;
@@ -157,7 +170,10 @@ static bool copy_blocks(importer *in, block_copy *copy, const char *name) {
                        __builtin_mul_overflow(cells, array->type.width, &size) ? UINT64_MAX : size,
                        in->problem))
         return false;
-    copy->buffer = reader_allocate(in, choose_block(copy), 1);
+    /* The library holds a chunk both packed and unpacked. */
+    copy->buffer = reader_reserve(in, 2 * chunk_bytes(copy))
+                       ? reader_allocate(in, choose_block(copy), 1)
+                       : NULL;
     if (!copy->buffer)
         return false;
     for (int carried = 0; carried >= 0;) {

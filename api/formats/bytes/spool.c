@@ -85,6 +85,8 @@ static bool make_room(spool *store, size_t size, api_problem *problem) {
         return true;
     size_t capacity = store->capacity ? 2 * store->capacity : 4096;
     capacity = capacity > size ? capacity : size;
+    if (!meter_take(store->meter, capacity - store->capacity, problem))
+        return false;
     unsigned char *buffer = realloc(store->buffer, capacity);
     if (!buffer)
         return problem_no_memory(problem);
@@ -164,5 +166,6 @@ void spool_destroy(spool *store) {
     if (store->fd >= 0)
         close(store->fd);
     free(store->buffer);
+    meter_give_back(store->meter, store->capacity);
     *store = (spool){.fd = -1};
 }

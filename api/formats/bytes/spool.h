@@ -3,7 +3,7 @@
 #ifndef POLYAD_API_FORMATS_BYTES_SPOOL_H
 #define POLYAD_API_FORMATS_BYTES_SPOOL_H
 
-#include "api/problem.h"
+#include "api/formats/bytes/meter.h"
 
 /* A read-only range of memory (if `bytes` is not NULL) or of a file. */
 typedef struct span {
@@ -24,7 +24,8 @@ typedef struct spool {
     const char *path;   /* if not NULL, the file is created under this name instead */
     size_t threshold;
     uint64_t limit;
-    int fd; /* -1 while in memory */
+    memory_meter *meter; /* may be NULL */
+    int fd;              /* -1 while in memory */
     uint64_t size;
     unsigned char *buffer; /* everything, or what has yet to reach the file */
     size_t buffered, capacity;

@@ -131,6 +131,8 @@ bool array_transpose(span source, int order, const size_t *shape, size_t width, 
     tiling tile = {.order = order, .shape = shape, .width = width};
     size_t step[POLYAD_MAX_ORDER] = {0};
     const size_t tile_bytes = choose_extents(&tile, step) * width;
+    if (!meter_take(target->meter, 2 * tile_bytes, problem))
+        return false;
     unsigned char *buffer = malloc(2 * tile_bytes);
     if (!buffer)
         return problem_no_memory(problem);
@@ -143,5 +145,6 @@ bool array_transpose(span source, int order, const size_t *shape, size_t width, 
         ok = move_tile(&tile, source, buffer, buffer + tile_bytes, target, problem);
     }
     free(buffer);
+    meter_give_back(target->meter, 2 * tile_bytes);
     return ok;
 }

@@ -37,7 +37,9 @@ void importer_start(importer *in, const struct reader_table *readers, const impo
                    .path = request->target,
                    .threshold = request->memory_bytes,
                    .limit = limits.max_bytes,
+                   .meter = &in->meter,
                    .fd = -1},
+        .meter = {request->reserve, request->context},
         .problem = problem,
         .is_cancelled = request->is_cancelled,
         .context = request->context,
@@ -63,13 +65,18 @@ bool reader_goes_on(importer *in) {
 }
 
 bool reader_charge(importer *in, uint64_t bytes) {
-    if (bytes > in->limits.max_memory - in->memory_used)
-        return problem_set(in->problem, PROBLEM_TOO_LARGE, NULL,
-                           "Reading this file takes more memory than the limit of %" PRIu64
-                           " bytes.",
-                           in->limits.max_memory);
-    in->memory_used += bytes;
-    return true;
+    if (bytes <= in->limits.max_memory - in->memory_used) {
+        in->memory_used += bytes;
+        return true;
+    }
+    in->memory_wanted = bytes < INT64_MAX / 2 ? in->memory_used + bytes : INT64_MAX;
+    return problem_set(in->problem, PROBLEM_TOO_LARGE, NULL,
+                       "Reading this file takes more memory than the limit of %" PRIu64 " bytes.",
+                       in->limits.max_memory);
+}
+
+bool reader_reserve(importer *in, uint64_t bytes) {
+    return reader_charge(in, bytes) && meter_take(&in->meter, bytes, in->problem);
 }
 
 static owned *own(importer *in, size_t count, size_t size) {
@@ -77,7 +84,7 @@ static owned *own(importer *in, size_t count, size_t size) {
     if (__builtin_mul_overflow(count, size, &bytes) ||
         __builtin_add_overflow(bytes, sizeof(owned), &bytes))
         bytes = SIZE_MAX;
-    if (!reader_charge(in, bytes))
+    if (!reader_reserve(in, bytes))
         return NULL;
     owned *item = calloc(1, bytes);
     if (!item) {
@@ -107,6 +114,7 @@ spool *reader_spool(importer *in) {
     item->store = (spool){.folder = in->folder,
                           .threshold = SCRATCH_IN_MEMORY,
                           .limit = in->limits.max_bytes,
+                          .meter = &in->meter,
                           .fd = -1};
     return &item->store;
 }

@@ -39,6 +39,8 @@ typedef struct importer {
     int wrappers; /* the archives around what is being read */
     struct owned *owned;
     uint64_t memory_used;
+    uint64_t memory_wanted; /* what would have passed the limit, or 0 */
+    memory_meter meter;
 } importer;
 
 /* The output is a spool that stays in memory up to `memory_bytes`, then goes to `target`. */
@@ -62,8 +64,11 @@ bool reader_descriptor(importer *in, span contents, int *fd);
 /* About what jansson takes for one label, beyond its text. */
 enum { LABEL_OVERHEAD = 100 };
 
-/* Counts memory that is held elsewhere against the limit. */
+/* Counts memory that jansson holds against the limit. */
 bool reader_charge(importer *in, uint64_t bytes);
+
+/* The same for any other memory, which the caller of the import is also asked for. */
+bool reader_reserve(importer *in, uint64_t bytes);
 
 /* ---- Options. One that no reader asks for is reported as unused. ---- */
 

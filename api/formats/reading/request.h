@@ -31,6 +31,9 @@ typedef struct import_request {
 
     /* If not NULL, asked between blocks and while a child runs. True ends the import with a 503. */
     bool (*is_cancelled)(void *context);
+    /* If not NULL, asked before more memory is taken, here or for a child; jansson's is not told.
+     * False ends the import with a 503. Nothing is given back before the import returns. */
+    bool (*reserve)(void *context, uint64_t bytes);
     void *context;
 } import_request;
 

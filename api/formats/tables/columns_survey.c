@@ -70,7 +70,7 @@ static bool compare_row(const long_table *t, size_t column, size_t width, tally 
         counts->first_rows = grown;
     }
     memcpy(counts->first_rows + survey->distinct++ * width, row, width * sizeof *row);
-    return reader_charge(t->rows->in, 2 * width * sizeof *row);
+    return reader_reserve(t->rows->in, 2 * width * sizeof *row);
 }
 
 static bool survey_rows(long_table *t, size_t width, tally *counts) {
@@ -92,7 +92,7 @@ bool columns_survey(long_table *t) {
         return true;
     const size_t width = t->rows->width < MAX_SURVEYED ? t->rows->width : MAX_SURVEYED;
     t->columns = reader_allocate(in, width, sizeof *t->columns);
-    const uint64_t memory_before = in->memory_used;
+    const uint64_t memory_before = in->memory_used, held_before = in->meter.held;
     tally counts[MAX_SURVEYED] = {0};
     bool ok = t->columns && long_table_rewind(t);
     for (size_t column = 0; ok && column < width; column++) {
@@ -104,5 +104,6 @@ bool columns_survey(long_table *t) {
     for (size_t column = 0; column < width; column++)
         forget(&counts[column]);
     in->memory_used = memory_before;
+    meter_give_back(&in->meter, in->meter.held - held_before);
     return ok;
 }
