@@ -16,6 +16,8 @@ extern const polyad_solver polyad_solver_ao_admm;
 extern const polyad_solver polyad_solver_apg_momentum;
 extern const polyad_solver polyad_solver_lm;
 extern const polyad_solver polyad_solver_gradient;
+extern const polyad_solver polyad_solver_proco_als;
+extern const polyad_solver polyad_solver_ccg;
 extern const polyad_solver polyad_solver_neuro_ode;
 extern const polyad_solver polyad_solver_dtpnn;
 extern const polyad_solver polyad_solver_cno;
@@ -25,7 +27,8 @@ static const polyad_solver *const solvers[] = {
     &polyad_solver_mu,           &polyad_solver_prox_bpp, &polyad_solver_anls_bpp,
     &polyad_solver_apg,          &polyad_solver_a2dpmm,   &polyad_solver_ao_admm,
     &polyad_solver_apg_momentum, &polyad_solver_lm,       &polyad_solver_gradient,
-    &polyad_solver_neuro_ode,    &polyad_solver_dtpnn,    &polyad_solver_cno,
+    &polyad_solver_proco_als,    &polyad_solver_ccg,      &polyad_solver_neuro_ode,
+    &polyad_solver_dtpnn,        &polyad_solver_cno,
 };
 
 enum { SOLVER_COUNT = sizeof solvers / sizeof(const polyad_solver *) };
