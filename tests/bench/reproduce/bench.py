@@ -1,6 +1,7 @@
 """What every experiment uses: tensors on disk, `polyad fit`, and Markdown tables."""
 
 import json
+import resource
 import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -24,11 +25,17 @@ class Fit:
     trace: list[dict[str, Any]]
     weights: Array
     factors: list[Array]
+    cpu_seconds: float  # of the whole command
 
 
 def mean(fits: Sequence[Fit], name: str) -> Any:
     """The mean of a member of the results."""
     return np.mean([fit.result[name] for fit in fits], axis=0)
+
+
+def children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 class Bench:
@@ -55,18 +62,28 @@ class Bench:
             raise MissingData(f"{name} needs the benchmark data that POLYAD_TEST_DATA names")
         return path if path.exists() else self.save(path.stem, self.cases.make(name, seed)[0])
 
-    def fit(self, tensor: Path, rank: int, **request: Any) -> Fit:
-        """Runs `polyad fit` with these members of a job request."""
+    def run(self, *arguments: Any) -> str:
+        """What `polyad fit` prints."""
+        command = [str(part) for part in (self.program, "fit", *arguments)]
+        return subprocess.run(command, stdout=subprocess.PIPE, check=True, text=True).stdout
+
+    def fit(
+        self, tensor: Path, rank: int, traced: bool = True, alone: bool = False, **request: Any
+    ) -> Fit:
+        """Fits with these members of a job request; `alone` is on one thread."""
         files = [self.folder / name for name in ("request.json", "trace.jsonl", "model.npz")]
         files[0].write_text(json.dumps({"rank": rank, **request}, default=np.ndarray.tolist))
-        flags = ["--request", files[0], "--trace", files[1], "--out", files[2]]
-        command = [str(part) for part in (self.program, "fit", tensor, "--json", "--quiet", *flags)]
-        output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-        trace = [json.loads(line) for line in files[1].read_text().splitlines()]
+        flags = ["--json", "--quiet", "--request", files[0], "--out", files[2]]
+        flags += ["--trace", files[1]] if traced else []
+        flags += ["--threads", "1"] if alone else []
+        before = children_cpu_seconds()
+        result = json.loads(self.run(tensor, *flags))["result"]
+        spent = children_cpu_seconds() - before
+        trace = [json.loads(line) for line in files[1].read_text().splitlines()] if traced else []
         with np.load(files[2]) as model:
             order = sum(name.startswith("factor_") for name in model)
             factors = [model[f"factor_{mode}"] for mode in range(order)]
-            return Fit(json.loads(output)["result"], trace, model["weights"], factors)
+            return Fit(result, trace, model["weights"], factors, spent)
 
     @staticmethod
     def table(title: str, note: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -1,64 +1,103 @@
 """Ahmadi-Asl, Leplat, Phan and Cichocki, examples 1 to 4, and the swarm against restarts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from bench import Array, Bench, Fit
+from bench import Array, Bench
+from equal_work import Method, Outcome, attempt, best_of_restarts, timed_attempt
 from synthetic import compose
 
 PAPER = "Ahmadi-Asl, Leplat, Phan and Cichocki"
-Request = dict[str, Any]
 
-
-def solver(name: str, **options: Any) -> Request:
-    return {"solver": name, "options": options}
-
-
-PLAIN_HALS = solver("hals", inner_passes=1, extrapolation=False)
+PLAIN_HALS = Method("hals", {"inner_passes": 1, "extrapolation": False})
+MUR, ODE, DTPNN = Method("mu"), Method("neuro-ode"), Method("dtpnn")
+# The authors' program gives Proco-ALS and CCG a core as large as the tensor. Its ANLS clips the
+# least-squares solution, and so is the same method as that Proco-ALS.
 BASELINES = {
     "HALS": PLAIN_HALS,
-    "MUR": solver("mu"),
-    "ANLS": solver("anls-bpp"),
-    "GradP": solver("gradient", direction="steepest"),
-    "CGP": solver("gradient", direction="conjugate"),
-    "BFGSP": solver("gradient", direction="lbfgs"),
+    "MUR": MUR,
+    "ANLS, exact": Method("anls-bpp"),
+    "Proco-ALS, or ANLS by clipping": Method("proco-als", {"compress": False}),
+    "CCG": Method("ccg", {"compress": False}),
+    "GradP": Method("gradient", {"direction": "steepest"}),
+    "CGP": Method("gradient", {"direction": "conjugate"}),
+    "BFGSP": Method("gradient", {"direction": "lbfgs"}),
 }
 NETWORKS = {
-    "ODE": solver("neuro-ode"),
-    "ODE as printed": solver("neuro-ode", projection="clip", order="jacobi"),
-    "ODE, barrier": solver("neuro-ode", flow="barrier"),
-    "ODE, HALS flow": solver("neuro-ode", flow="hals"),
-    "Explicit": solver("dtpnn"),
-    "Explicit, step 1": solver("dtpnn", step=1),
-    "Explicit, no preconditioning": solver("dtpnn", preconditioning=False),
-    "Semi-implicit": solver("dtpnn", scheme="semi-implicit"),
-    "Cubic": solver("dtpnn", scheme="cubic"),
+    "ODE": ODE,
+    "ODE as printed": Method("neuro-ode", {"projection": "clip", "order": "jacobi", "delta": 0}),
+    "ODE, barrier": Method("neuro-ode", {"flow": "barrier"}),
+    "ODE, HALS flow": Method("neuro-ode", {"flow": "hals"}),
+    "Algorithm 5.1 as printed": Method("dtpnn", {"preconditioning": False}),
+    "Algorithm 5.1, preconditioned and clipped": Method("dtpnn", {"projection": "clip"}),
+    "Explicit": DTPNN,
+    "Explicit, step 1": Method("dtpnn", {"step": 1}),
+    "Semi-implicit": Method("dtpnn", {"scheme": "semi-implicit"}),
+    "Cubic": Method("dtpnn", {"scheme": "cubic"}),
 }
-OURS = {"`hals`": solver("hals"), "`auto`": solver("auto")}
+REVIVED = {
+    f"{name}, with `revive`": replace(BASELINES[name], plain=False)
+    for name in ("HALS", "ANLS, exact")
+}
+OURS = {"`hals`": Method("hals", plain=False), "`auto`": Method("auto", plain=False, counted=False)}
 PAPER_SWARM = {"cognitive": 0.01, "social": 0.01}
+LARGEST_POPULATION = 30
 
 
-def errors(fits: Sequence[Fit]) -> Array:
-    return np.array([fit.result["relative_error"] for fit in fits])
+def errors(outcomes: Sequence[Outcome]) -> Array:
+    return np.array([outcome.error for outcome in outcomes])
 
 
-def median(fits: Sequence[Fit], name: str) -> float:
-    return float(np.median([fit.result[name] for fit in fits]))
+def figure(value: float, style: str) -> str:
+    return "" if np.isnan(value) else format(value, style)
 
 
-def inner_iterations(fit: Fit) -> int:
-    return int(sum(point["inner_iterations"] or 0 for point in fit.trace))
+def median(outcomes: Sequence[Outcome], name: str, style: str) -> str:
+    return figure(float(np.median([getattr(outcome, name) for outcome in outcomes])), style)
 
 
-def race(bench: Bench, tensors: Sequence[Path], rank: int, request: Request, **stop: Any) -> str:
-    """One start on each tensor: how many reach the target, and the median error and time."""
-    fits = [bench.fit(path, rank, seed=i, stop=stop, **request) for i, path in enumerate(tensors)]
-    reached = np.sum(errors(fits) <= stop["target_error"])
-    return (
-        f"{reached}/{len(fits)}, {median(fits, 'relative_error'):.0e}, "
-        f"{median(fits, 'solve_seconds'):.3f} s"
+def race(
+    bench: Bench,
+    title: str,
+    note: str,
+    cases: dict[str, tuple[Sequence[Path], int]],
+    methods: dict[str, Method],
+    target: float,
+    iterations: int,
+) -> None:
+    """One start on each tensor, with the work of so many iterations of the ODE."""
+    budget = iterations * ODE.least_sweeps
+
+    def row(name: str, method: Method) -> list[str]:
+        groups = [
+            [
+                timed_attempt(bench, method, path, rank, seed, budget, target)
+                for seed, path in enumerate(tensors)
+            ]
+            for tensors, rank in cases.values()
+        ]
+        runs = [run for group in groups for run in group]
+        reached = [run for run in runs if run.error <= target]
+        return [
+            name,
+            str(sum(run.iterations <= iterations for run in reached)),
+            str(sum(run.sweeps <= budget / 4 for run in reached)) if method.counted else "",
+            f"{len(reached)}/{len(runs)}",
+            ", ".join(str(np.sum(errors(group) <= target)) for group in groups),
+            median(runs, "error", ".0e"),
+            median(runs, "sweeps", ".0f"),
+            median(runs, "cpu_seconds", ".3f"),
+        ]
+
+    limits = [f"{iterations} iterations", f"{budget // 4} sweeps", f"{budget} sweeps"]
+    bench.table(
+        f"{PAPER}, {title}",
+        f"Runs that reach an error of {target:g} within each limit, and the medians of all runs. "
+        f"The work of `auto` is not counted in sweeps: it has {budget} iterations. {note}",
+        ["Method", *limits, ", ".join(cases), "Error", "Sweeps", "CPU seconds"],
+        (row(name, method) for name, method in methods.items()),
     )
 
 
@@ -73,30 +112,26 @@ def cubes(bench: Bench, length: int, rank: int, seeds: range) -> list[Path]:
 
 def example_1(bench: Bench) -> None:
     ranks = [10, 13, 16] if bench.quick else [*range(10, 17), 20]
-    small = {rank: cubes(bench, 9, rank, bench.runs(full=10, quick=3)) for rank in ranks}
-    stop = {"target_error": 1e-6, "max_iterations": 2000}
-    bench.table(
-        f"{PAPER}, example 1: 9 x 9 x 9",
-        "Runs that reach an error of 1e-6 within 2000 iterations, with the median error and time. "
+    seeds = bench.runs(full=10, quick=3)
+    race(
+        bench,
+        "example 1: 9 x 9 x 9",
         "The paper gives curves only. It finds the ODE ahead of every baseline and of the barrier "
         "flow, and the semi-implicit scheme the best discrete one.",
-        ["Method", *(f"Rank {rank}" for rank in ranks)],
-        (
-            [name, *(race(bench, small[rank], rank, request, **stop) for rank in ranks)]
-            for name, request in (NETWORKS | BASELINES | OURS).items()
-        ),
+        {f"Rank {rank}": (cubes(bench, 9, rank, seeds), rank) for rank in ranks},
+        NETWORKS | BASELINES | REVIVED | OURS,
+        target=1e-6,
+        iterations=2000,
     )
     length, rank = (30, 33) if bench.quick else (70, 75)
-    large = cubes(bench, length, rank, bench.runs(full=3, quick=1))
-    chosen = {name: NETWORKS[name] for name in ("ODE", "Explicit")} | BASELINES | OURS
-    bench.table(
-        f"{PAPER}, example 1: {length} x {length} x {length}, rank {rank}",
-        "The same, within 500 iterations. The paper finds the ODE the most efficient.",
-        ["Method", "Outcome"],
-        (
-            [name, race(bench, large, rank, request, target_error=1e-6, max_iterations=500)]
-            for name, request in chosen.items()
-        ),
+    race(
+        bench,
+        f"example 1: {length} x {length} x {length}",
+        "The paper finds the ODE the most efficient, and that BFGSP and Proco-ALS fail.",
+        {f"Rank {rank}": (cubes(bench, length, rank, bench.runs(full=3, quick=1)), rank)},
+        {"ODE": ODE, "Explicit": DTPNN} | BASELINES | OURS,
+        target=1e-6,
+        iterations=500,
     )
 
 
@@ -123,14 +158,13 @@ def collinear_tensor(bench: Bench, case: int, seed: int) -> Path:
 
 
 def population_row(bench: Bench, cases: Sequence[Sequence[Path]], population: int) -> list[str]:
-    request = solver("cno", inner="neuro-ode", population=population, inner_iterations=20)
+    """Smaller swarms are also given the sweeps of the largest, as more rounds."""
+    swarm = Method("cno", {"population": population, "inner_iterations": 20}, inner=ODE)
     cells = [str(population)]
-    for tensors in cases:
-        fits = [
-            bench.fit(path, 10, seed=seed, stop={"max_iterations": 3}, **request)
-            for seed, path in enumerate(tensors)
-        ]
-        cells.append(f"{median(fits, 'relative_error'):.1e}")
+    for rounds in (3, 3 * LARGEST_POPULATION // population):
+        for tensors in cases:
+            runs = [attempt(bench, swarm, path, 10, i, rounds) for i, path in enumerate(tensors)]
+            cells.append(median(runs, "error", ".1e"))
     return cells
 
 
@@ -138,28 +172,27 @@ def example_2(bench: Bench) -> None:
     seeds = bench.runs(full=10, quick=3)
     cases = [[collinear_tensor(bench, case, seed) for seed in seeds] for case in (1, 2)]
     swarms = {
-        "CNO-CPD": solver("cno", inner="neuro-ode"),
-        "CNO-CPD, accelerations 0.01": solver("cno", inner="neuro-ode", **PAPER_SWARM),
-        "CNO-DTPNN": solver("cno", inner="dtpnn"),
-        "HALS-PSO": solver("cno", inner="hals", inner_options=PLAIN_HALS["options"]),
+        "CNO-CPD": Method("cno", inner=ODE),
+        "CNO-CPD, accelerations 0.01": Method("cno", PAPER_SWARM, inner=ODE),
+        "CNO-DTPNN": Method("cno", inner=DTPNN),
+        "HALS-PSO": Method("cno", inner=PLAIN_HALS),
     }
-    bench.table(
-        f"{PAPER}, example 2: collinear factors",
-        "20 x 20 x 20, rank 10, with one or two factors of cosines 0.96 to 0.99. Runs that reach "
-        "1e-4, with the median error and time. In the paper CNO-CPD takes 20 s, and HALS and "
-        "HALS-PSO are at 1e-1 after 100 s.",
-        ["Method", "Case I", "Case II"],
-        (
-            [name, *(race(bench, tensors, 10, request, target_error=1e-4) for tensors in cases)]
-            for name, request in (swarms | BASELINES | OURS).items()
-        ),
+    race(
+        bench,
+        "example 2: collinear factors",
+        "20 x 20 x 20, rank 10, with one or two factors of cosines 0.96 to 0.99. In the paper "
+        "CNO-CPD takes 20 s, and HALS and HALS-PSO are at 1e-1 after 100 s.",
+        {"Case I": (cases[0], 10), "Case II": (cases[1], 10)},
+        swarms | BASELINES | OURS,
+        target=1e-4,
+        iterations=2000,
     )
-    populations = (5, 15, 30) if bench.quick else range(5, 31, 5)
+    populations = (5, 15, 30) if bench.quick else range(5, LARGEST_POPULATION + 1, 5)
     bench.table(
         f"{PAPER}, example 2: populations",
-        "The median error of CNO-CPD after 3 rounds of 20 steps. The paper finds that it falls as "
-        "the population grows.",
-        ["Population", "Case I", "Case II"],
+        "The median error of CNO-CPD after 3 rounds of 20 steps, and after at most as many steps "
+        "as the largest swarm takes in those. In the paper it falls as the population grows.",
+        ["Population", "Case I", "Case II", "Case I, equal work", "Case II, equal work"],
         (population_row(bench, cases, population) for population in populations),
     )
 
@@ -169,35 +202,33 @@ def example_2(bench: Bench) -> None:
 
 def swarm_and_restarts(
     bench: Bench, tensor: Path, rank: int, seeds: range, population: int
-) -> dict[str, list[Fit]]:
+) -> dict[str, list[Outcome]]:
     """A swarm of one round is independent restarts, of which the best is then refined."""
-    swarms, restarts = [], []
-    for seed in seeds:
-        swarm = bench.fit(tensor, rank, seed=seed, **solver("cno", population=population))
-        starts = round(population * inner_iterations(swarm) / swarm.trace[1]["inner_iterations"])
-        request = solver("cno", population=min(starts, 1000), rounds=1)
-        swarms.append(swarm)
-        restarts.append(bench.fit(tensor, rank, seed=seed, **request))
+    method = Method("cno", {"population": population}, inner=DTPNN)
+    swarms = [attempt(bench, method, tensor, rank, seed) for seed in seeds]
+    restarts = []
+    for seed, swarm in zip(seeds, swarms, strict=True):
+        starts = min(round(population * swarm.sweeps / swarm.work[1]), 1000)
+        method = Method("cno", {"population": starts, "rounds": 1}, inner=DTPNN)
+        restarts.append(attempt(bench, method, tensor, rank, seed))
     return {f"CNO-DTPNN, population {population}": swarms, "Restarts at equal work": restarts}
 
 
-def minima_rows(name: str, outcomes: dict[str, list[Fit]], known: float) -> Iterator[list[str]]:
-    best = min(known, *(errors(fits).min() for fits in outcomes.values()))
+def minima_rows(name: str, outcomes: dict[str, list[Outcome]], known: float) -> Iterator[list[str]]:
+    best = min(errors(runs).min() for runs in outcomes.values())
     reference = known if np.isfinite(known) else best
-    for method, fits in outcomes.items():
-        wraps = fits[0].trace[-1].get("best_error") is not None
-        sweeps = [inner_iterations(fit) if wraps else fit.result["iterations"] for fit in fits]
+    for method, runs in outcomes.items():
         yield [
             name,
             method,
-            f"{errors(fits).mean():.6f}",
-            f"{np.sum(errors(fits) <= 1.0002 * reference)}/{len(fits)}",
-            f"{np.mean(sweeps):.0f}",
-            f"{median(fits, 'solve_seconds'):.2f}",
+            f"{errors(runs).mean():.6f}",
+            f"{np.sum(errors(runs) <= 1.0002 * reference)}/{len(runs)}",
+            f"{np.mean([run.sweeps for run in runs]):.0f}",
+            median(runs, "cpu_seconds", ".2f"),
         ]
 
 
-MINIMA_HEADER = ["Tensor", "Method", "Mean error", "Within 0.02%", "Sweeps", "Seconds"]
+MINIMA_HEADER = ["Tensor", "Method", "Mean error", "Within 0.02%", "Sweeps", "CPU seconds"]
 
 
 def noise_rows(bench: Bench) -> Iterator[list[str]]:
@@ -205,8 +236,8 @@ def noise_rows(bench: Bench) -> Iterator[list[str]]:
     for length, rank in ((12, 10), (16, 16)):
         noise = bench.save("noise", np.random.default_rng(length).random((length,) * 3) ** 3)
         outcomes = swarm_and_restarts(bench, noise, rank, seeds, 5)
-        request = solver("cno", **PAPER_SWARM)
-        outcomes["Accelerations 0.01"] = [bench.fit(noise, rank, seed=s, **request) for s in seeds]
+        method = Method("cno", PAPER_SWARM, inner=DTPNN)
+        outcomes["Accelerations 0.01"] = [attempt(bench, method, noise, rank, s) for s in seeds]
         yield from minima_rows(f"{length} x {length} x {length}, rank {rank}", outcomes, np.inf)
 
 
@@ -225,14 +256,14 @@ def many_minima(bench: Bench) -> None:
 
 def image_rows(bench: Bench, tensors: dict[str, Path]) -> Iterator[list[str]]:
     seeds = bench.runs(full=10, quick=1)
-    singles = {"DTPNN": solver("dtpnn"), "HALS": PLAIN_HALS, "MUR": solver("mu")}
     for name, tensor in tensors.items():
         outcomes = swarm_and_restarts(bench, tensor, 10, seeds, 10)
-        for method, request in singles.items():
-            outcomes[method] = [
-                bench.fit(tensor, 10, seed=seed, stop={"max_iterations": 500}, **request)
-                for seed in seeds
-            ]
+        outcomes["HALS, restarted at equal work"] = [
+            best_of_restarts(bench, PLAIN_HALS, tensor, 10, seed, 500, swarm.sweeps)
+            for seed, swarm in zip(seeds, next(iter(outcomes.values())), strict=True)
+        ]
+        for label, method in {"DTPNN": DTPNN, "HALS": PLAIN_HALS, "MUR": MUR}.items():
+            outcomes[label] = [attempt(bench, method, tensor, 10, seed, 500) for seed in seeds]
         yield from minima_rows(name, outcomes, bench.cases.BEST_KNOWN[name] if bench.cases else 1)
 
 
@@ -248,25 +279,33 @@ def example_3(bench: Bench) -> None:
 
 
 def scene_rows(bench: Bench, scenes: dict[str, tuple[Path, int]]) -> Iterator[list[str]]:
-    methods = {"ODE": solver("neuro-ode"), "HALS": PLAIN_HALS, "MUR": solver("mu"), **OURS}
+    compressed = {
+        "Proco-ALS, compressed": Method("proco-als", counted=False),
+        "CCG, compressed": Method("ccg", counted=False),
+    }
+    methods = {"ODE": ODE, "HALS": PLAIN_HALS, "MUR": MUR} | compressed | OURS
     for name, (tensor, rank) in scenes.items():
-        for method, request in methods.items():
-            fits = [
-                bench.fit(tensor, rank, seed=seed, stop={"max_iterations": 100}, **request)
-                for seed in bench.runs(full=10, quick=1)
+        for label, method in methods.items():
+            iterations = 600 // method.least_sweeps if method.counted else 100
+            seeds = bench.runs(full=10, quick=1)
+            runs = [attempt(bench, method, tensor, rank, seed, iterations) for seed in seeds]
+            stages = [
+                [run.errors[:21].min() for run in runs],
+                *([run.error_within(sweeps) for run in runs] for sweeps in (120, 600)),
+                [run.error for run in runs],
             ]
-            early = np.median([fit.trace[:21][-1]["relative_error"] for fit in fits])
-            final, seconds = median(fits, "relative_error"), median(fits, "solve_seconds")
-            yield [name, method, f"{early:.5f}", f"{final:.5f}", f"{seconds:.2f}"]
+            cells = [figure(float(np.median(stage)), ".5f") for stage in stages]
+            yield [name, label, *cells, median(runs, "cpu_seconds", ".2f")]
 
 
 def example_4(bench: Bench) -> None:
     scenes = {name: (bench.case(name), rank) for name, rank in (("jasper", 4), ("cuprite", 12))}
     bench.table(
         f"{PAPER}, example 4: hyperspectral scenes",
-        "Median errors. The paper finds the ODE lower than HALS and MUR, and faster per iteration; "
-        "one of its iterations costs six sweeps. The Urban scene is not in the benchmark's data.",
-        ["Scene", "Method", "After 20 iterations", "After 100", "Seconds"],
+        "Median errors. The paper finds the ODE lower than HALS and MUR, and faster per iteration. "
+        "Methods whose work is not counted in sweeps end after 100 iterations. The Urban scene is "
+        "not in the benchmark's data.",
+        ["Scene", "Method", "20 iterations", "120 sweeps", "600 sweeps", "End", "CPU seconds"],
         scene_rows(bench, scenes),
     )
 
