@@ -4,7 +4,7 @@
 #define POLYAD_API_REQUEST_PARTS_H
 
 #include "api/fields.h"
-#include "api/request.h"
+#include "api/job_request.h"
 
 enum { REQUEST_MAX_RANK = 32768 };
 

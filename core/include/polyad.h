@@ -313,6 +313,7 @@ typedef struct polyad_result {
     /* For each component, the share of its sum of squares that lies in observed cells. NULL if no
      * cell is missing. */
     double *observed;
+    bool undetermined; /* the observed cells do not determine some component, as a warning says */
 } polyad_result;
 
 /* Fits the model. A cancelled fit still returns POLYAD_OK, with the best model so far. `monitor`

@@ -1,0 +1,43 @@
+/* A job request once it is read, and what it is read against. request.h has the functions. */
+#ifndef POLYAD_API_JOB_REQUEST_H
+#define POLYAD_API_JOB_REQUEST_H
+
+#include "api/problem.h"
+
+/* What a request is read against. */
+typedef struct request_context {
+    const polyad_tensor *tensor; /* only its order, shape and element type are read */
+    /* Loads the model that "init": {"job": id} names; the request then owns it. NULL where there
+     * are no jobs. The problem's pointer is filled in afterwards. */
+    bool (*load_model)(void *context, const char *job_id, polyad_model *model,
+                       api_problem *problem);
+    void *context;
+    json_t *modes; /* the tensor's (see labels.h), or NULL; the request keeps a reference */
+    /* Optional, and called after load_model: what is known of that model besides its numbers, as
+     * {"modes", "component_names"}, either of which may be absent. NULL sets the problem. */
+    json_t *(*describe_model)(void *context, const char *job_id, api_problem *problem);
+} request_context;
+
+/* Holds pointers to its own members, so it must not be moved once parsed. To resume from a
+ * checkpoint, set fit.init, fit.start, fit.iterations_done and fit.seconds_done. */
+typedef struct job_request {
+    polyad_request fit;
+    polyad_holdout holdout;
+    bool core_consistency; /* whether the result is to have it */
+    size_t processes;      /* 1 unless the job is to run under MPI */
+    const char *name;      /* the user's label for the job, or NULL */
+    const char *init_job;  /* the id in "init": {"job": id}, or NULL */
+    polyad_labels labels;  /* for the tensor that is fitted, so that warnings can use them */
+
+    /* The rest belongs to the parser. */
+    int order;
+    bool nonnegative;
+    double l1, l2;
+    json_t *body, *modes;
+    json_t *start_description; /* its "modes" and "component_names", or NULL */
+    polyad_setting *settings;
+    size_t *slices;
+    polyad_model start;
+} job_request;
+
+#endif

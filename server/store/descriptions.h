@@ -1,0 +1,10 @@
+/* What is known of a job's model besides its numbers. */
+#ifndef POLYAD_SERVER_STORE_DESCRIPTIONS_H
+#define POLYAD_SERVER_STORE_DESCRIPTIONS_H
+
+#include "server/store/jobs.h"
+
+/* The "about" of api/results/about.h, in a transaction of its own. It outlives the job's tensor. */
+json_t *model_about(data_store *store, const char *job_id, api_problem *problem);
+
+#endif
