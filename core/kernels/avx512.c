@@ -2,8 +2,11 @@
 #include "core/kernels/inline.h"
 #include "core/kernels/kernels.h"
 
-#ifdef __x86_64__
+/* The tests also compile this file on intrinsics in plain C. */
+#if defined(__x86_64__) || defined(POLYAD_SIMULATED_AVX512)
+#ifndef POLYAD_SIMULATED_AVX512
 #include <immintrin.h>
+#endif
 
 enum { LANES = 8, ACCUMULATORS = 24, DOT_ROWS = 4 };
 typedef __m512d vector;
@@ -25,7 +28,9 @@ INLINE vector widen(const void *address, polyad_element element) {
 }
 
 INLINE vector in_register(vector value) {
+#ifndef POLYAD_SIMULATED_AVX512
     __asm__("" : "+v"(value));
+#endif
     return value;
 }
 

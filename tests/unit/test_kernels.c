@@ -1,20 +1,9 @@
 /* Every kernel set against the plain reference, on awkward sizes and every element type. */
+#include "tests/unit/simulated_avx512.h" /* first, as it changes what the others declare */
+
 #include "core/kernels/algebra.h"
-#include "core/kernels/kernels.h"
 #include "core/support/random.h"
 #include "tests/unit/numbers.h"
-
-/* AVX-512's tile sizes in plain C, so they are tested on processors without it. */
-#pragma GCC diagnostic ignored "-Wpsabi"
-#define POLYAD_NO_INLINE
-enum { LANES = 8, ACCUMULATORS = 24, DOT_ROWS = 4 };
-#define NARROWER polyad_kernels_portable
-#include "core/kernels/generic_vector.h"
-
-#include "core/kernels/vector_loops.h"
-
-static const polyad_kernels widest = {"8 lanes",        LANES,  combine_rows, dot_rows,
-                                      squared_distance, descend};
 
 enum { TRIALS = 400 };
 
@@ -132,9 +121,9 @@ static void dgemm_matches_the_reference(void **state) {
     check_contraction(&polyad_kernels_blas, true);
 }
 
-static void the_widest_tiles_match_the_reference(void **state) {
+static void the_avx512_source_matches_the_reference_on_any_processor(void **state) {
     (void)state;
-    check_set(&widest);
+    check_set(&simulated_avx512);
 }
 
 /* With S = a'a of any rank, S inverse(S) S is S again. */
@@ -166,7 +155,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_set_that_runs_here_matches_the_reference),
         cmocka_unit_test(dgemm_matches_the_reference),
-        cmocka_unit_test(the_widest_tiles_match_the_reference),
+        cmocka_unit_test(the_avx512_source_matches_the_reference_on_any_processor),
         cmocka_unit_test(inverses_hold_for_regular_and_singular_matrices),
         cmocka_unit_test(the_self_check_passes)};
     return cmocka_run_group_tests(tests, NULL, NULL);
