@@ -41,10 +41,10 @@ include $(sort $(shell find core api server tests docker -name '*.mk' 2>/dev/nul
 PARALLEL = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 LIBRARY_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
 LIBRARY_LINKS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -lm
-COMPILE_FLAGS = -std=c11 -D_GNU_SOURCE -fopenmp -pthread -fPIC -fno-semantic-interposition \
+COMPILE_FLAGS = -std=c11 -D_GNU_SOURCE -fopenmp-simd -pthread -fPIC -fno-semantic-interposition \
 	-I. -Icore/include -I$(BUILD) $(LIBRARY_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(FILE_FLAGS)
 COMPILE = echo "  cc $<" && $(CC) $(COMPILE_FLAGS) -MMD -MP -c $< -o $@
-LINK = $(CC) -fopenmp -pthread $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
+LINK = $(CC) -pthread $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
 
 .PHONY: all run build-packages find-libraries clean help
 all: $(BUILD)/polyad ## build the program, and nothing else

@@ -2,7 +2,7 @@
 # so it sees every file's own flags and repeats only what changed.
 VENV ?= .venv
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
-LINT_PACKAGES := clang-format-14 clang-tidy-14 libomp-14-dev shellcheck
+LINT_PACKAGES := clang-format-14 clang-tidy-14 shellcheck
 REQUIREMENTS := $(sort $(wildcard tests/requirements/*.txt))
 
 .PHONY: test test-tools lint-tools suite test-programs unit e2e lint typecheck sanitize

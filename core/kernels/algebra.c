@@ -4,25 +4,11 @@
 #include "core/kernels/kernels.h"
 #include "core/support/arena.h"
 
-#include <cblas.h>
 #include <limits.h>
 #include <math.h>
 #include <string.h>
 
-/* LAPACK, as OpenBLAS exports it. */
-void dpotrf_(const char *triangle, const int *size, double *matrix, const int *stride, int *info);
-void dpotri_(const char *triangle, const int *size, double *matrix, const int *stride, int *info);
-
 enum { LAPACK_FROM = 32, ROWS_PER_PIECE = 192, COLUMNS_PER_PIECE = 24 };
-
-void polyad_blas_prepare(void) {
-    if (openblas_get_num_threads() != 1)
-        openblas_set_num_threads(1);
-}
-
-const char *polyad_blas_name(void) {
-    return openblas_get_corename();
-}
 
 double polyad_dot(size_t count, const double *x, const double *y) {
     enum { CHAINS = 8 };
@@ -90,11 +76,8 @@ void polyad_multiply(polyad_team *team, size_t rows, size_t inner, size_t column
 }
 
 bool polyad_cholesky(size_t size, double *matrix) {
-    if (size >= LAPACK_FROM && size <= INT_MAX) {
-        int order = (int)size, info = 0;
-        dpotrf_("U", &order, matrix, &order, &info);
-        return info == 0 && isfinite(matrix[size * size - 1]);
-    }
+    if (size >= LAPACK_FROM && size <= INT_MAX)
+        return polyad_dpotrf((int)size, matrix) && isfinite(matrix[size * size - 1]);
     for (size_t j = 0; j < size; j++) {
         const double *column = matrix + j * size;
         double pivot = column[j];
@@ -140,8 +123,7 @@ static bool factorize_shifted(size_t size, const double *matrix, double shift, d
 /* Overwrites `factor`. The inverse of U'U is V V', with V the inverse of U. */
 static void invert_factor(size_t size, double *factor, double *inverse) {
     if (size >= LAPACK_FROM && size <= INT_MAX) {
-        int order = (int)size, info = 0;
-        dpotri_("U", &order, factor, &order, &info);
+        polyad_dpotri((int)size, factor);
         for (size_t j = 0; j < size; j++)
             for (size_t i = 0; i <= j; i++)
                 inverse[j * size + i] = inverse[i * size + j] = factor[j * size + i];

@@ -2,6 +2,7 @@
 #ifndef POLYAD_KERNELS_ALGEBRA_H
 #define POLYAD_KERNELS_ALGEBRA_H
 
+#include "core/kernels/openblas.h"
 #include "core/kernels/parallel.h"
 
 double polyad_dot(size_t count, const double *x, const double *y);
@@ -29,8 +30,5 @@ void polyad_cholesky_solve(size_t size, const double *factor, double *x);
  * singular to working precision, the diagonal is raised until it is not. `scratch` is as large. */
 void polyad_invert(size_t size, const double *matrix, double shift, double *inverse,
                    double *scratch);
-
-/* Makes OpenBLAS single-threaded, so that its results do not depend on the core count. */
-void polyad_blas_prepare(void);
 
 #endif

@@ -7,28 +7,22 @@
 #include <math.h>
 #include <string.h>
 
-void dsyev_(const char *job, const char *triangle, const int *size, double *matrix,
-            const int *stride, double *values, double *work, const int *work_size, int *info,
-            size_t job_length, size_t triangle_length);
-
 enum { WORK_PER_ROW = 34, EXACT_UP_TO = 512 };
 
 size_t polyad_eigen_scratch(size_t size) {
     return polyad_times(size, polyad_smaller(size, EXACT_UP_TO) + WORK_PER_ROW + 1);
 }
 
-static bool decompose(const char *job, size_t size, double *matrix, double *values, double *work) {
+static bool decompose(bool wants_vectors, size_t size, double *matrix, double *values,
+                      double *work) {
     for (size_t i = 0; i < size * size; i++)
         if (!isfinite(matrix[i]))
             return false;
-    const int order = (int)size, work_size = order * WORK_PER_ROW;
-    int info = 0;
-    dsyev_(job, "U", &order, matrix, &order, values, work, &work_size, &info, 1, 1);
-    return info == 0;
+    return polyad_dsyev(wants_vectors, (int)size, matrix, values, work, (int)size * WORK_PER_ROW);
 }
 
 bool polyad_eigenvectors(size_t size, double *matrix, double *values, double *scratch) {
-    return decompose("V", size, matrix, values, scratch);
+    return decompose(true, size, matrix, values, scratch);
 }
 
 /* The smaller of the Frobenius norm and Gershgorin's bound. */
@@ -48,6 +42,6 @@ double polyad_largest_eigenvalue(size_t size, const double *matrix, double *scra
         return upper_bound(size, matrix);
     double *values = scratch + size * size;
     memcpy(scratch, matrix, size * size * sizeof *scratch);
-    return decompose("N", size, scratch, values, values + size) ? values[size - 1]
-                                                                : upper_bound(size, matrix);
+    return decompose(false, size, scratch, values, values + size) ? values[size - 1]
+                                                                  : upper_bound(size, matrix);
 }

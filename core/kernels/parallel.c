@@ -1,21 +1,15 @@
-/* OpenMP loops over pieces, with cancellation between them. */
+/* Pieces go to whichever thread is free, with cancellation between them. */
 #include "core/kernels/parallel.h"
 
-#include <omp.h>
-#include <time.h>
+#include <math.h>
 
 /* Multiply-adds: what pays for one more thread, and what is long enough to need interrupting. */
 static const double WORK_PER_THREAD = 2e5, LONG_WORK = 2e7;
 
-double polyad_clock(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
-
-int polyad_core_count(void) {
-    return omp_get_num_procs();
-}
+/* A short loop that waited this long for a helper met a busy host: the helper lost its core in
+ * mid-piece. Short loops then go alone for some times as long, which bounds the share of time lost.
+ */
+static const double STALL_SECONDS = 1e-3, ALONE_PER_STALL = 10, MOST_SECONDS_ALONE = 0.2;
 
 bool polyad_interrupted(polyad_team *team) {
     if (atomic_load(&team->interrupted))
@@ -42,39 +36,35 @@ typedef struct loop {
     size_t count;
     bool interruptible;
     atomic_size_t next;
-    atomic_int finished;
 } loop;
 
-static void take_pieces(loop *shared, int worker) {
+static void take_pieces(void *context, int worker) {
+    loop *shared = context;
     for (size_t piece; (piece = atomic_fetch_add(&shared->next, 1)) < shared->count;)
         if (!shared->interruptible || !polyad_interrupted(shared->team))
             shared->run(shared->context, piece, worker);
 }
 
-/* ThreadSanitizer cannot see OpenMP's own ordering, so the atomics repeat it, and the hand-over of
- * the pointer is left unchecked. */
-static void work_and_report(loop *shared) {
-    (void)atomic_load(&shared->next);
-    take_pieces(shared, omp_get_thread_num());
-    atomic_fetch_add(&shared->finished, 1);
-}
-
-__attribute__((no_sanitize("thread"))) static void fork_and_join(loop *shared, int threads) {
-#pragma omp parallel num_threads(threads)
-    work_and_report(shared);
+static int threads_for(const polyad_team *team, size_t count, double work) {
+    if (team->threads < 2 || count < 2 || work < 2 * WORK_PER_THREAD ||
+        (work < LONG_WORK && team->alone_until > 0 && polyad_clock() < team->alone_until))
+        return 1;
+    return (int)fmin(team->threads, fmin((double)count, work / WORK_PER_THREAD));
 }
 
 void polyad_parallel(polyad_team *team, size_t count, double work, polyad_piece *run,
                      void *context) {
-    loop shared = {team, run, context, count, work >= LONG_WORK, 0, 0};
-    /* All threads or one: OpenMP ends the spare threads whenever a team shrinks. */
-    if (team->threads < 2 || count < 2 || work < 2 * WORK_PER_THREAD) {
+    loop shared = {team, run, context, count, work >= LONG_WORK, 0};
+    const int threads = threads_for(team, count, work);
+    if (threads == 1) {
         for (size_t piece = 0; piece < count; piece++)
             if (!shared.interruptible || !polyad_interrupted(team))
                 run(context, piece, 0);
         return;
     }
-    atomic_store(&shared.next, 0);
-    fork_and_join(&shared, team->threads);
-    (void)atomic_load(&shared.finished);
+    const double started = polyad_clock();
+    const double waited = polyad_pool_run(threads, team->capacity, take_pieces, &shared);
+    const double now = polyad_clock();
+    if (work < LONG_WORK && waited > STALL_SECONDS && waited > (now - started) / 2)
+        team->alone_until = now + fmin(ALONE_PER_STALL * waited, MOST_SECONDS_ALONE);
 }

@@ -5,6 +5,7 @@
 #ifndef POLYAD_KERNELS_PARALLEL_H
 #define POLYAD_KERNELS_PARALLEL_H
 
+#include "core/kernels/pool.h"
 #include "polyad.h"
 
 #include <stdatomic.h>
@@ -15,6 +16,7 @@ typedef struct polyad_team {
     const polyad_monitor *monitor; /* may be NULL */
     double deadline;               /* on polyad_clock; 0 for none */
     atomic_bool interrupted;
+    double alone_until; /* short loops ask for no help before this time */
 } polyad_team;
 
 typedef void polyad_piece(void *context, size_t piece, int worker);
@@ -30,10 +32,5 @@ bool polyad_interrupted(polyad_team *team);
 
 /* A one-thread team that is interrupted when `parent` is, for a run inside a piece. */
 void polyad_team_within(polyad_team *team, const polyad_team *parent);
-
-int polyad_core_count(void);
-
-/* Seconds on a monotonic clock. */
-double polyad_clock(void);
 
 #endif

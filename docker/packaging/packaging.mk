@@ -20,8 +20,9 @@ $(BUILD)/lib/polyad.o: $(BUILD)/libpolyad.a core/include/polyad.h
 
 $(BUILD)/lib/libpolyad.a: $(BUILD)/lib/polyad.o
 
+# It is never unloaded, as its idle threads may outlive the last call.
 $(BUILD)/lib/libpolyad.so.$(VERSION): $(BUILD)/lib/polyad.o
-	@$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs $< $(LIBRARY_LINKS) -o $@
+	@$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs,-z,nodelete $< $(LIBRARY_LINKS) -o $@
 
 # The dynamic loader finds a new library through its cache, which only root can refresh.
 REFRESH_LOADER = $(if $(DESTDIR),,[ "$$(id -u)" -ne 0 ] || /sbin/ldconfig)
