@@ -9,7 +9,7 @@
 #define POLYAD_KERNELS_TREE_H
 
 #include "core/kernels/pass.h"
-#include "core/tensor/factors.h"
+#include "core/support/factors.h"
 
 enum { POLYAD_MOST_RUNS = 3 };
 

@@ -1,7 +1,7 @@
 /* The queue's rules, trace thinning, and cgroup limits, none of which needs a running service. */
+#include "server/files.h"
 #include "server/machine.h"
 #include "server/schedule/queue.h"
-#include "server/store/files.h"
 
 #include <ftw.h>
 #include <setjmp.h>

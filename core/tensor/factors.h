@@ -1,1 +1,0 @@
-#include "core/support/factors.h"
