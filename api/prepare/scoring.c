@@ -1,0 +1,41 @@
+#include "api/prepare/scoring.h"
+
+#include "api/json.h"
+#include "api/prepare/options.h"
+
+#include <string.h>
+
+bool scoring_mode(const stored_tensor *tensor, json_t *body, int *sample, api_problem *problem) {
+    const fields top = {body, "", problem};
+    const json_t *given = field_value(&top, "sample_mode");
+    json_t *metadata = stored_metadata(tensor);
+    tensor_frame frame = {.order = tensor->tensor.order,
+                          .modes = json_object_get(metadata, "modes")};
+    memcpy(frame.shape, tensor->tensor.shape, sizeof frame.shape);
+    *sample = modes_sample(frame.modes);
+    const bool ok = metadata ? !given || step_mode_read(&top, "sample_mode", given, &frame, sample)
+                             : problem_no_memory(problem);
+    json_decref(metadata);
+    return ok;
+}
+
+/* Smoothness and a single peak are of a series, which new samples need not be. */
+static json_t *free_mode(const json_t *asked) {
+    json_t *mode = json_copy((json_t *)asked);
+    const char *constraint = json_string_value(json_object_get(asked, "constraint"));
+    json_object_del(mode, "fixed");
+    json_object_del(mode, "smoothness");
+    if (constraint && strcmp(constraint, "unimodal") == 0)
+        mode = json_with(mode, "constraint", json_string("nonnegative"));
+    return mode;
+}
+
+json_t *scoring_request(const char *id, const json_t *echo, int sample) {
+    const json_t *asked = json_object_get(echo, "modes");
+    json_t *modes = json_array();
+    for (size_t mode = 0; mode < json_array_size(asked); mode++)
+        modes = json_appended(modes, mode == (size_t)sample ? free_mode(json_array_get(asked, mode))
+                                                            : json_pack("{s:b}", "fixed", true));
+    return json_pack("{s:{s:s}, s:o, s:O*, s:O*}", "init", "job", id, "modes", modes, "nonnegative",
+                     json_object_get(echo, "nonnegative"), "loss", json_object_get(echo, "loss"));
+}

@@ -1,0 +1,69 @@
+#include "api/prepare/scratch.h"
+
+#include "api/formats/bytes/spool.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+
+typedef struct scratch_array {
+    struct scratch_array *next;
+    void *bytes;
+    size_t mapped_size; /* 0 if it is in memory */
+} scratch_array;
+
+/* The disk space is taken at once: a write to a mapping has no way to report that there is none. */
+static void *map_file(const scratch_space *space, size_t size, api_problem *problem) {
+    spool file = {.folder = space->folder, .limit = space->limit, .fd = -1};
+    void *bytes = NULL;
+    if (spool_to_file(&file, problem)) {
+        const int error = posix_fallocate(file.fd, 0, (off_t)size);
+        bytes =
+            error ? MAP_FAILED : mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, file.fd, 0);
+        if (bytes == MAP_FAILED)
+            problem_from_errno(problem, error ? error : errno, "keep what the steps learn");
+    }
+    spool_destroy(&file);
+    return bytes == MAP_FAILED ? NULL : bytes;
+}
+
+void *scratch_allocate(scratch_space *space, size_t count, size_t size, api_problem *problem) {
+    size_t total;
+    if (__builtin_mul_overflow(count ? count : 1, size, &total) || total > space->limit) {
+        problem_set(problem, PROBLEM_TOO_LARGE, NULL,
+                    "This needs more working space than a stored tensor may take.");
+        return NULL;
+    }
+    scratch_array *array = calloc(1, sizeof *array);
+    const bool is_small = total <= SCRATCH_IN_MEMORY - space->in_memory || total <= 4096;
+    void *bytes = !array ? NULL : is_small ? calloc(1, total) : map_file(space, total, problem);
+    if (!bytes) {
+        if (!array || is_small)
+            problem_no_memory(problem);
+        free(array);
+        return NULL;
+    }
+    *array = (scratch_array){space->arrays, bytes, is_small ? 0 : total};
+    space->arrays = array;
+    space->in_memory += is_small && total > 4096 ? total : 0;
+    return bytes;
+}
+
+void scratch_release(const scratch_space *space) {
+    for (const scratch_array *array = space->arrays; array; array = array->next)
+        if (array->mapped_size)
+            madvise(array->bytes, array->mapped_size, MADV_DONTNEED);
+}
+
+void scratch_destroy(scratch_space *space) {
+    for (scratch_array *array = space->arrays, *next; array; array = next) {
+        next = array->next;
+        if (array->mapped_size)
+            munmap(array->bytes, array->mapped_size);
+        else
+            free(array->bytes);
+        free(array);
+    }
+    space->arrays = NULL;
+}
