@@ -1,10 +1,12 @@
 #include "server/example.h"
 
+#include "server/example_lab.h"
 #include "server/jobs/control.h"
 #include "server/jobs/submit.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { DYES = 3, SAMPLES = 12, EMISSIONS = 61, EXCITATIONS = 31, WAIT_SECONDS = 5 };
 
@@ -48,7 +50,7 @@ static void write_labels(FILE *out) {
     fputs("]}]", out);
 }
 
-bool example_write(FILE *out) {
+static bool write_clean(FILE *out) {
     unsigned short state[3] = {1, 2, 3};
     fprintf(out, "{\"name\":\"example: three dyes\",\"shape\":[%d,%d,%d],", SAMPLES, EMISSIONS,
             EXCITATIONS);
@@ -67,11 +69,31 @@ bool example_write(FILE *out) {
     return fputs("]}\n", out) >= 0;
 }
 
+const example_kind example_kinds[] = {
+    {"clean", "12 mixtures, ready to fit at rank 3.", "application/json", "json", write_clean},
+    {"raw",
+     "A lab's folder: 32 samples with their scatter, one of them contaminated, and blanks, "
+     "absorbance spectra and a log.",
+     "application/zip", "zip", example_write_survey},
+    {"new", "The same for 4 later samples, to be scored.", "application/zip", "zip",
+     example_write_new_samples},
+    {0},
+};
+
+const example_kind *example_named(const char *name, api_problem *problem) {
+    for (const example_kind *kind = example_kinds; kind->name; kind++)
+        if (strcmp(kind->name, name) == 0)
+            return kind;
+    problem_set(problem, PROBLEM_INVALID, NULL,
+                "The examples are clean, raw and new, not \"%.60s\".", name);
+    return NULL;
+}
+
 static bool store_example(const service_parts *service, char id[ID_SIZE], api_problem *problem) {
     import_request source = {0};
     char *text = NULL;
     FILE *out = open_memstream(&text, &source.size);
-    const bool is_written = out && example_write(out);
+    const bool is_written = out && write_clean(out);
     bool ok = false;
     if (out && fclose(out) == 0 && is_written) {
         source.bytes = text;

@@ -2,9 +2,7 @@
 #ifndef POLYAD_SERVER_COMMANDS_FIT_H
 #define POLYAD_SERVER_COMMANDS_FIT_H
 
-#include "api/formats/import.h"
-#include "api/request.h"
-#include "server/commands/fit_flags.h"
+#include "server/commands/fit_input.h"
 
 int command_fit(int argc, char **argv);
 
@@ -21,9 +19,5 @@ typedef struct fit_engine {
 } fit_engine;
 
 int command_fit_with(const fit_engine *engine, int argc, char **argv);
-
-/* Imports the file as the flags say. The caller destroys `mask` too. */
-bool fit_import(const fit_arguments *arguments, import_result *mask, import_result *input,
-                api_problem *problem);
 
 #endif

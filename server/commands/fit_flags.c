@@ -3,55 +3,88 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_THREADS = 1024, MAX_NAMES = 64 };
+enum { MAX_THREADS = 1024, MAX_NAMES = 128 };
 
 const fit_flag fit_flags[] = {
-    {"rank", "R", FLAG_FIELD, "The number of components."},
-    {"out", "FILE", FLAG_OUT,
+    {"rank", "R", FLAG_FIELD, IN_MODELS, "The number of components."},
+    {"out", "FILE", FLAG_OUT, IN_MODELS,
      "Write the model as .npz, .mat, .csv or .json. May be given more than once."},
-    {"unconstrained", NULL, FLAG_UNCONSTRAINED, "Let the factors be negative."},
-    {"starts", "N", FLAG_FIELD, "Keep the best of N random starts."},
-    {"seed", "N", FLAG_FIELD, "The same seed gives the same model."},
-    {"init", "START", FLAG_INIT, "random, svd, or a model in a .npz or .json file."},
-    {"solver", "NAME", FLAG_FIELD, "One of the solvers below."},
-    {"option", "NAME=VALUE", FLAG_OPTION, "Set one of the solver's options."},
-    {"loss", "NAME", FLAG_FIELD, "frobenius, or kl for counts."},
-    {"constraint", "[MODE=]NAME", FLAG_PER_MODE,
+    {"out", "FILE", FLAG_OUT, IN_PREPARE,
+     "Write the tensor as .polyad, which the commands read with its labels, companions and steps, "
+     "or its values as .npy. May be given more than once."},
+    {"step", "'NAME OPTION=VALUE ...'", FLAG_STEP, IN_ALL,
+     "Prepare the data by this step; repeat it for several. `polyad prepare --help` lists them."},
+    {"steps", "FILE", FLAG_STEPS, IN_ALL,
+     "A list of steps in JSON, which go before those of --step."},
+    {"recipe", "NAME", FLAG_PREPARE, IN_ALL, "After those steps, the usual ones for fluorescence."},
+    {"like", "FILE", FLAG_PREPARE, IN_ALL,
+     "After those steps, the ones that a .polyad file or a saved model was prepared by."},
+    {"dilution", "X,...", FLAG_PREPARE, IN_ALL, "The factors of new samples that have no log."},
+    {"emission-mode", "MODE", FLAG_PREPARE, IN_ALL,
+     "Which mode is emission, if the data does not tell."},
+    {"sample-mode", "MODE", FLAG_PREPARE, IN_ALL, "Which mode holds the samples, if it is not 0."},
+    {"unconstrained", NULL, FLAG_UNCONSTRAINED, IN_MODELS, "Let the factors be negative."},
+    {"starts", "N", FLAG_FIELD, IN_MODELS, "Keep the best of N random starts, or auto."},
+    {"seed", "N", FLAG_FIELD, IN_MODELS, "The same seed gives the same model."},
+    {"init", "START", FLAG_INIT, IN_FIT, "random, svd, or a model in any file that --out writes."},
+    {"solver", "NAME", FLAG_FIELD, IN_MODELS, "One of the solvers below."},
+    {"option", "NAME=VALUE", FLAG_OPTION, IN_MODELS, "Set one of the solver's options."},
+    {"loss", "NAME", FLAG_FIELD, IN_MODELS, "frobenius, or kl for counts."},
+    {"constraint", "[MODE=]NAME", FLAG_PER_MODE, IN_MODELS,
      "none, nonnegative, simplex or unimodal, for one mode (counted from 0) or for all."},
-    {"lower", "[MODE=]X", FLAG_PER_MODE, "A lower bound on a factor's entries."},
-    {"upper", "[MODE=]X", FLAG_PER_MODE, "An upper bound on a factor's entries."},
-    {"l1", "[MODE=]WEIGHT", FLAG_PER_MODE, "A penalty that makes a factor sparse."},
-    {"l2", "[MODE=]WEIGHT", FLAG_PER_MODE, "A penalty that keeps a factor small."},
-    {"smoothness", "[MODE=]WEIGHT", FLAG_PER_MODE, "A penalty on a factor's second differences."},
-    {"fixed", "MODE,...", FLAG_FIXED, "Keep these factors of --init, as to score new samples."},
-    {"holdout", "FRACTION", FLAG_HOLDOUT,
+    {"lower", "[MODE=]X", FLAG_PER_MODE, IN_MODELS, "A lower bound on a factor's entries."},
+    {"upper", "[MODE=]X", FLAG_PER_MODE, IN_MODELS, "An upper bound on a factor's entries."},
+    {"l1", "[MODE=]WEIGHT", FLAG_PER_MODE, IN_MODELS, "A penalty that makes a factor sparse."},
+    {"l2", "[MODE=]WEIGHT", FLAG_PER_MODE, IN_MODELS, "A penalty that keeps a factor small."},
+    {"smoothness", "[MODE=]WEIGHT", FLAG_PER_MODE, IN_MODELS,
+     "A penalty on a factor's second differences."},
+    {"fixed", "MODE,...", FLAG_FIXED, IN_FIT,
+     "Keep these factors of --init, as to score new samples."},
+    {"holdout", "FRACTION", FLAG_HOLDOUT, IN_FIT,
      "Leave this share of the cells out, and report the error on them."},
-    {"tolerance", "X", FLAG_STOP, "Stop when the objective's relative decrease is below this."},
-    {"max-iterations", "N", FLAG_STOP, "Stop after this many iterations."},
-    {"max-seconds", "X", FLAG_STOP, "Stop after this long."},
-    {"target-error", "X", FLAG_STOP, "Stop at this relative error."},
-    {"request", "FILE", FLAG_REQUEST, "A job request in JSON, which the other flags amend."},
-    {"threads", "N", FLAG_THREADS, "Use at most this many threads. The model does not change."},
-    {"trace", "FILE", FLAG_TRACE, "Write each iteration's figures, one JSON object per line."},
-    {"diagnostics", NULL, FLAG_DIAGNOSTICS, "Also report core consistency, outliers and the like."},
-    {"json", NULL, FLAG_JSON, "Print the request and the result as JSON."},
-    {"quiet", NULL, FLAG_QUIET, "Show no progress line."},
-    {"help", NULL, FLAG_HELP, "Show this help. With --solver, show that solver's options."},
+    {"tolerance", "X", FLAG_STOP, IN_MODELS,
+     "Stop when the objective's relative decrease is below this."},
+    {"max-iterations", "N", FLAG_STOP, IN_MODELS, "Stop after this many iterations."},
+    {"max-seconds", "X", FLAG_STOP, IN_MODELS, "Stop after this long."},
+    {"target-error", "X", FLAG_STOP, IN_MODELS, "Stop at this relative error."},
+    {"request", "FILE", FLAG_REQUEST, IN_MODELS,
+     "A job request in JSON, which the other flags amend."},
+    {"threads", "N", FLAG_THREADS, IN_MODELS,
+     "Use at most this many threads. The model does not change."},
+    {"trace", "FILE", FLAG_TRACE, IN_FIT,
+     "Write each iteration's figures, one JSON object per line."},
+    {"diagnostics", NULL, FLAG_DIAGNOSTICS, IN_MODELS,
+     "Also report core consistency, outliers and the like."},
+    {"json", NULL, FLAG_JSON, IN_ALL, "Print everything as JSON."},
+    {"quiet", NULL, FLAG_QUIET, IN_MODELS, "Show no progress line."},
+    {"help", NULL, FLAG_HELP, IN_ALL, "Show this help, or the options of a --solver or a --step."},
     {0},
 };
 
-static const fit_flag *flag_named(const char *name) {
+const char *file_command_name(file_command command) {
+    return command == IN_FIT     ? "polyad fit"
+           : command == IN_STUDY ? "polyad study"
+                                 : "polyad prepare";
+}
+
+static const fit_flag *flag_named(unsigned commands, const char *name) {
     for (const fit_flag *flag = fit_flags; flag->name; flag++)
-        if (strcmp(flag->name, name) == 0)
+        if (flag->commands & commands && strcmp(flag->name, name) == 0)
             return flag;
     return NULL;
 }
 
-static bool refuse_flag(const char *argument, const char *name, api_problem *problem) {
+static bool refuse_flag(file_command command, const char *argument, const char *name,
+                        api_problem *problem) {
+    const fit_flag *other = flag_named(IN_ALL, name);
+    if (other)
+        return problem_set(problem, PROBLEM_MALFORMED, NULL, "--%s is a flag of `%s`.", name,
+                           file_command_name(other->commands & IN_FIT ? IN_FIT : IN_STUDY));
     const char *names[MAX_NAMES];
     size_t count = 0;
     for (const fit_flag *flag = fit_flags; flag->name && count < MAX_NAMES; flag++)
-        names[count++] = flag->name;
+        if (flag->commands & command)
+            names[count++] = flag->name;
     for (int i = 0; i < READ_OPTION_COUNT && count < MAX_NAMES; i++)
         names[count++] = read_option_table[i].name;
     const char *nearest = polyad_nearest_name(name, names, count);
@@ -59,7 +92,8 @@ static bool refuse_flag(const char *argument, const char *name, api_problem *pro
         return problem_set(problem, PROBLEM_MALFORMED, NULL,
                            "There is no flag %.60s. Did you mean --%s?", argument, nearest);
     return problem_set(problem, PROBLEM_MALFORMED, NULL,
-                       "There is no flag %.60s. `polyad fit --help` lists them.", argument);
+                       "There is no flag %.60s. `%s --help` lists them.", argument,
+                       file_command_name(command));
 }
 
 /* Reads --name, --name=value or --name value, and moves `*next` past it. */
@@ -70,9 +104,9 @@ static bool read_flag(int argc, char **argv, int *next, fit_arguments *arguments
     const char *value = strchr(start, '=');
     char name[64];
     snprintf(name, sizeof name, "%.*s", (int)strcspn(start, "="), start);
-    const fit_flag *flag = flag_named(name);
+    const fit_flag *flag = flag_named(arguments->command, name);
     if (!flag && read_option_named(name) == READ_OPTION_COUNT)
-        return refuse_flag(argument, name, problem);
+        return refuse_flag(arguments->command, argument, name, problem);
     if (flag && !flag->placeholder) {
         if (value)
             return problem_set(problem, PROBLEM_MALFORMED, NULL, "--%s takes no value.", name);
@@ -111,7 +145,13 @@ static bool read_threads(fit_arguments *arguments, api_problem *problem) {
 }
 
 bool fit_arguments_read(int argc, char **argv, fit_arguments *arguments, api_problem *problem) {
+    return command_arguments_read(IN_FIT, argc, argv, arguments, problem);
+}
+
+bool command_arguments_read(file_command command, int argc, char **argv, fit_arguments *arguments,
+                            api_problem *problem) {
     memset(arguments, 0, sizeof *arguments);
+    arguments->command = command;
     bool flags_ended = false;
     for (int next = 1; next < argc;) {
         const char *argument = argv[next];
@@ -136,6 +176,13 @@ bool fit_arguments_read(int argc, char **argv, fit_arguments *arguments, api_pro
 const char *fit_argument(const fit_arguments *arguments, flag_use use) {
     for (size_t i = arguments->count; i-- > 0;)
         if (arguments->given[i].flag->use == use)
+            return arguments->given[i].value;
+    return NULL;
+}
+
+const char *fit_flag_value(const fit_arguments *arguments, const char *name) {
+    for (size_t i = arguments->count; i-- > 0;)
+        if (strcmp(arguments->given[i].flag->name, name) == 0)
             return arguments->given[i].value;
     return NULL;
 }

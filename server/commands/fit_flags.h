@@ -1,9 +1,17 @@
-/* The command line of `polyad fit`. Flags about the model become a job request, so that the service
- * and the command accept and refuse the same things. */
+/* The command lines of `polyad fit`, `study` and `prepare`. Flags become requests, so that the
+ * service and the commands accept and refuse the same things. */
 #ifndef POLYAD_SERVER_COMMANDS_FIT_FLAGS_H
 #define POLYAD_SERVER_COMMANDS_FIT_FLAGS_H
 
 #include "api/formats/reading/options.h"
+
+typedef enum file_command {
+    IN_FIT = 1 << 0,
+    IN_STUDY = 1 << 1,
+    IN_PREPARE = 1 << 2,
+    IN_MODELS = IN_FIT | IN_STUDY,
+    IN_ALL = IN_MODELS | IN_PREPARE
+} file_command;
 
 typedef enum flag_use {
     FLAG_FIELD,    /* the request member of that name */
@@ -15,6 +23,9 @@ typedef enum flag_use {
     FLAG_INIT,
     FLAG_HOLDOUT,
     FLAG_REQUEST,
+    FLAG_STEP,
+    FLAG_STEPS,
+    FLAG_PREPARE, /* the member of that name in the request to prepare */
     FLAG_OUT,
     FLAG_TRACE,
     FLAG_THREADS,
@@ -28,6 +39,7 @@ typedef struct fit_flag {
     const char *name;
     const char *placeholder; /* NULL if it takes no value */
     flag_use use;
+    unsigned commands; /* the set of those that take it */
     const char *summary;
 } fit_flag;
 
@@ -42,6 +54,7 @@ typedef struct given_flag {
 
 /* Everything is borrowed from argv. */
 typedef struct fit_arguments {
+    file_command command;
     const char *file;
     read_options reading;
     given_flag given[MAX_FIT_FLAGS];
@@ -49,15 +62,16 @@ typedef struct fit_arguments {
     int threads; /* 0 for every core */
 } fit_arguments;
 
+bool command_arguments_read(file_command command, int argc, char **argv, fit_arguments *arguments,
+                            api_problem *problem);
 bool fit_arguments_read(int argc, char **argv, fit_arguments *arguments, api_problem *problem);
+
+const char *file_command_name(file_command command);
 
 /* The last value given to such a flag ("" if it takes none), or NULL. */
 const char *fit_argument(const fit_arguments *arguments, flag_use use);
 
-/* The job request for a tensor of this order. A model file is named as "init": {"job": path}. */
-json_t *fit_request_body(const fit_arguments *arguments, int order, api_problem *problem);
-
-/* Prints the help, or one solver's options if `solver` is not NULL. */
-bool fit_print_help(const char *solver, api_problem *problem);
+/* The last value given to the flag of this name, or NULL. */
+const char *fit_flag_value(const fit_arguments *arguments, const char *name);
 
 #endif

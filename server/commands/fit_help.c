@@ -1,7 +1,9 @@
-/* The help of `polyad fit`, written from the tables of flags, reader options and solvers. */
+#include "server/commands/fit_help.h"
+
 #include "api/fields.h"
+#include "api/prepare/recipe.h"
+#include "api/prepare/registry.h"
 #include "api/solvers.h"
-#include "server/commands/fit_flags.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -31,20 +33,81 @@ static void print_flag(const char *name, const char *placeholder, const char *su
     print_entry(term, summary);
 }
 
-static void print_overview(void) {
-    puts("Usage: polyad fit FILE --rank R [--out model.npz] [flags]\n\n"
-         "Decomposes the tensor in FILE (or a folder of one matrix per sample), with no server.\n"
-         "Factors are nonnegative unless you say otherwise. Ctrl-C keeps the best model so far.\n");
+static const char *introduction(file_command command) {
+    if (command == IN_PREPARE)
+        return "FILE [--step '...'] [--recipe fluorescence] --out prepared.polyad\n\n"
+               "Takes the tensor in FILE (or a lab's folder) through steps, with no server. For "
+               "example:\n--step 'select mode=emission to=580' --step 'select mode=0 "
+               "exclude=@outliers.txt' --step 'centre mode=0'\n";
+    if (command == IN_STUDY)
+        return "FILE --ranks 2-6 [--out model.npz] [flags]\n\n"
+               "Fits several ranks to the tensor in FILE and recommends one, with no server. The "
+               "files that are\nwritten are of that rank. Ctrl-C recommends from the fits that "
+               "have "
+               "ended.\n";
+    return "FILE --rank R [--out model.npz] [flags]\n\n"
+           "Decomposes the tensor in FILE (or a folder of one matrix per sample), with no server.\n"
+           "Factors are nonnegative unless you say otherwise. Ctrl-C keeps the best model so "
+           "far.\n";
+}
+
+static void print_steps(void) {
+    puts("\nSteps (polyad prepare --help --step NAME lists the options):");
+    for (size_t i = 0; step_type_at(i); i++)
+        print_entry(step_type_at(i)->name, step_type_at(i)->summary);
+    puts("\nRecipes:");
+    for (size_t i = 0; recipe_at(i); i++)
+        print_entry(recipe_at(i)->name, recipe_at(i)->summary);
+}
+
+static void print_overview(file_command command) {
+    printf("Usage: %s %s\n", file_command_name(command), introduction(command));
     for (const fit_flag *flag = fit_flags; flag->name; flag++)
-        print_flag(flag->name, flag->placeholder, flag->summary);
+        if (flag->commands & command)
+            print_flag(flag->name, flag->placeholder, flag->summary);
     puts("\nReading the file:");
     for (int i = 0; i < READ_OPTION_COUNT; i++) {
         const read_option_info *option = &read_option_table[i];
         print_flag(option->name, i == READ_MASK ? "FILE" : option->placeholder, option->summary);
     }
+    if (command == IN_PREPARE) {
+        print_steps();
+        return;
+    }
     puts("\nSolvers (polyad fit --help --solver NAME lists the options):");
     for (size_t i = 0; polyad_solver_at(i); i++)
         print_entry(polyad_solver_at(i)->name, polyad_solver_at(i)->summary);
+}
+
+static void print_step_option(const step_option *option) {
+    char term[128], choices[256] = "", text[1024];
+    if (option->has_fallback)
+        snprintf(term, sizeof term, "%s=%g", option->name, option->fallback);
+    else if (option->kind == STEP_CHOICE || option->kind == STEP_FLAG)
+        snprintf(term, sizeof term, "%s=%s", option->name,
+                 option->choices ? option->choices[0] : "false");
+    else
+        snprintf(term, sizeof term, "%s%s", option->name, option->is_required ? " (required)" : "");
+    if (option->choices)
+        names_join(option->choices, choices, sizeof choices);
+    snprintf(text, sizeof text, "%s%s%s%s", option->summary, *choices ? " (" : "", choices,
+             *choices ? ")" : "");
+    print_entry(term, text);
+}
+
+static bool print_step(const char *name, api_problem *problem) {
+    const step_type *type = step_type_named(name);
+    if (!type)
+        return problem_set(problem, PROBLEM_MALFORMED, NULL,
+                           "There is no step \"%.60s\". `polyad prepare --help` lists them.", name);
+    print_entry(type->name, type->summary);
+    puts(type->options->name
+             ? "\nOptions, with their defaults. Lists take commas or @FILE, and a tensor is a file:"
+             : "\nIt has no options.");
+    for (const step_option *option = type->options; option->name; option++)
+        if (option->kind != STEP_LEARNED && option->kind != STEP_REPORTED)
+            print_step_option(option);
+    return true;
 }
 
 static void describe_values(const polyad_option *option, char *text, size_t size) {
@@ -99,13 +162,17 @@ static void print_solver(const polyad_solver_info *solver) {
         print_option(&solver->options[i]);
 }
 
-bool fit_print_help(const char *solver, api_problem *problem) {
+bool fit_print_help(const fit_arguments *arguments, api_problem *problem) {
+    const char *solver = fit_flag_value(arguments, "solver"),
+               *step = fit_argument(arguments, FLAG_STEP);
+    if (step && !solver)
+        return print_step(step, problem);
     if (solver && !polyad_solver_named(solver))
         return problem_set(problem, PROBLEM_MALFORMED, NULL,
                            "There is no solver \"%.60s\". `polyad fit --help` lists them.", solver);
     if (solver)
         print_solver(polyad_solver_named(solver));
     else
-        print_overview();
+        print_overview(arguments->command);
     return true;
 }

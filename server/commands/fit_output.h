@@ -1,28 +1,24 @@
-/* What `polyad fit` shows and writes. */
+/* The files that the commands write. */
 #ifndef POLYAD_SERVER_COMMANDS_FIT_OUTPUT_H
 #define POLYAD_SERVER_COMMANDS_FIT_OUTPUT_H
 
-#include "api/problem.h"
+#include "server/commands/fit_report.h"
 
-/* Refuses a `path` that is the input file. */
+typedef struct file_extension {
+    char text[16]; /* in lower case, without the dot */
+} file_extension;
+
+file_extension extension_of(const char *path);
+
+/* Refuses a `path` that is the input file. `flag` is the name of the one that gave it. */
 bool fit_check_distinct(const char *flag, const char *path, const char *input,
                         api_problem *problem);
 
-/* Whether a model can be written there: asked before the fit, so that no work is lost to a typo. */
-bool fit_check_output(const char *path, const char *input, api_problem *problem);
+/* Whether a file can be written there: asked first, so that no work is lost to a typo. */
+bool fit_check_output(const char *flag, const char *path, const char *input, api_problem *problem);
 
-/* Writes in the format of the path's extension. An existing file is replaced only by a whole one.
- */
-bool fit_write_model(const char *path, const polyad_model *model, const json_t *modes,
-                     api_problem *problem);
-
-/* Prints a report's "tensor", "request", "result" and "diagnostics" for a person. */
-void fit_print_report(const json_t *report);
-
-/* Prints each string of the array to standard error. */
-void fit_print_warnings(const json_t *warnings);
-
-/* Prints a line to standard error. Control characters, as a file's labels may hold, become '?'. */
-void fit_print_message(const char *prefix, const char *text);
+/* An existing file is replaced only by a whole one. `write` sets errno if it fails. */
+bool fit_write_file(const char *path, bool (*write)(FILE *out, const void *context),
+                    const void *context, api_problem *problem);
 
 #endif

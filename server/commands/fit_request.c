@@ -1,10 +1,8 @@
-/* Turns the flags of `polyad fit` into a job request. Values are not judged here: text that is no
- * number stays text, and the request's own parser says what it should have been. */
-#include "api/json.h"
-#include "server/commands/fit_flags.h"
+#include "server/commands/fit_request.h"
 
-#include <errno.h>
-#include <math.h>
+#include "api/json.h"
+#include "server/commands/fit_values.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,39 +11,6 @@ typedef struct request_draft {
     int order;
     api_problem *problem;
 } request_draft;
-
-static json_t *number_list(const char *text) {
-    json_t *list = json_array();
-    for (char *end = NULL; list; text = end + 1) {
-        const double number = strtod(text, &end);
-        if (end == text || !isfinite(number) || (*end && *end != ','))
-            break;
-        list = json_appended(list, json_real(number));
-        if (!*end)
-            return list;
-    }
-    json_decref(list);
-    return NULL;
-}
-
-/* A whole number, a number, numbers with commas, true, false, null, or else text. */
-static json_t *value_of(const char *text) {
-    if (strcmp(text, "true") == 0 || strcmp(text, "false") == 0)
-        return json_boolean(text[0] == 't');
-    if (strcmp(text, "null") == 0)
-        return json_null();
-    char *end;
-    errno = 0;
-    const long long whole = strtoll(text, &end, 10);
-    if (end != text && !*end && errno == 0)
-        return json_integer(whole);
-    json_t *list = number_list(text);
-    if (json_array_size(list) != 1)
-        return list ? list : json_text(text);
-    json_t *number = json_incref(json_array_get(list, 0));
-    json_decref(list);
-    return number;
-}
 
 /* The member, made if it is not an object yet. */
 static json_t *inner_object(json_t *parent, const char *name) {
@@ -124,15 +89,6 @@ static bool set_option(const request_draft *draft, const char *text) {
     return set(draft, inner_object(options, name), dot + 1, value_of(value + 1));
 }
 
-static bool set_stop(const request_draft *draft, const given_flag *given) {
-    char name[32];
-    snprintf(name, sizeof name, "%s", given->flag->name);
-    char *dash = strchr(name, '-');
-    if (dash)
-        *dash = '_';
-    return set(draft, inner_object(draft->body, "stop"), name, value_of(given->value));
-}
-
 static json_t *init_of(const char *text) {
     if (strcmp(text, "random") == 0 || strcmp(text, "svd") == 0)
         return json_string(text);
@@ -142,9 +98,11 @@ static json_t *init_of(const char *text) {
 static bool apply(const request_draft *draft, const given_flag *given) {
     switch (given->flag->use) {
     case FLAG_FIELD:
-        return set(draft, draft->body, given->flag->name, value_of(given->value));
+        return set_flag_member(draft->body, given->flag->name, value_of(given->value),
+                               draft->problem);
     case FLAG_STOP:
-        return set_stop(draft, given);
+        return set_flag_member(inner_object(draft->body, "stop"), given->flag->name,
+                               value_of(given->value), draft->problem);
     case FLAG_PER_MODE:
         return set_per_mode(draft, given);
     case FLAG_UNCONSTRAINED:
@@ -164,26 +122,13 @@ static bool apply(const request_draft *draft, const given_flag *given) {
 }
 
 static json_t *load_request(const char *path, api_problem *problem) {
-    FILE *file = fopen(path, "rbe");
-    if (!file) {
-        problem_set(problem, PROBLEM_NOT_FOUND, NULL, "Cannot open %s: %s.", path, strerror(errno));
-        return NULL;
-    }
-    const int first = getc(file);
-    if (first != 0xEF || getc(file) != 0xBB || getc(file) != 0xBF) /* a byte order mark */
-        ungetc(first, file);
-    json_error_t error;
-    json_t *body = json_loadf(file, JSON_REJECT_DUPLICATES, &error);
-    fclose(file);
+    json_t *body = json_of_file(path, problem);
     if (json_is_object(body)) {
         json_object_del(body, "tensor");
         return body;
     }
     if (body)
         problem_set(problem, PROBLEM_INVALID, NULL, "%s must hold a JSON object.", path);
-    else
-        problem_set(problem, PROBLEM_MALFORMED, NULL, "%s is not JSON in UTF-8: %s, on line %d.",
-                    path, error.text, error.line);
     json_decref(body);
     return NULL;
 }

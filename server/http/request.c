@@ -2,7 +2,6 @@
 
 #include "api/json.h"
 #include "server/log.h"
-#include "server/metrics/metrics.h"
 
 #include <errno.h>
 #include <math.h>

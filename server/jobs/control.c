@@ -1,7 +1,6 @@
 #include "server/jobs/control.h"
 
 #include "server/log.h"
-#include "server/metrics/metrics.h"
 
 #include <string.h>
 

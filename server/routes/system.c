@@ -1,22 +1,11 @@
 /* Discovery and operations. */
 #include "api/solvers.h"
 #include "server/embedded/files.h"
-#include "server/example.h"
 #include "server/http/clients.h"
 #include "server/http/route.h"
-#include "server/metrics/metrics.h"
 
 static bool get_solvers(http_exchange *exchange) {
     return reply_json(exchange, MHD_HTTP_OK, solvers_json());
-}
-
-static bool write_example(FILE *out, void *context) {
-    (void)context;
-    return example_write(out);
-}
-
-static bool get_example(http_exchange *exchange) {
-    return reply_written(exchange, "application/json", false, write_example, NULL);
 }
 
 static bool get_description(http_exchange *exchange) {
@@ -62,7 +51,6 @@ static bool get_metrics(http_exchange *exchange) {
 
 const http_route system_routes[] = {
     {"GET", "/v1/solvers", get_solvers, NULL, 0},
-    {"GET", "/v1/example", get_example, NULL, 0},
     {"GET", "/openapi.json", get_description, NULL, ROUTE_PUBLIC},
     {"GET", "/healthz", get_health, NULL, ROUTE_PUBLIC},
     {"GET", "/readyz", get_readiness, NULL, ROUTE_PUBLIC},

@@ -12,6 +12,8 @@ static const struct {
 } COMMANDS[] = {
     {"serve", "Run the HTTP service", command_serve},
     {"fit", "Fit a model to a file, with no server", command_fit},
+    {"prepare", "Correct, crop, centre or scale a file, with no server", command_prepare},
+    {"example", "Write made-up data to try things on", command_example},
     {"backup", "Copy a data directory, even while it is being served", command_backup},
     {"health", "Ask a running service whether it is ready", command_health},
 };
