@@ -1,7 +1,7 @@
 #include "server/log.h"
 
+#include "server/files.h"
 #include "server/stamp.h"
-#include "server/store/files.h"
 
 #include <stdarg.h>
 #include <string.h>

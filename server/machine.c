@@ -1,6 +1,6 @@
 #include "server/machine.h"
 
-#include "server/store/files.h"
+#include "server/files.h"
 
 #include <math.h>
 #include <sched.h>

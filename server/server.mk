@@ -6,7 +6,7 @@ LIBRARIES += gnutls
 TEST_PACKAGES += openssl
 
 $(BUILD)/tests/unit/test_scheduling: $(call objects,server/schedule/queue.c server/machine.c \
-	server/stamp.c $(addprefix server/store/,database.c files.c migrate.c trace.c)) \
+	server/files.c server/stamp.c $(addprefix server/store/,database.c migrate.c trace.c)) \
 	$(BUILD)/server/embedded/files.o $(BUILD)/server/embedded/table.o
 
 .PHONY: bench-service

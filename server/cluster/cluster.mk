@@ -3,7 +3,7 @@ MPI_PACKAGES := libopenmpi-dev openmpi-bin
 MPI_SOURCES := $(filter server/cluster/mpi/%,$(SERVER_SOURCES))
 SERVER_SOURCES := $(filter-out $(MPI_SOURCES),$(SERVER_SOURCES))
 MPI_SHARED_SOURCES := $(wildcard server/commands/fit*.c) \
-	$(addprefix server/,cluster/plan.c cluster/wire.c machine.c stamp.c store/files.c)
+	$(addprefix server/,cluster/plan.c cluster/wire.c machine.c stamp.c files.c)
 MPI_FLAGS ?= $(patsubst -I%,-isystem %,$(shell pkg-config --cflags ompi-c 2>/dev/null))
 MPI_LINKS ?= $(shell pkg-config --libs ompi-c 2>/dev/null)
 

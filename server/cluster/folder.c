@@ -1,6 +1,6 @@
 #include "server/cluster/folder.h"
 
-#include "server/store/files.h"
+#include "server/files.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -3,8 +3,8 @@
 #include "api/json.h"
 #include "server/cluster/folder.h"
 #include "server/cluster/launch.h"
+#include "server/files.h"
 #include "server/log.h"
-#include "server/store/files.h"
 
 #include <errno.h>
 #include <math.h>

@@ -4,6 +4,7 @@
 
 #include "api/request.h"
 #include "server/service.h"
+#include "server/store/jobs.h"
 #include "server/store/tensors.h"
 
 /* At start-up: checks the cluster's settings, if there are any, and tidies its directory. */

@@ -1,8 +1,8 @@
 #include "server/cluster/launch.h"
 
 #include "server/cluster/wire.h"
+#include "server/files.h"
 #include "server/stamp.h"
-#include "server/store/files.h"
 
 #include <ctype.h>
 #include <errno.h>

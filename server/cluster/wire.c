@@ -57,6 +57,7 @@ static bool get_model(FILE *in, polyad_model *model) {
 typedef struct task_header {
     char version[32];
     task_terms terms;
+    size_t starts; /* the service may have lowered the most automatic ones */
     size_t iterations_done;
     double seconds_done;
 } task_header;
@@ -69,6 +70,7 @@ static void name_version(char version[32]) {
 bool task_write(FILE *out, const task_terms *terms, const job_request *request,
                 const polyad_request *fit) {
     task_header header = {.terms = *terms,
+                          .starts = fit->starts,
                           .iterations_done = fit->iterations_done,
                           .seconds_done = fit->seconds_done};
     name_version(header.version);
@@ -92,7 +94,7 @@ static bool load_start(void *in, const char *name, polyad_model *model, api_prob
     return get_model(in, model) || unreadable(problem);
 }
 
-bool task_read(FILE *in, const polyad_tensor *tensor, task_terms *terms, job_request *request,
+bool task_read(FILE *in, const stored_tensor *stored, task_terms *terms, job_request *request,
                api_problem *problem) {
     task_header header;
     char version[sizeof header.version], *line = NULL;
@@ -105,9 +107,15 @@ bool task_read(FILE *in, const polyad_tensor *tensor, task_terms *terms, job_req
                            "polyad-mpi is not the service's version. Install both together.");
     json_t *body = getline(&line, &capacity, in) > 0 ? json_loads(line, 0, NULL) : NULL;
     free(line);
-    const request_context context = {tensor, load_start, in};
+    json_t *metadata = stored_metadata(stored);
+    const request_context context = {.tensor = &stored->tensor,
+                                     .load_model = load_start,
+                                     .context = in,
+                                     .modes = json_object_get(metadata, "modes")};
     const bool ok = body ? request_parse(body, &context, request, problem) : unreadable(problem);
+    json_decref(metadata);
     json_decref(body);
+    request->fit.starts = header.starts;
     *terms = header.terms;
     request->fit.iterations_done = header.iterations_done;
     request->fit.seconds_done = header.seconds_done;
@@ -127,7 +135,9 @@ static bool put_reply(FILE *out, const job_reply *reply) {
         return put(out, &reply->point, sizeof reply->point) && put_model(out, &result->model);
     case REPLY_RESULT:
         return put(out, result, sizeof *result) && put_model(out, &result->model) &&
-               put(out, result->starts, result->start_count * sizeof *result->starts);
+               put(out, result->starts, result->start_count * sizeof *result->starts) &&
+               (!result->observed ||
+                put(out, result->observed, result->model.rank * sizeof(double)));
     case REPLY_PROBLEM:
         return put(out, &reply->problem, sizeof reply->problem);
     default:
@@ -155,14 +165,22 @@ static bool get_point(FILE *in, polyad_point *point) {
     return ok && point->detail_count <= POLYAD_MAX_DETAILS;
 }
 
+static bool get_observed(FILE *in, polyad_result *result) {
+    result->observed = calloc(result->model.rank, sizeof(double));
+    return result->observed && get(in, result->observed, result->model.rank * sizeof(double));
+}
+
 static bool get_result(FILE *in, polyad_result *result) {
     const bool ok = get(in, result, sizeof *result);
+    const bool has_observed = result->observed != NULL;
     result->model = (polyad_model){0};
+    result->observed = NULL;
     result->starts =
         ok ? calloc(polyad_larger(result->start_count, 1), sizeof *result->starts) : NULL;
     return result->starts && result->warning_count <= POLYAD_MAX_WARNINGS &&
            get_model(in, &result->model) &&
-           get(in, result->starts, result->start_count * sizeof *result->starts);
+           get(in, result->starts, result->start_count * sizeof *result->starts) &&
+           (!has_observed || get_observed(in, result));
 }
 
 static bool get_problem(FILE *in, api_problem *problem) {

@@ -6,6 +6,7 @@
 #ifndef POLYAD_SERVER_CLUSTER_WIRE_H
 #define POLYAD_SERVER_CLUSTER_WIRE_H
 
+#include "api/formats/stored/stored.h"
 #include "server/cluster/plan.h"
 
 #include <stdio.h>
@@ -24,7 +25,7 @@ typedef struct task_terms {
 /* `fit` stands in for the request's own, as when it resumes from a checkpoint. */
 bool task_write(FILE *out, const task_terms *terms, const job_request *request,
                 const polyad_request *fit);
-bool task_read(FILE *in, const polyad_tensor *tensor, task_terms *terms, job_request *request,
+bool task_read(FILE *in, const stored_tensor *stored, task_terms *terms, job_request *request,
                api_problem *problem);
 
 typedef enum reply_kind {

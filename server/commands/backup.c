@@ -3,7 +3,7 @@
  * A shared lock on the folder of tensors keeps the service from removing files meanwhile. The
  * database gets its name last, so an interrupted copy cannot be taken for a whole one. */
 #include "server/commands/commands.h"
-#include "server/store/files.h"
+#include "server/files.h"
 #include "server/store/migrate.h"
 #include "server/store/store.h"
 

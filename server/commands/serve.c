@@ -8,6 +8,7 @@
 #include "server/jobs/control.h"
 #include "server/jobs/workers.h"
 #include "server/log.h"
+#include "server/metrics/metrics.h"
 #include "server/routes/table.h"
 #include "server/studies/studies.h"
 

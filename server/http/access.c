@@ -1,8 +1,8 @@
 #include "server/http/access.h"
 
+#include "server/files.h"
 #include "server/http/route.h"
 #include "server/log.h"
-#include "server/store/files.h"
 
 #include <arpa/inet.h>
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "server/http/body.h"
 
-#include "server/store/files.h"
+#include "server/files.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -4,6 +4,7 @@
 
 #include "api/formats/import.h"
 #include "server/http/body.h"
+#include "server/schedule/queue.h"
 #include "server/service.h"
 
 #include <microhttpd.h>

@@ -2,6 +2,7 @@
 
 #include "api/json.h"
 #include "server/log.h"
+#include "server/metrics/metrics.h"
 
 #include <errno.h>
 #include <math.h>

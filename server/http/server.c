@@ -1,7 +1,7 @@
 #include "server/http/server.h"
 
+#include "server/files.h"
 #include "server/http/request.h"
-#include "server/store/files.h"
 
 #include <errno.h>
 #include <gnutls/gnutls.h>

@@ -1,6 +1,7 @@
 #include "server/jobs/control.h"
 
 #include "server/log.h"
+#include "server/metrics/metrics.h"
 
 #include <string.h>
 

@@ -2,6 +2,7 @@
 #ifndef POLYAD_SERVER_JOBS_CONTROL_H
 #define POLYAD_SERVER_JOBS_CONTROL_H
 
+#include "server/schedule/queue.h"
 #include "server/service.h"
 
 /* The job as the API shows it, with the progress that it has made just now. */

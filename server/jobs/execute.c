@@ -14,11 +14,20 @@ static bool load_model(void *context, const char *job_id, polyad_model *model,
     return false;
 }
 
-bool execute_parse(const service_parts *service, json_t *body, const polyad_tensor *tensor,
+bool execute_parse(const service_parts *service, json_t *body, const stored_tensor *stored,
                    job_request *request, api_problem *problem) {
-    const request_context context = {
-        .tensor = tensor, .load_model = load_model, .context = service->store};
-    return request_parse(body, &context, request, problem);
+    json_t *metadata = stored_metadata(stored);
+    if (!metadata)
+        return problem_no_memory(problem);
+    const request_context context = {.tensor = &stored->tensor,
+                                     .load_model = load_model,
+                                     .context = service->store,
+                                     .modes = json_object_get(metadata, "modes")};
+    const bool ok = request_parse(body, &context, request, problem);
+    json_decref(metadata);
+    if (ok && request->fit.automatic_starts && request->fit.starts > service->config->max_starts)
+        request->fit.starts = service->config->max_starts;
+    return ok;
 }
 
 static bool check_limit(const char *field, size_t value, size_t limit, api_problem *problem) {

@@ -4,10 +4,11 @@
 
 #include "api/request.h"
 #include "server/service.h"
+#include "server/store/jobs.h"
 #include "server/store/tensors.h"
 
 /* request_parse, with "init": {"job": id} read from the store. Not inside a transaction. */
-bool execute_parse(const service_parts *service, json_t *body, const polyad_tensor *tensor,
+bool execute_parse(const service_parts *service, json_t *body, const stored_tensor *stored,
                    job_request *request, api_problem *problem);
 
 /* Checks the request against the solver and the service's limits. `ticket` comes with the size of

@@ -1,8 +1,8 @@
 #include "server/jobs/run.h"
 
-#include "api/result.h"
 #include "server/jobs/execute.h"
 #include "server/log.h"
+#include "server/metrics/metrics.h"
 #include "server/store/models.h"
 
 /* The end of a shorter fit is not synced: after a power cut it would run again, to the same bits.
@@ -22,6 +22,7 @@ typedef struct job_attempt {
     model_age age;
     bool has_result;
     polyad_result result;
+    json_t *summary; /* of the result, as the API shows it */
     api_problem failure;
     job_status outcome; /* JOB_STATUS_COUNT if somebody else ended or deleted the job */
 } job_attempt;
@@ -169,14 +170,18 @@ static bool fit(job_attempt *attempt) {
     open_tensor *tensor =
         tensor_open(service->store, attempt->job->ticket.tensor, &attempt->failure);
     job_request request;
-    bool ok = tensor && execute_parse(service, attempt->body, &tensor->stored.tensor, &request,
-                                      &attempt->failure);
+    bool ok = tensor &&
+              execute_parse(service, attempt->body, &tensor->stored, &request, &attempt->failure);
     if (ok) {
         ok = fit_request(attempt, &request, tensor);
+        attempt->summary = ok ? request_result_json(&request, &attempt->result) : NULL;
         request_destroy(&request);
     }
     tensor_close(service->store, tensor);
-    return ok;
+    if (!ok || attempt->summary)
+        return ok;
+    polyad_result_destroy(&attempt->result);
+    return problem_no_memory(&attempt->failure);
 }
 
 /* ---- Ending ---- */
@@ -199,13 +204,11 @@ static void write_end(job_attempt *attempt, sql_transaction *transaction, const 
         job_mark_queued(transaction, state);
         return;
     }
-    json_t *summary = result ? result_json(result) : NULL;
     json_t *error = attempt->outcome == JOB_FAILED ? problem_json(&attempt->failure) : NULL;
-    if ((result && !summary) || (attempt->outcome == JOB_FAILED && !error))
+    if (attempt->outcome == JOB_FAILED && !error)
         transaction_no_memory(transaction);
-    job_mark_finished(transaction, state, attempt->outcome, summary, error);
+    job_mark_finished(transaction, state, attempt->outcome, attempt->summary, error);
     json_decref(error);
-    json_decref(summary);
 }
 
 static void report_end(const job_attempt *attempt, double seconds) {
@@ -250,6 +253,7 @@ void job_run(const service_parts *service, queued_job *job) {
         polyad_result_destroy(&attempt.result);
     polyad_model_destroy(&attempt.checkpoint);
     trace_destroy(attempt.trace);
+    json_decref(attempt.summary);
     json_decref(attempt.body);
     problem_clear(&attempt.failure);
 }

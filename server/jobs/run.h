@@ -2,6 +2,7 @@
 #ifndef POLYAD_SERVER_JOBS_RUN_H
 #define POLYAD_SERVER_JOBS_RUN_H
 
+#include "server/schedule/queue.h"
 #include "server/service.h"
 
 /* Returns when the job has ended, or has been put back in the database because the service stops.

@@ -2,6 +2,7 @@
 
 #include "server/jobs/execute.h"
 #include "server/log.h"
+#include "server/metrics/metrics.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -57,16 +58,21 @@ static open_tensor *open_named(data_store *store, const char *id, const char *po
     return tensor;
 }
 
-static bool store_tensor(const service_parts *service, import_request *source, new_tensor *tensor,
-                         api_problem *problem) {
-    const char *mask_id = source->options.text[READ_MASK];
-    open_tensor *mask = mask_id ? open_named(service->store, mask_id, "/mask", problem) : NULL;
+bool make_by_import(void *store, const import_request *where, import_result *result,
+                    api_problem *problem) {
+    import_request source = *where;
+    const char *mask_id = source.options.text[READ_MASK];
+    open_tensor *mask = mask_id ? open_named(store, mask_id, "/mask", problem) : NULL;
     if (mask_id && !mask)
         return false;
-    source->options.mask = mask ? &mask->stored.tensor : NULL;
-    const bool is_read = import_tensor(source, &tensor->imported, problem);
-    tensor_close(service->store, mask);
-    if (!is_read || !check_order(service->config, tensor, NULL, problem) ||
+    source.options.mask = mask ? &mask->stored.tensor : NULL;
+    const bool ok = import_tensor(&source, result, problem);
+    tensor_close(store, mask);
+    return ok;
+}
+
+static bool store_tensor(const service_parts *service, new_tensor *tensor, api_problem *problem) {
+    if (!check_order(service->config, tensor, NULL, problem) ||
         !new_tensor_seal(tensor, service->store, problem))
         return false;
     sql_transaction transaction =
@@ -75,8 +81,9 @@ static bool store_tensor(const service_parts *service, import_request *source, n
     return transaction_end(&transaction, true);
 }
 
-bool submit_tensor(const service_parts *service, import_request *source, const job_key *key,
-                   const char *name, char id[ID_SIZE], api_problem *problem) {
+bool submit_made_tensor(const service_parts *service, import_request *source, tensor_maker *make,
+                        void *context, const job_key *key, const char *name, char id[ID_SIZE],
+                        api_problem *problem) {
     if (find_earlier(service, tensor_find_by_key, key, id, problem))
         return true;
     if (problem->status)
@@ -86,7 +93,8 @@ bool submit_tensor(const service_parts *service, import_request *source, const j
     tensor.name = name;
     tensor.key = *key;
     memcpy(id, tensor.id, ID_SIZE);
-    bool ok = store_tensor(service, source, &tensor, problem);
+    bool ok =
+        make(context, source, &tensor.imported, problem) && store_tensor(service, &tensor, problem);
     new_tensor_end(&tensor, ok);
     source->target = NULL;
     if (!ok && find_earlier(service, tensor_find_by_key, key, id, problem)) {
@@ -96,10 +104,20 @@ bool submit_tensor(const service_parts *service, import_request *source, const j
     return ok;
 }
 
+bool submit_tensor(const service_parts *service, import_request *source, const job_key *key,
+                   const char *name, char id[ID_SIZE], api_problem *problem) {
+    return submit_made_tensor(service, source, make_by_import, service->store, key, name, id,
+                              problem);
+}
+
 /* ---- Jobs ---- */
 
 static bool has_inline_tensor(const job_submission *submission) {
     return submission->arriving.imported.size > 0;
+}
+
+const stored_tensor *submission_tensor(const job_submission *submission) {
+    return submission->stored ? &submission->stored->stored : &submission->arriving.imported.stored;
 }
 
 static bool find_named_tensor(job_submission *submission, api_problem *problem) {
@@ -119,21 +137,33 @@ static bool find_named_tensor(job_submission *submission, api_problem *problem) 
     return true;
 }
 
-bool submission_open(job_submission *submission, const service_parts *service,
-                     import_request *source, api_problem *problem) {
-    *submission = (job_submission){.service = service};
-    new_tensor *arriving = &submission->arriving;
-    begin_import(service, arriving, source);
-    if (!import_job(source, &submission->body, &arriving->imported, problem))
-        return false;
-    if (!has_inline_tensor(submission))
-        return find_named_tensor(submission, problem);
+static bool adopt_inline_tensor(job_submission *submission, api_problem *problem) {
+    const new_tensor *arriving = &submission->arriving;
     submission->tensor = &arriving->imported.stored.tensor;
     submission->tensor_size = arriving->imported.size;
     memcpy(submission->tensor_id, arriving->id, ID_SIZE);
-    return check_order(service->config, arriving, "/tensor", problem) &&
+    return check_order(submission->service->config, arriving, "/tensor", problem) &&
            (json_object_set_new(submission->body, "tensor", json_string(arriving->id)) == 0 ||
             problem_no_memory(problem));
+}
+
+bool submission_open(job_submission *submission, const service_parts *service,
+                     import_request *source, api_problem *problem) {
+    *submission = (job_submission){.service = service};
+    begin_import(service, &submission->arriving, source);
+    if (!import_job(source, &submission->body, &submission->arriving.imported, problem))
+        return false;
+    return has_inline_tensor(submission) ? adopt_inline_tensor(submission, problem)
+                                         : find_named_tensor(submission, problem);
+}
+
+bool submission_open_made(job_submission *submission, const service_parts *service, json_t *body,
+                          import_request *source, tensor_maker *make, void *context,
+                          api_problem *problem) {
+    *submission = (job_submission){.service = service, .body = json_incref(body)};
+    begin_import(service, &submission->arriving, source);
+    return make(context, source, &submission->arriving.imported, problem) &&
+           adopt_inline_tensor(submission, problem);
 }
 
 bool submission_open_json(job_submission *submission, const service_parts *service, json_t *body,
@@ -174,7 +204,7 @@ bool submission_add(job_submission *submission, json_t *body, char id[ID_SIZE],
     snprintf(ticket.study, ID_SIZE, "%s", submission->study ? submission->study : "");
 
     job_request request;
-    if (!execute_parse(submission->service, body, submission->tensor, &request, problem))
+    if (!execute_parse(submission->service, body, submission_tensor(submission), &request, problem))
         return false;
     const bool ok =
         execute_check(submission->service, &request, submission->tensor, &ticket, problem) &&

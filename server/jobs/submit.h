@@ -6,8 +6,16 @@
 #ifndef POLYAD_SERVER_JOBS_SUBMIT_H
 #define POLYAD_SERVER_JOBS_SUBMIT_H
 
+#include "server/schedule/queue.h"
 #include "server/service.h"
 #include "server/store/tensors.h"
+
+/* Makes a stored tensor. `where` is the caller's source, now with its target and limits. */
+typedef bool tensor_maker(void *context, const import_request *where, import_result *result,
+                          api_problem *problem);
+
+/* The maker that reads the source as an upload. Its context is the store, which has the mask. */
+tensor_maker make_by_import;
 
 typedef struct job_submission {
     json_t *body;                /* the request, with "tensor" as an id even if it came inline */
@@ -36,6 +44,14 @@ bool submission_open(job_submission *submission, const service_parts *service,
 bool submission_open_json(job_submission *submission, const service_parts *service, json_t *body,
                           api_problem *problem);
 
+/* The same, with an inline tensor that `make` makes. */
+bool submission_open_made(job_submission *submission, const service_parts *service, json_t *body,
+                          import_request *source, tensor_maker *make, void *context,
+                          api_problem *problem);
+
+/* The tensor with its metadata, once open. */
+const stored_tensor *submission_tensor(const job_submission *submission);
+
 /* Checks one job request on that tensor against the solver and the limits, and holds its place in
  * the queue. `request` is the submission's body, or a changed copy of it. */
 bool submission_add(job_submission *submission, json_t *request, char id[ID_SIZE],
@@ -58,5 +74,10 @@ bool submit_job(const service_parts *service, import_request *source, const job_
 /* Stores a file as a listed tensor, unless the key was used before. `name` may be NULL. */
 bool submit_tensor(const service_parts *service, import_request *source, const job_key *key,
                    const char *name, char id[ID_SIZE], api_problem *problem);
+
+/* The same for a tensor that `make` makes. */
+bool submit_made_tensor(const service_parts *service, import_request *source, tensor_maker *make,
+                        void *context, const job_key *key, const char *name, char id[ID_SIZE],
+                        api_problem *problem);
 
 #endif

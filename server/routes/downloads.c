@@ -1,5 +1,5 @@
 /* Downloads: a job's factors, and tensors as .npy, which is computed as it is sent. */
-#include "api/formats/export.h"
+#include "api/formats/export/export.h"
 #include "server/http/route.h"
 #include "server/store/models.h"
 #include "server/store/tensors.h"

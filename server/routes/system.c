@@ -3,6 +3,7 @@
 #include "server/embedded/files.h"
 #include "server/http/clients.h"
 #include "server/http/route.h"
+#include "server/metrics/metrics.h"
 
 static bool get_solvers(http_exchange *exchange) {
     return reply_json(exchange, MHD_HTTP_OK, solvers_json());

@@ -1,7 +1,7 @@
 #include "server/store/tensors.h"
 
 #include "api/json.h"
-#include "server/store/files.h"
+#include "server/files.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -30,15 +30,30 @@ bool new_tensor_seal(const new_tensor *tensor, const data_store *store, api_prob
            problem_from_errno(problem, errno, "store the tensor");
 }
 
+/* Moves the members that lists leave out, since they can be large, into an object of their own. */
+static json_t *take_details(json_t *description) {
+    static const char *const DETAILS[] = {"files", "companions", "steps", "earlier_steps"};
+    json_t *details = json_object();
+    for (size_t i = 0; i < sizeof DETAILS / sizeof *DETAILS; i++) {
+        json_t *member = json_object_get(description, DETAILS[i]);
+        if (member)
+            details = json_with(details, DETAILS[i], json_incref(member));
+        json_object_del(description, DETAILS[i]);
+    }
+    return details;
+}
+
 void new_tensor_insert(sql_transaction *transaction, const new_tensor *tensor, bool is_inline) {
     const import_result *imported = &tensor->imported;
     json_t *description = stored_describe(&imported->stored);
+    json_t *details = take_details(description);
+    char *details_text = json_object_size(details) ? json_dumps(details, JSON_COMPACT) : NULL;
     char *modes = json_dumps(json_object_get(description, "modes"), JSON_COMPACT);
     json_object_del(description, "modes");
     json_t *own_name = json_incref(json_object_get(description, "name"));
     json_object_del(description, "name");
     char *summary = json_dumps(description, JSON_COMPACT);
-    if (!modes || !summary)
+    if (!modes || !summary || !details || (json_object_size(details) && !details_text))
         transaction_no_memory(transaction);
     sql_run(transaction,
             "INSERT INTO tensors (id, name, created_at, state, in_file, size, summary,"
@@ -49,11 +64,14 @@ void new_tensor_insert(sql_transaction *transaction, const new_tensor *tensor, b
                        sql_integer(has_file(tensor)), sql_integer((int64_t)imported->size),
                        sql_text(summary), sql_text(tensor->key.text),
                        sql_integer(tensor->key.digest)));
-    sql_run(transaction, "INSERT INTO tensor_contents VALUES (last_insert_rowid(), ?, ?)",
-            SQL_VALUES(sql_text(modes), sql_blob(imported->bytes, imported->size)));
+    sql_run(transaction, "INSERT INTO tensor_contents VALUES (last_insert_rowid(), ?, ?, ?)",
+            SQL_VALUES(sql_text(modes), sql_blob(imported->bytes, imported->size),
+                       sql_text(details_text)));
     json_decref(own_name);
     free(summary);
     free(modes);
+    free(details_text);
+    json_decref(details);
     json_decref(description);
 }
 
@@ -108,7 +126,15 @@ json_t *tensor_modes(sql_transaction *transaction, const char *id) {
 
 json_t *tensor_describe(sql_transaction *transaction, const char *id) {
     sqlite3_stmt *row = tensor_row(transaction, id);
-    return row ? json_with(tensor_json(row), "modes", tensor_modes(transaction, id)) : NULL;
+    if (!row)
+        return NULL;
+    json_t *tensor = json_with(tensor_json(row), "modes", tensor_modes(transaction, id));
+    row = sql_row(transaction,
+                  "SELECT details FROM tensor_contents WHERE tensor = ? AND details IS NOT NULL",
+                  SQL_VALUES(sql_integer(sqlite3_column_int64(row, NUMBER))));
+    if (row && json_object_update_new(tensor, sql_column_json(row, 0)) != 0)
+        transaction_no_memory(transaction);
+    return tensor;
 }
 
 json_t *tensor_list(sql_transaction *transaction, int64_t cursor, size_t limit) {

@@ -34,7 +34,7 @@ json_t *tensor_describe(sql_transaction *transaction, const char *id);
 /* Its "modes" array, which outlives the tensor while a job refers to it. */
 json_t *tensor_modes(sql_transaction *transaction, const char *id);
 
-/* Newest first, from before `cursor`. The entries leave out "modes". */
+/* Newest first, from before `cursor`. The entries leave out "modes" and other large members. */
 json_t *tensor_list(sql_transaction *transaction, int64_t cursor, size_t limit);
 
 /* 409 while an unfinished job needs it. */

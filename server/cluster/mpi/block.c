@@ -1,6 +1,6 @@
 #include "server/cluster/mpi/block.h"
 
-#include "api/formats/npy.h"
+#include "api/formats/arrays/npy.h"
 #include "core/support/error.h"
 #include "server/commands/fit.h"
 

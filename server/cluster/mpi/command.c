@@ -112,7 +112,7 @@ static void follow_fit(mpi_command *command, api_problem *problem) {
     task_terms terms;
     job_request request;
     polyad_result result = {0};
-    if (!in || !task_read(in, &command->session.outline.tensor, &terms, &request, problem))
+    if (!in || !task_read(in, &command->session.outline, &terms, &request, problem))
         world_abort(in ? problem->detail : "There is not enough memory.");
     fclose(in);
     free(task);

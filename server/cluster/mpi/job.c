@@ -1,7 +1,7 @@
 /* Runs a job of the service. The first process reports on it. */
 #include "server/cluster/mpi/modes.h"
 #include "server/cluster/mpi/session.h"
-#include "server/store/files.h"
+#include "server/files.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -36,7 +36,7 @@ static bool read_task(const char *folder, char tensor_path[PATH_MAX], task_terms
                            world_index(), strerror(errno));
     stored_tensor stored;
     const bool ok = stored_open(tensor_path, &stored, problem) &&
-                    task_read(file, &stored.tensor, terms, request, problem);
+                    task_read(file, &stored, terms, request, problem);
     stored_close(&stored);
     fclose(file);
     return ok;

@@ -117,8 +117,9 @@ bool session_fit(mpi_session *session, const task_terms *terms, const job_reques
                 polyad_clock() + fmax(request->fit.stop.max_seconds - fit.seconds_done, 0));
     polyad_problem prepared;
     polyad_error error;
-    polyad_status status = polyad_problem_prepare(
-        &prepared, is_spread ? &session->block.tensor : &session->outline.tensor, &fit, &error);
+    polyad_tensor tensor = is_spread ? session->block.tensor : session->outline.tensor;
+    tensor.labels = &request->labels;
+    polyad_status status = polyad_problem_prepare(&prepared, &tensor, &fit, &error);
     if (status == POLYAD_OK)
         status = fit_prepared(session, terms, &prepared, &in_step, result, &error);
     if (status == POLYAD_NO_MEMORY)

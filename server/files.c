@@ -1,4 +1,4 @@
-#include "server/store/files.h"
+#include "server/files.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 /* Small file operations. */
-#ifndef POLYAD_SERVER_STORE_FILES_H
-#define POLYAD_SERVER_STORE_FILES_H
+#ifndef POLYAD_SERVER_FILES_H
+#define POLYAD_SERVER_FILES_H
 
 #include <limits.h>
 #include <stdbool.h>

@@ -1,6 +1,6 @@
 /* Counters for /metrics, in Prometheus's text format. Any thread may call these. */
-#ifndef POLYAD_SERVER_METRICS_H
-#define POLYAD_SERVER_METRICS_H
+#ifndef POLYAD_SERVER_METRICS_METRICS_H
+#define POLYAD_SERVER_METRICS_METRICS_H
 
 #include "server/schedule/queue.h"
 #include "server/store/jobs.h"
