@@ -10,7 +10,7 @@ import pytest
 from harness import planted, reconstruct
 from scipy.special import kl_div
 
-COUNT = int(os.environ.get("POLYAD_TEST_REQUESTS", "14"))
+COUNT = int(os.environ.get("POLYAD_TEST_REQUESTS", "16"))
 PENALTIES = ("l1", "l2", "smoothness")
 CONSTRAINTS = ("nonnegative", "unconstrained", "simplex", "unimodal", "bounds")
 

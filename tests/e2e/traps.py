@@ -17,7 +17,9 @@ def unit(factor):
 
 def match(planted, found):
     """The lowest similarity (product of absolute cosines) among optimally paired components."""
-    similarity = np.prod([abs(unit(a).T @ unit(b)) for a, b in zip(planted, found, strict=True)], axis=0)
+    similarity = np.prod(
+        [abs(unit(a).T @ unit(b)) for a, b in zip(planted, found, strict=True)], axis=0
+    )
     return similarity[linear_sum_assignment(-similarity)].min()
 
 
@@ -41,8 +43,12 @@ def blocks(rng, length, rank, size, low, high):
 def hidden_spikes(rng):
     """Rank 4 fluorescence with the scatter removed. Least squares puts spikes in the holes."""
     em, ex = np.arange(290, 560, 6.0), np.arange(240, 450, 7.0)
-    factors = [rng.lognormal(0, 0.6, (20, 4)), peaks(em, [310, 345, 420, 480], [16, 24, 35, 42]),
-               peaks(ex, [272, 282, 320, 365], [14, 16, 28, 35]) + 0.6 * peaks(ex, [230, 232, 245, 262], 14)]
+    factors = [
+        rng.lognormal(0, 0.6, (20, 4)),
+        peaks(em, [310, 345, 420, 480], [16, 24, 35, 42]),
+        peaks(ex, [272, 282, 320, 365], [14, 16, 28, 35])
+        + 0.6 * peaks(ex, [230, 232, 245, 262], 14),
+    ]
     x = with_noise(rng, full(factors), 0.02)
     em = em[:, None]
     x[:, (em < ex + 15) | (em > 2 * ex - 20) | (abs(em - 1 / (1 / ex - 0.00036)) < 7)] = np.nan
@@ -90,8 +96,11 @@ def degenerate(rng):
 
 def unlinked_batches(rng):
     """Rank 3, where two groups of samples share no observed row of mode 1."""
-    factors = [rng.lognormal(0, 0.5, (16, 3)), peaks(np.arange(300, 500, 5.0), [340, 400, 450], 28),
-               peaks(np.arange(240, 400, 8.0), [275, 310, 350], 25)]
+    factors = [
+        rng.lognormal(0, 0.5, (16, 3)),
+        peaks(np.arange(300, 500, 5.0), [340, 400, 450], 28),
+        peaks(np.arange(240, 400, 8.0), [275, 310, 350], 25),
+    ]
     x = with_noise(rng, full(factors), 0.01)
     x[:8, ::2] = x[8:, 1::2] = np.nan
     return x, factors

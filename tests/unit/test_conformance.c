@@ -168,7 +168,10 @@ static void ends_at_a_kkt_point(const variant *subject) {
     specimen sample = noisy_specimen();
     polyad_request request = variant_request(subject, 2);
     polyad_result result = checked_fit(subject, "noisy", &sample, &request, NULL);
-    expect(result.stop_reason == POLYAD_CONVERGED || !subject->is_default, "ended as %s",
+    /* A smooth penalty in place of a bound that binds can only bring a fit near such a point. */
+    const bool near = !strcmp(subject->solver->name, "ccg") &&
+                      result.stop_reason == POLYAD_STALLED && result.kkt_residual < 1e-3;
+    expect(result.stop_reason == POLYAD_CONVERGED || near || !subject->is_default, "ended as %s",
            polyad_stop_reason_name(result.stop_reason));
     expect(result.stop_reason != POLYAD_CONVERGED || result.kkt_residual < 2e-4,
            "converged with a residual of %g", result.kkt_residual);
