@@ -6,9 +6,25 @@
 
 #include <string.h>
 
-static double column_norm(const polyad_factors *factors, int mode, size_t r) {
+double polyad_column_norm(const polyad_factors *factors, int mode, size_t r) {
     const double *column = polyad_column(factors, mode, r);
     return sqrt(polyad_dot(factors->rows[mode], column, column));
+}
+
+double polyad_component_size(const polyad_factors *factors, size_t r) {
+    double size = 1;
+    for (int n = 0; n < factors->order; n++)
+        size *= polyad_column_norm(factors, n, r);
+    return size;
+}
+
+double polyad_congruence(const polyad_factors *first, size_t r, const polyad_factors *second,
+                         size_t s) {
+    double product = 1;
+    for (int n = 0; n < first->order; n++)
+        product *=
+            polyad_dot(first->rows[n], polyad_column(first, n, r), polyad_column(second, n, s));
+    return fabs(product) / polyad_component_size(first, r) / polyad_component_size(second, s);
 }
 
 static void rescale(polyad_factors *factors, int mode, size_t r, double by,
@@ -24,7 +40,7 @@ static void balance_evenly(const polyad_problem *problem, polyad_factors *factor
     double norms[POLYAD_MAX_ORDER], lowest = INFINITY, highest = 0, logarithm = 0;
     int count = 0;
     for (int n = 0; n < problem->order; n++) {
-        norms[n] = problem->scalable[n] ? column_norm(factors, n, r) : 0;
+        norms[n] = polyad_is_scalable(problem, n, r) ? polyad_column_norm(factors, n, r) : 0;
         if (norms[n] > 0) {
             lowest = fmin(lowest, norms[n]);
             highest = fmax(highest, norms[n]);
@@ -70,9 +86,11 @@ static void balance_penalties(const polyad_problem *problem, polyad_factors *fac
     int modes[POLYAD_MAX_ORDER] = {0}, count = 0;
     bool dead = false;
     for (int n = 0; n < problem->order; n++) {
-        const double norm = problem->scalable[n] ? column_norm(factors, n, r) : 1;
+        if (!polyad_is_scalable(problem, n, r))
+            continue;
+        const double norm = polyad_column_norm(factors, n, r);
         dead |= norm == 0;
-        if (!problem->scalable[n] || norm == 0)
+        if (norm == 0)
             continue;
         if (polyad_is_penalized(&problem->rules[n])) {
             penalties[count] = polyad_column_penalty(&problem->rules[n], factors->rows[n],
@@ -84,11 +102,8 @@ static void balance_penalties(const polyad_problem *problem, polyad_factors *fac
             product *= norm;
         }
     }
-    if (dead) {
-        for (int i = 0; problem->shrinks && i < count; i++)
-            rescale(factors, modes[i], r, 0, followers);
+    if (dead)
         return;
-    }
     if (count > 1)
         cheapest_scales(count, penalties, product, scales);
     bool usable = count > 1;
@@ -97,31 +112,7 @@ static void balance_penalties(const polyad_problem *problem, polyad_factors *fac
     for (int i = 0; usable && i < count; i++)
         rescale(factors, modes[i], r, scales[i], followers);
     if (!usable)
-        rescale(factors, problem->absorbing, r, product, followers);
-}
-
-void polyad_balance(polyad_run *run, polyad_factors *factors, double slack,
-                    polyad_followers followers) {
-    for (size_t r = 0; r < factors->rank; r++) {
-        if (run->problem->absorbing >= 0)
-            balance_penalties(run->problem, factors, r, followers);
-        else
-            balance_evenly(run->problem, factors, r, slack, followers);
-    }
-}
-
-void polyad_hold_unit_norm(polyad_run *run, int mode, polyad_followers followers) {
-    const polyad_problem *problem = run->problem;
-    if (problem->absorbing < 0 || !problem->scalable[mode] ||
-        polyad_is_penalized(&problem->rules[mode]))
-        return;
-    for (size_t r = 0; r < problem->rank; r++) {
-        const double norm = column_norm(&run->factors, mode, r);
-        if (norm > 0)
-            rescale(&run->factors, mode, r, 1 / norm, followers);
-        if (norm > 0 || problem->shrinks)
-            rescale(&run->factors, problem->absorbing, r, norm, followers);
-    }
+        rescale(factors, polyad_absorber(problem, r), r, product, followers);
 }
 
 static bool is_zero(size_t count, const double *values) {
@@ -131,19 +122,74 @@ static bool is_zero(size_t count, const double *values) {
     return true;
 }
 
+bool polyad_is_dead(const polyad_factors *factors, size_t r) {
+    for (int n = 0; n < factors->order; n++)
+        if (is_zero(factors->rows[n], polyad_column(factors, n, r)))
+            return true;
+    return false;
+}
+
+void polyad_clear_column(const polyad_problem *problem, polyad_factors *factors, int mode,
+                         size_t r) {
+    const polyad_mode *rule = &problem->rules[mode];
+    double *column = polyad_column(factors, mode, r);
+    for (size_t i = 0; !polyad_is_fixed(problem, mode, r) && i < factors->rows[mode]; i++)
+        column[i] = polyad_clamp(0, rule->lower, rule->upper);
+}
+
+/* The other columns of a dead component have no curvature, so no update would spare their penalty.
+ * Without l1 or l2, polyad_revive sees to the scalable ones. */
+static void waive_penalties(const polyad_problem *problem, polyad_factors *factors, size_t r,
+                            polyad_followers followers) {
+    for (int n = 0; n < problem->order; n++) {
+        const polyad_mode *rule = &problem->rules[n];
+        if (!polyad_is_penalized(rule) || rule->constraint == POLYAD_SIMPLEX ||
+            polyad_is_pinned(problem, n, r) || (problem->scalable[n] && !problem->shrinks) ||
+            !polyad_is_dead(factors, r))
+            continue;
+        rescale(factors, n, r, 0, followers);
+        polyad_clear_column(problem, factors, n, r);
+    }
+}
+
+void polyad_balance(polyad_run *run, polyad_factors *factors, double slack,
+                    polyad_followers followers) {
+    for (size_t r = 0; r < factors->rank; r++) {
+        if (polyad_absorber(run->problem, r) >= 0)
+            balance_penalties(run->problem, factors, r, followers);
+        else
+            balance_evenly(run->problem, factors, r, slack, followers);
+        waive_penalties(run->problem, factors, r, followers);
+    }
+}
+
+void polyad_hold_unit_norm(polyad_run *run, int mode, polyad_followers followers) {
+    const polyad_problem *problem = run->problem;
+    for (size_t r = 0; !polyad_is_penalized(&problem->rules[mode]) && r < problem->rank; r++) {
+        const int absorber = polyad_absorber(problem, r);
+        if (absorber < 0 || !polyad_is_scalable(problem, mode, r))
+            continue;
+        const double norm = polyad_column_norm(&run->factors, mode, r);
+        if (norm > 0)
+            rescale(&run->factors, mode, r, 1 / norm, followers);
+        if (norm > 0 || problem->shrinks)
+            rescale(&run->factors, absorber, r, norm, followers);
+    }
+}
+
 size_t polyad_revive(polyad_run *run, int mode, polyad_followers followers) {
     const polyad_problem *problem = run->problem;
     polyad_factors *factors = &run->factors;
-    if (problem->shrinks || !problem->scalable[mode])
-        return 0;
-    int next = (mode + 1) % problem->order;
-    while (!problem->scalable[next])
-        next = (next + 1) % problem->order;
     const size_t rows = factors->rows[mode];
     size_t revived = 0;
-    for (size_t r = 0; next != mode && r < problem->rank; r++) {
+    for (size_t r = 0; run->revives && !problem->shrinks && r < problem->rank; r++) {
         double *column = polyad_column(factors, mode, r);
-        if (!is_zero(rows, column))
+        if (!polyad_is_scalable(problem, mode, r) || !is_zero(rows, column))
+            continue;
+        int next = (mode + 1) % problem->order;
+        while (!polyad_is_scalable(problem, next, r))
+            next = (next + 1) % problem->order;
+        if (next == mode)
             continue;
         rescale(factors, next, r, 0, followers);
         rescale(factors, mode, r, 0, followers);
@@ -151,7 +197,7 @@ size_t polyad_revive(polyad_run *run, int mode, polyad_followers followers) {
         /* A straight line costs a smoothness penalty nothing, so the objective stays as it is. */
         for (size_t i = 0; problem->rules[mode].smoothness > 0 && i < rows; i++)
             column[i] = 1;
-        polyad_scale(rows, 1 / column_norm(factors, mode, r), column);
+        polyad_scale(rows, 1 / polyad_column_norm(factors, mode, r), column);
         if (followers.previous)
             memcpy(polyad_column(followers.previous, mode, r), column, rows * sizeof *column);
         revived++;

@@ -11,9 +11,25 @@ typedef struct polyad_followers {
     polyad_factors *offsets; /* differences or scaled duals: rescaled, and zeroed there */
 } polyad_followers;
 
+double polyad_column_norm(const polyad_factors *factors, int mode, size_t r);
+
+/* The product of the component's column norms. */
+double polyad_component_size(const polyad_factors *factors, size_t r);
+
+/* The product of the absolute cosines of two components' columns. NaN if either is dead. */
+double polyad_congruence(const polyad_factors *first, size_t r, const polyad_factors *second,
+                         size_t s);
+
+/* Whether one of its columns is zero. */
+bool polyad_is_dead(const polyad_factors *factors, size_t r);
+
+/* Sets a column that is not fixed to the value nearest zero in its mode's box. */
+void polyad_clear_column(const polyad_problem *problem, polyad_factors *factors, int mode,
+                         size_t r);
+
 /* Spreads each component's scale over the scalable modes: so as to make the penalties least if
  * there are any, else evenly wherever two norms differ by more than the factor `slack` (1 or more).
- */
+ * A dead component's penalised columns are cleared. */
 void polyad_balance(polyad_run *run, polyad_factors *factors, double slack,
                     polyad_followers followers);
 
@@ -21,8 +37,9 @@ void polyad_balance(polyad_run *run, polyad_factors *factors, double slack,
 void polyad_hold_unit_norm(polyad_run *run, int mode, polyad_followers followers);
 
 /* Gives each zero column of `mode` new random entries, and zeroes that component in the next
- * scalable mode, whose update can then grow it from the residual. Does nothing if a penalty may
- * have asked for the zero. Returns the number of columns redrawn. */
+ * scalable mode, whose update can then grow it from the residual. That costs no pass over
+ * the data, and keeps H regular; what it misses is left to redraw.h, as is a zero that a penalty
+ * may have asked for. Returns the number of columns drawn. */
 size_t polyad_revive(polyad_run *run, int mode, polyad_followers followers);
 
 #endif

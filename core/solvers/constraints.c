@@ -1,15 +1,8 @@
 /* Projections and penalties. */
 #include "core/solvers/constraints.h"
 
-#include "core/support/arena.h"
-
 #include <float.h>
 #include <math.h>
-
-size_t polyad_projection_scratch(const polyad_mode *rule, size_t rows, size_t rank) {
-    (void)rank;
-    return rule->constraint == POLYAD_UNIMODAL ? polyad_times(rows, 4) : 0;
-}
 
 void polyad_restore_sum(size_t count, size_t stride, double *row) {
     double sum = 0;

@@ -32,10 +32,8 @@ static inline bool polyad_is_below(size_t count, const double *values, double li
  * told from ten times as much. */
 #define POLYAD_SMALLEST_SHARE 1e-4
 
-/* Doubles of scratch that the two functions below need. */
-size_t polyad_projection_scratch(const polyad_mode *rule, size_t rows, size_t rank);
-
-/* Moves the factor to the nearest feasible one. */
+/* Moves the factor to the nearest feasible one. A unimodal mode needs four columns of scratch, here
+ * and below. */
 void polyad_project(const polyad_mode *rule, size_t rows, size_t rank, double *factor,
                     double *scratch);
 

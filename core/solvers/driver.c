@@ -1,8 +1,10 @@
 /* Iterates a solver, keeps its best model, and decides when it has ended. */
 #include "core/solvers/driver.h"
 
-#include "core/solvers/constraints.h"
+#include "core/solvers/hidden.h"
+#include "core/solvers/kkt.h"
 #include "core/solvers/objective.h"
+#include "core/solvers/redraw.h"
 #include "core/solvers/start.h"
 #include "core/solvers/svd.h"
 
@@ -10,6 +12,11 @@
 
 /* A relative error that is rounding and nothing else. */
 static const double EXACT_FIT = 1e-14;
+
+enum { SYSTEM_DOUBLES = 1 << 17 };
+
+/* A long fit is reviewed at this iteration, and whenever its length has doubled. */
+enum { FIRST_REVIEW = 64 };
 
 static const polyad_method *method_for(const polyad_problem *problem, const polyad_solver *solver) {
     if (problem->is_complex && solver->complex_method)
@@ -41,11 +48,19 @@ polyad_run *polyad_run_create(const polyad_problem *problem, const polyad_option
     run->per_component = polyad_arena_matrix(arena, rank, 1);
     size_t scratch = 0;
     for (int n = 0; n < problem->order; n++)
-        scratch = polyad_larger(
-            scratch, polyad_projection_scratch(&problem->rules[n], problem->rows[n], rank));
+        scratch =
+            polyad_larger(scratch, polyad_kkt_scratch(&problem->rules[n], problem->rows[n], rank));
     run->projection_scratch = polyad_arena_matrix(arena, scratch, 1);
     run->svd = polyad_svd_reserve(run, arena);
     run->data = problem->source.open(&problem->source, arena, &run->team);
+    if (run->data && run->data->operations->row_systems) {
+        run->system_batch = polyad_smaller(polyad_pieces(SYSTEM_DOUBLES, rank * (rank + 1)),
+                                           polyad_longest(problem));
+        run->systems = polyad_arena_matrix(arena, run->system_batch, rank * (rank + 1));
+    }
+    run->revives = !run->method->decides_end && polyad_flag(options, "revive", true);
+    run->redraw = polyad_redraw_reserve(run, arena);
+    run->hidden = polyad_hidden_reserve(run, arena);
     run->state = arena->failed ? NULL : run->method->create(run, arena);
     if (arena->failed)
         return NULL;
@@ -67,6 +82,9 @@ static void clear_details(polyad_run *run) {
 static void begin(polyad_run *run, bool from_random) {
     run->from_random = from_random;
     run->iteration = 0;
+    run->next_review = FIRST_REVIEW;
+    run->reviewed = INFINITY;
+    run->watches_hidden = run->problem->shrinks_hidden;
     forget_history(run);
     clear_details(run);
     polyad_run_report(run, polyad_squared_error(run, &run->factors));
@@ -98,15 +116,9 @@ void polyad_run_start_seeded(polyad_run *run, uint64_t stream) {
     begin(run, init == POLYAD_INIT_RANDOM);
 }
 
-/* What rounding adds to an objective that came from the cheap formula. */
-static double noise(const polyad_run *run) {
-    const bool cheap = polyad_formula_resolves(run->problem, run->score.squared_error);
-    return run->problem->norm_squared * (cheap ? POLYAD_FORMULA_NOISE : 0);
-}
-
 static bool on_target(const polyad_run *run, const polyad_stop *stop) {
     return stop->target_error > 0 &&
-           polyad_relative_error(run->problem, run->score.squared_error + 8 * noise(run)) <=
+           polyad_relative_error(run->problem, run->score.squared_error + 8 * polyad_noise(run)) <=
                stop->target_error;
 }
 
@@ -128,13 +140,19 @@ static bool is_flat(polyad_run *run, const polyad_stop *stop) {
         lowest = fmin(lowest, run->recent[i]);
         highest = fmax(highest, run->recent[i]);
     }
-    return highest - lowest <= POLYAD_STOP_WINDOW * stop->tolerance * fabs(lowest) + noise(run);
+    return highest - lowest <=
+           POLYAD_STOP_WINDOW * stop->tolerance * fabs(lowest) + polyad_noise(run);
 }
 
+/* A method that can do no more has seen no gain above the objective's rounding, so for it the bound
+ * allows for that. */
 static bool is_small(const polyad_run *run, const polyad_stop *stop, double kkt_residual) {
-    const double size = sqrt(2 * fabs(run->score.objective) / run->problem->norm_squared);
+    const double norm_squared = run->problem->norm_squared;
+    const double size = sqrt(2 * fabs(run->score.objective) / norm_squared);
+    const double unseen =
+        run->finished ? sqrt(32 * (polyad_noise(run) / norm_squared + 1e-16 * size)) : 0;
     return !atomic_load(&run->team.interrupted) &&
-           kkt_residual <= sqrt(fmax(stop->tolerance, 1e-13)) * size + 1e-13;
+           kkt_residual <= sqrt(fmax(stop->tolerance, 1e-13)) * size + unseen + 1e-13;
 }
 
 double polyad_run_best_residual(polyad_run *run) {
@@ -156,21 +174,41 @@ static bool is_stationary(polyad_run *run, const polyad_stop *stop) {
     if (!is_small(run, stop, residual))
         return false;
     if (run->score.objective <=
-        run->best_score.objective * (1 + 10 * stop->tolerance) + noise(run)) {
+        run->best_score.objective * (1 + 10 * stop->tolerance) + polyad_noise(run)) {
         polyad_run_keep(run);
         run->kkt_residual = residual;
     }
     return true;
 }
 
+/* Whatever may get a run that has come to rest further, from the cheapest up. */
 static bool tries_again(polyad_run *run) {
-    if (!run->method->retry || !run->method->retry(run, run->state))
+    const polyad_method *method = run->method;
+    const bool moved = (method->press_on && method->press_on(run, run->state)) ||
+                       polyad_redraw(run, false) ||
+                       (method->retry && method->retry(run, run->state));
+    if (!moved || atomic_load(&run->team.interrupted))
         return false;
+    if (run->score.objective < run->best_score.objective)
+        polyad_run_keep(run);
     forget_history(run);
     return true;
 }
 
-static polyad_stop_reason interruption(const polyad_run *run) {
+/* A slow fit may never come to rest. Returns whether it is worth going on with. */
+static bool passes_review(polyad_run *run) {
+    const double before = run->reviewed;
+    if (run->iteration < run->next_review)
+        return true;
+    run->next_review = 2 * run->iteration;
+    run->reviewed = run->best_score.objective;
+    if (!polyad_redraw(run, true))
+        return !run->watches_hidden || !polyad_is_running_away(run, before);
+    forget_history(run);
+    return true;
+}
+
+polyad_stop_reason polyad_interruption(const polyad_run *run) {
     const polyad_monitor *monitor = run->team.monitor;
     return monitor && monitor->cancelled && monitor->cancelled(monitor->context)
                ? POLYAD_CANCELLED
@@ -191,7 +229,7 @@ polyad_stop_reason polyad_run_advance(polyad_run *run, const polyad_stop *stop,
         if (!polyad_interrupted(&run->team))
             run->method->step(run, run->state);
         if (atomic_load(&run->team.interrupted))
-            return interruption(run);
+            return polyad_interruption(run);
         if (!isfinite(run->score.objective))
             return POLYAD_STALLED;
         run->iteration++;
@@ -202,13 +240,14 @@ polyad_stop_reason polyad_run_advance(polyad_run *run, const polyad_stop *stop,
         if (on_target(run, stop) || fits_exactly(run, stop))
             continue;
         const bool stationary = (is_flat(run, stop) || run->finished) && is_stationary(run, stop);
-        if (!(stationary || run->finished) || tries_again(run))
-            continue;
+        const bool rests = stationary || run->finished;
         /* A method that does not descend can settle above an earlier iterate, which is the outcome.
          */
         const bool converged = stationary && is_small(run, stop, polyad_run_best_residual(run));
+        if (rests ? tries_again(run) : passes_review(run))
+            continue;
         if (atomic_load(&run->team.interrupted))
-            return interruption(run);
+            return polyad_interruption(run);
         return converged ? POLYAD_CONVERGED : POLYAD_STALLED;
     }
 }

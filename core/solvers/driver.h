@@ -22,6 +22,9 @@ typedef void polyad_observer(void *context, polyad_run *run);
 polyad_stop_reason polyad_run_advance(polyad_run *run, const polyad_stop *stop,
                                       polyad_observer *observe, void *context);
 
+/* Why the run's team was interrupted. */
+polyad_stop_reason polyad_interruption(const polyad_run *run);
+
 /* The KKT residual of run->best, computed once. NaN if that is interrupted. */
 double polyad_run_best_residual(polyad_run *run);
 

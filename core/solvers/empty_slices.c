@@ -2,19 +2,15 @@
 #include "core/solvers/empty_slices.h"
 
 #include "core/solvers/constraints.h"
-#include "core/solvers/objective.h"
+#include "core/solvers/given.h"
 #include "core/solvers/peers.h"
 #include "core/solvers/warnings.h"
-#include "core/support/error.h"
+#include "core/support/naming.h"
 #include "core/tensor/cells.h"
 
-#include <stdio.h>
 #include <string.h>
 
 enum { MOST_NAMED = 5, MOST_MODES_NAMED = 4 };
-
-/* The ratio of root mean squares, missing cells to observed, from which a model is suspect. */
-static const double RUNAWAY = 10;
 
 void polyad_mark_observed(const polyad_tensor *tensor, int mode, double *seen) {
     const int last = tensor->order - 1;
@@ -57,51 +53,42 @@ static void clear_rows(polyad_run *run, int mode, const double *seen) {
                 polyad_column(&run->best, mode, r)[i] = least[r];
 }
 
-static void warn(polyad_result *result, const polyad_mode *rule, int mode, const double *seen,
-                 size_t empty) {
-    char list[POLYAD_MESSAGE_SIZE] = "", number[24];
-    for (size_t i = 0, named = 0; named < polyad_smaller(empty, MOST_NAMED); i++) {
-        if (seen[i] != 0)
+void polyad_clear_empty_slices(polyad_run *run) {
+    const polyad_problem *problem = run->problem;
+    for (int n = 0; problem->tensor.summary.missing > 0 && n < problem->order; n++) {
+        const polyad_mode *rule = &problem->rules[n];
+        if (rule->fixed || follows_neighbours(rule) || find_empty(problem, n, run->product) == 0)
             continue;
-        snprintf(number, sizeof number, "%zu", i);
-        polyad_list_append(list, sizeof list, number);
-        named++;
+        clear_rows(run, n, run->product);
+        polyad_pin(problem, &run->best, n);
+        run->kkt_residual = NAN;
     }
+}
+
+static void warn(const polyad_problem *problem, int mode, const double *seen, size_t empty,
+                 polyad_result *result) {
+    const polyad_mode *rule = &problem->rules[mode];
+    size_t indices[MOST_NAMED] = {0}, named = 0;
+    for (size_t i = 0; named < polyad_smaller(empty, MOST_NAMED); i++)
+        if (seen[i] == 0)
+            indices[named++] = i;
     const char *fate = follows_neighbours(rule)             ? "only follows the neighbouring rows"
                        : rule->constraint == POLYAD_SIMPLEX ? "is set to equal shares"
                        : rule->lower > 0 || rule->upper < 0 ? "is set to the bound nearest zero"
                                                             : "is set to zero";
     polyad_warn(result,
-                "Mode %d has %zu wholly missing %s (index %s%s). The data say nothing there, so "
+                "Mode %s has %zu wholly missing %s (index %s). The data say nothing there, so "
                 "the factor %s.",
-                mode, empty, empty == 1 ? "slice" : "slices", list,
-                empty > MOST_NAMED ? ", ..." : "", fate);
+                polyad_mode_name(&problem->tensor, mode).text, empty,
+                empty == 1 ? "slice" : "slices",
+                polyad_slice_names(&problem->tensor, mode, indices, named, empty).text, fate);
 }
 
-static void warn_of_runaway(polyad_run *run, polyad_result *result) {
+void polyad_warn_of_empty_slices(polyad_run *run, polyad_result *result) {
     const polyad_problem *problem = run->problem;
-    const double share = polyad_missing_share(&problem->tensor);
-    /* A model that fits at all has at most four times the data's energy in the observed cells. */
-    const double hidden = polyad_model_energy(run, &run->best) / problem->norm_squared - 4;
-    const double ratio = sqrt(fmax(hidden, 0) * (1 - share) / share);
-    if (ratio > RUNAWAY)
-        polyad_warn(result,
-                    "The model is about %.2g times larger in the missing cells than the data are "
-                    "elsewhere, so do not trust it there. Use a lower rank, or a small l2.",
-                    ratio);
-}
-
-void polyad_settle_empty_slices(polyad_run *run, polyad_result *result) {
-    const polyad_problem *problem = run->problem;
-    if (problem->tensor.summary.missing == 0 || problem->is_complex)
-        return;
-    for (int n = 0, named = 0; n < problem->order; n++) {
-        const polyad_mode *rule = &problem->rules[n];
-        const size_t empty = rule->fixed ? 0 : find_empty(problem, n, run->product);
-        if (empty > 0 && !follows_neighbours(rule))
-            clear_rows(run, n, run->product);
+    for (int n = 0, named = 0; problem->tensor.summary.missing > 0 && n < problem->order; n++) {
+        const size_t empty = problem->rules[n].fixed ? 0 : find_empty(problem, n, run->product);
         if (empty > 0 && named++ < MOST_MODES_NAMED)
-            warn(result, rule, n, run->product, empty);
+            warn(problem, n, run->product, empty, result);
     }
-    warn_of_runaway(run, result);
 }

@@ -4,11 +4,11 @@
 
 #include "core/solvers/run.h"
 
-/* Warns of them, and sets their rows of run->best to the feasible row nearest zero. Rows that are
- * fixed, or that follow their neighbours (smoothness, unimodal), are left. Then warns if the model
- * has run away in the missing cells. Overwrites the run's `hessian`, `product` and `per_component`.
- */
-void polyad_settle_empty_slices(polyad_run *run, polyad_result *result);
+/* Sets their rows of run->best to the feasible row nearest zero. Rows that are fixed, or that
+ * follow their neighbours (smoothness, unimodal), are left. Both functions overwrite the run's work
+ * space. */
+void polyad_clear_empty_slices(polyad_run *run);
+void polyad_warn_of_empty_slices(polyad_run *run, polyad_result *result);
 
 /* Sets `seen` to 1 for the rows of `mode` that have an observed cell, and to 0 for the others. */
 void polyad_mark_observed(const polyad_tensor *tensor, int mode, double *seen);

@@ -20,7 +20,10 @@ static polyad_status fit_once(const polyad_problem *problem, const polyad_team *
                               polyad_error *error) {
     const polyad_request *request = problem->request;
     polyad_run *run = polyad_run_create(problem, &problem->options, team, team->capacity, arena);
-    if (!run)
+    polyad_shrinker shrinker;
+    if (run)
+        polyad_shrinker_reserve(&shrinker, run, arena);
+    if (!run || arena->failed)
         return polyad_fail_memory(error);
     if (arena->measuring)
         return POLYAD_OK;
@@ -31,7 +34,7 @@ static polyad_status fit_once(const polyad_problem *problem, const polyad_team *
     polyad_watch_run(watch, run);
     result->stop_reason = polyad_run_advance(run, &stop, polyad_watch_run, watch);
     result->iterations = request->iterations_done + run->iteration;
-    return polyad_result_fill(run, result, error);
+    return polyad_result_fill(run, &shrinker, result, error);
 }
 
 static polyad_status fit_starts(const polyad_problem *problem, const polyad_team *team,

@@ -61,43 +61,57 @@ double polyad_squared_error(polyad_run *run, const polyad_factors *factors) {
     return polyad_squared_error_from(run, factors, run->problem->first_free, run->mttkrp);
 }
 
-/* gradient = A H - M, with the run's own H and M. */
-static void form_gradient(polyad_run *run, const polyad_factors *factors, int mode,
+void polyad_mode_gradient(polyad_run *run, const polyad_factors *factors, int mode,
                           double *gradient) {
     const size_t rank = factors->rank;
+    if (run->data->operations->gradient) {
+        run->data->operations->gradient(run->data, factors, mode, gradient, run->per_component);
+        return;
+    }
+    polyad_hessian(run, factors, mode, run->hessian);
     polyad_mttkrp(run, factors, mode, run->mttkrp);
     polyad_multiply(&run->team, factors->rows[mode], rank, rank, factors->mode[mode], run->hessian,
                     gradient);
     polyad_add_scaled(polyad_mode_size(factors, mode), -1, run->mttkrp, gradient);
+    for (size_t r = 0; r < rank; r++)
+        run->per_component[r] = run->hessian[r * rank + r];
 }
 
 double polyad_gradient(polyad_run *run, const polyad_factors *factors, polyad_factors *gradient) {
     const polyad_data_operations *operations = run->data->operations;
     for (int n = 0; n < factors->order; n++) {
-        if (run->problem->rules[n].fixed) {
+        if (run->problem->rules[n].fixed)
             memset(gradient->mode[n], 0, polyad_mode_size(factors, n) * sizeof(double));
-        } else if (operations->gradient) {
-            operations->gradient(run->data, factors, n, gradient->mode[n], run->per_component);
-        } else {
-            polyad_hessian(run, factors, n, run->hessian);
-            form_gradient(run, factors, n, gradient->mode[n]);
-        }
+        else
+            polyad_mode_gradient(run, factors, n, gradient->mode[n]);
     }
     return operations->gradient
                ? operations->residual(run->data, factors)
                : polyad_squared_error_from(run, factors, run->problem->last_free, run->mttkrp);
 }
 
+double polyad_component_penalty(const polyad_problem *problem, const polyad_factors *factors,
+                                size_t r) {
+    double sum = 0;
+    for (int n = 0; n < factors->order; n++) {
+        const polyad_penalty penalty = polyad_column_penalty(&problem->rules[n], factors->rows[n],
+                                                             polyad_column(factors, n, r));
+        sum += polyad_is_pinned(problem, n, r) ? 0 : penalty.linear + penalty.quadratic;
+    }
+    return sum;
+}
+
+double polyad_penalties(const polyad_problem *problem, const polyad_factors *factors) {
+    double sum = 0;
+    for (size_t r = 0; r < factors->rank; r++)
+        sum += polyad_component_penalty(problem, factors, r);
+    return sum;
+}
+
 double polyad_objective(polyad_run *run, const polyad_factors *factors, double squared_error) {
     const polyad_data_operations *operations = run->data->operations;
-    double objective = operations->loss ? operations->loss(run->data, factors) : squared_error / 2;
-    for (int n = 0; n < factors->order; n++)
-        for (size_t r = 0; polyad_is_penalized(&run->problem->rules[n]) && r < factors->rank; r++) {
-            const polyad_penalty penalty = polyad_column_penalty(
-                &run->problem->rules[n], factors->rows[n], polyad_column(factors, n, r));
-            objective += penalty.linear + penalty.quadratic;
-        }
-    return objective;
+    const double loss = operations->loss ? operations->loss(run->data, factors) : squared_error / 2;
+    return loss + polyad_penalties(run->problem, factors);
 }
 
 void polyad_run_report(polyad_run *run, double squared_error) {
@@ -106,9 +120,9 @@ void polyad_run_report(polyad_run *run, double squared_error) {
 
 /* Growing a unit column by v passes v to the absorbing mode, whose penalty becomes
  * linear v + quadratic v^2. The ridge is the quadratic bound on that which touches it at v = 1. */
-static double ridge(const polyad_problem *problem, const polyad_factors *factors, int mode,
+double polyad_ridge(const polyad_problem *problem, const polyad_factors *factors, int mode,
                     size_t r) {
-    const int absorbing = problem->absorbing;
+    const int absorbing = polyad_absorber(problem, r);
     if (absorbing < 0 || !problem->scalable[mode] || polyad_is_penalized(&problem->rules[mode]))
         return problem->rules[mode].l2;
     const polyad_penalty penalty = polyad_column_penalty(
@@ -119,64 +133,24 @@ static double ridge(const polyad_problem *problem, const polyad_factors *factors
 void polyad_add_ridge(const polyad_run *run, const polyad_factors *factors, int mode,
                       double *hessian) {
     for (size_t r = 0; r < factors->rank; r++)
-        hessian[r * factors->rank + r] += ridge(run->problem, factors, mode, r);
+        hessian[r * factors->rank + r] += polyad_ridge(run->problem, factors, mode, r);
 }
 
-/* The gradient of the smooth terms goes to run->product, and its curvatures to per_component. */
-static void differentiate(polyad_run *run, const polyad_factors *factors, int mode) {
-    const polyad_mode *rule = &run->problem->rules[mode];
+size_t polyad_form_systems(polyad_run *run, const polyad_factors *factors, int mode, size_t first) {
+    const size_t count = polyad_smaller(run->system_batch, factors->rows[mode] - first);
+    run->data->operations->row_systems(run->data, factors, mode, first, count, run->systems);
+    return count;
+}
+
+void polyad_row_derivatives(polyad_run *run, const polyad_factors *factors, int mode,
+                            double *slopes, double *curvatures) {
     const size_t rows = factors->rows[mode], rank = factors->rank;
-    double *curvatures = run->per_component, total = 0;
-    if (run->data->operations->gradient) {
-        run->data->operations->gradient(run->data, factors, mode, run->product, curvatures);
-    } else {
-        polyad_hessian(run, factors, mode, run->hessian);
-        form_gradient(run, factors, mode, run->product);
-        for (size_t r = 0; r < rank; r++)
-            curvatures[r] = run->hessian[r * rank + r];
+    for (size_t i = 0; i < rows && !polyad_interrupted(&run->team);) {
+        const size_t end = i + polyad_form_systems(run, factors, mode, i);
+        for (const double *system = run->systems; i < end; i++, system += rank * (rank + 1))
+            for (size_t r = 0; r < rank; r++) {
+                curvatures[r * rows + i] = system[r * rank + r];
+                slopes[r * rows + i] = system[rank * rank + r];
+            }
     }
-    polyad_add_roughness_gradient(rule, rows, rank, factors->mode[mode], run->product);
-    for (size_t r = 0; r < rank; r++) {
-        const double extra = ridge(run->problem, factors, mode, r);
-        if (extra > 0)
-            polyad_add_scaled(rows, extra, polyad_column(factors, mode, r),
-                              run->product + r * rows);
-        total += curvatures[r] += extra + 16 * rule->smoothness;
-    }
-    /* A simplex ties the columns together, so they take one step length. */
-    for (size_t r = 0; rule->constraint == POLYAD_SIMPLEX && r < rank; r++)
-        curvatures[r] = total / (double)rank;
-}
-
-static double squared_step(polyad_run *run, const polyad_factors *factors, int mode) {
-    const polyad_mode *rule = &run->problem->rules[mode];
-    const size_t rows = factors->rows[mode], rank = factors->rank;
-    const double *factor = factors->mode[mode], *curvatures = run->per_component;
-    double *moved = run->product, sum = 0;
-    differentiate(run, factors, mode);
-    for (size_t r = 0; r < rank; r++) {
-        const double step = curvatures[r] > 0 ? 1 / curvatures[r] : 0;
-        for (size_t i = r * rows; i < (r + 1) * rows; i++)
-            moved[i] = factor[i] - step * moved[i];
-        if (rule->constraint != POLYAD_SIMPLEX)
-            polyad_shrink(rule, rows, 1, step * rule->l1, moved + r * rows,
-                          run->projection_scratch);
-    }
-    if (rule->constraint == POLYAD_SIMPLEX)
-        polyad_project(rule, rows, rank, moved, run->projection_scratch);
-    polyad_add_scaled(rows * rank, -1, factor, moved);
-    for (size_t r = 0; r < rank; r++)
-        sum += curvatures[r] * polyad_dot(rows, moved + r * rows, moved + r * rows);
-    return sum;
-}
-
-double polyad_kkt_residual(polyad_run *run, const polyad_factors *factors) {
-    double sum = 0;
-    /* From the last mode, whose partial contraction a sweep has just left behind. */
-    for (int step = 0; step < factors->order; step++) {
-        const int n = (factors->order - 1 + step) % factors->order;
-        if (!run->problem->rules[n].fixed)
-            sum += squared_step(run, factors, n);
-    }
-    return sqrt(sum / run->problem->norm_squared);
 }

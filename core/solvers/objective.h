@@ -34,20 +34,46 @@ double polyad_squared_error_from(polyad_run *run, const polyad_factors *factors,
  */
 double polyad_squared_error(polyad_run *run, const polyad_factors *factors);
 
+/* The gradient of the loss in one mode. Each component's curvature goes to run->per_component, with
+ * missing cells counted as if they were observed. */
+void polyad_mode_gradient(polyad_run *run, const polyad_factors *factors, int mode,
+                          double *gradient);
+
 /* The gradient of half the squared error, zero in fixed modes. Returns the squared error. */
 double polyad_gradient(polyad_run *run, const polyad_factors *factors, polyad_factors *gradient);
 
+double polyad_component_penalty(const polyad_problem *problem, const polyad_factors *factors,
+                                size_t r);
+double polyad_penalties(const polyad_problem *problem, const polyad_factors *factors);
 double polyad_objective(polyad_run *run, const polyad_factors *factors, double squared_error);
 
 /* Sets run->score for run->factors, given their squared error. */
 void polyad_run_report(polyad_run *run, double squared_error);
 
-/* How far one exact proximal step in each column would move the model, relative to the data. It is
- * 0 exactly at the KKT points, and does not change with the scale of the data or of the columns. */
-double polyad_kkt_residual(polyad_run *run, const polyad_factors *factors);
+/* What rounding adds to the run's objective, if that came from the cheap formula. */
+static inline double polyad_noise(const polyad_run *run) {
+    const bool cheap = polyad_formula_resolves(run->problem, run->score.squared_error);
+    return run->problem->norm_squared * (cheap ? POLYAD_FORMULA_NOISE : 0);
+}
 
-/* Adds to H's diagonal what the penalties put there: the mode's l2, or, while other modes are
- * penalised, the multiplier that holds this one's columns at unit norm. */
+/* The fall in the run's objective that the stopping rule still calls flat. */
+static inline double polyad_flat_gain(const polyad_run *run) {
+    return POLYAD_STOP_WINDOW * run->stop->tolerance * fabs(run->score.objective) +
+           polyad_noise(run);
+}
+
+/* Fills run->systems with the data's row systems from row `first` on, and returns their number. */
+size_t polyad_form_systems(polyad_run *run, const polyad_factors *factors, int mode, size_t first);
+
+/* Each entry's own slope and curvature in the loss, from the row systems. Both are by columns. */
+void polyad_row_derivatives(polyad_run *run, const polyad_factors *factors, int mode,
+                            double *slopes, double *curvatures);
+
+/* What the penalties add to a component's curvature, and the same added to H's diagonal: the mode's
+ * l2, or, while other modes are penalised, the multiplier that holds this one's columns at unit
+ * norm. */
+double polyad_ridge(const polyad_problem *problem, const polyad_factors *factors, int mode,
+                    size_t r);
 void polyad_add_ridge(const polyad_run *run, const polyad_factors *factors, int mode,
                       double *hessian);
 

@@ -154,3 +154,11 @@ polyad_status polyad_options_resolve(const polyad_request *request, int order,
     }
     return status;
 }
+
+bool polyad_flag(const polyad_options *options, const char *name, bool absent) {
+    const polyad_solver_info *info = &options->solver->info;
+    for (size_t i = 0; i < info->option_count; i++)
+        if (strcmp(info->options[i].name, name) == 0)
+            return polyad_option_value(options, (int)i) != 0;
+    return absent;
+}

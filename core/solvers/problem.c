@@ -40,6 +40,27 @@ static polyad_mode boxed(polyad_mode rule) {
     return rule;
 }
 
+static const bool *pins_of(const polyad_request *request, int mode) {
+    for (size_t r = 0; request->fixed_columns[mode] && r < request->rank; r++)
+        if (request->fixed_columns[mode][r])
+            return request->fixed_columns[mode];
+    return NULL;
+}
+
+int polyad_absorber(const polyad_problem *problem, size_t r) {
+    for (int n = problem->absorbing; n >= 0 && n < problem->order; n++)
+        if (polyad_is_scalable(problem, n, r) && polyad_is_penalized(&problem->rules[n]))
+            return n;
+    return -1;
+}
+
+int polyad_scale_holder(const polyad_problem *problem, size_t r) {
+    int holder = polyad_absorber(problem, r);
+    for (int n = 0; holder < 0 && n < problem->order; n++)
+        holder = polyad_is_scalable(problem, n, r) ? n : -1;
+    return holder;
+}
+
 static void classify_modes(polyad_problem *problem) {
     problem->first_free = problem->absorbing = -1;
     for (int n = 0; n < problem->order; n++) {
@@ -53,6 +74,8 @@ static void classify_modes(polyad_problem *problem) {
          * undo the other modes' penalties. */
         if (problem->tensor.shape[n] < 3)
             rule->smoothness = 0;
+        problem->pins[n] = pins_of(problem->request, n);
+        problem->has_pins |= problem->pins[n] != NULL;
         problem->scalable[n] =
             rule->constraint != POLYAD_SIMPLEX && rule->constraint != POLYAD_BOUNDS;
         problem->shrinks |= rule->l1 > 0 || rule->l2 > 0;
@@ -122,6 +145,8 @@ polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tenso
         problem->rows[n] = polyad_times(tensor->shape[n], problem->is_complex ? 2 : 1);
     classify_modes(problem);
     choose_units(problem);
+    problem->shrinks_hidden = problem->tensor.summary.missing > 0 &&
+                              polyad_flag(polyad_local_options(problem), "shrink_hidden", false);
     status = check_options(problem, &problem->options, "/options", error);
     if (status == POLYAD_OK)
         status = check_options(problem, &problem->inner_options, "/options/inner_options", error);

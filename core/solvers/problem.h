@@ -19,10 +19,13 @@ struct polyad_problem {
     bool is_complex;
     /* In the solvers' units. `lower` and `upper` are set for every constraint, as its box. */
     polyad_mode rules[POLYAD_MAX_ORDER];
-    bool scalable[POLYAD_MAX_ORDER]; /* neither fixed nor given a scale by its constraint */
-    int first_free, last_free;       /* modes that are not fixed */
-    int absorbing;                   /* the first scalable mode with a penalty, or -1 */
-    bool shrinks;                    /* some l1 or l2 is set, so a component may rightly die */
+    bool scalable[POLYAD_MAX_ORDER];    /* neither fixed nor given a scale by its constraint */
+    const bool *pins[POLYAD_MAX_ORDER]; /* a free mode's fixed columns; NULL if it has none */
+    bool has_pins;
+    int first_free, last_free; /* modes that are not fixed */
+    int absorbing;             /* the first scalable mode with a penalty, or -1 */
+    bool shrinks;              /* some l1 or l2 is set, so a component may rightly die */
+    bool shrinks_hidden;       /* what the observed cells do not determine is to be made small */
     double units[POLYAD_MAX_ORDER];
     double norm_squared; /* 1, unless every mode is a simplex */
     polyad_options options, inner_options;
@@ -40,8 +43,39 @@ double polyad_quadratic_weight(const polyad_problem *problem, int mode, double w
 
 double polyad_user_objective(const polyad_problem *problem, double objective);
 
+/* The options of the solver that does the iterating: the inner one, if there is one. */
+static inline const polyad_options *polyad_local_options(const polyad_problem *problem) {
+    return problem->inner_options.solver ? &problem->inner_options : &problem->options;
+}
+
+static inline size_t polyad_longest(const polyad_problem *problem) {
+    size_t longest = 0;
+    for (int n = 0; n < problem->order; n++)
+        longest = polyad_larger(longest, problem->rows[n]);
+    return longest;
+}
+
 static inline bool polyad_is_penalized(const polyad_mode *rule) {
     return rule->l1 > 0 || rule->l2 > 0 || rule->smoothness > 0;
 }
+
+/* A column that is fixed alone counts, for its component, as a fixed mode. */
+static inline bool polyad_is_pinned(const polyad_problem *problem, int mode, size_t r) {
+    return problem->pins[mode] && problem->pins[mode][r];
+}
+
+static inline bool polyad_is_fixed(const polyad_problem *problem, int mode, size_t r) {
+    return problem->rules[mode].fixed || polyad_is_pinned(problem, mode, r);
+}
+
+static inline bool polyad_is_scalable(const polyad_problem *problem, int mode, size_t r) {
+    return problem->scalable[mode] && !polyad_is_pinned(problem, mode, r);
+}
+
+/* The component's first scalable mode with a penalty, or -1. */
+int polyad_absorber(const polyad_problem *problem, size_t r);
+
+/* The mode that takes the component's scale: that one, or else its first scalable one, or -1. */
+int polyad_scale_holder(const polyad_problem *problem, size_t r);
 
 #endif

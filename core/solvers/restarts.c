@@ -9,6 +9,7 @@
 #include "core/solvers/restarts.h"
 
 #include "core/solvers/driver.h"
+#include "core/solvers/hidden.h"
 #include "core/solvers/peers.h"
 #include "core/solvers/result.h"
 #include "core/support/error.h"
@@ -48,6 +49,7 @@ typedef struct race {
     polyad_watch *watch;
     polyad_run *runs[LARGEST_HEAT];
     size_t heat_size;
+    polyad_shrinker shrinker;
     entrant *entrants, *leader;
     size_t entered;
     entrant *running[LARGEST_HEAT];
@@ -81,6 +83,8 @@ static bool reserve(race *self, polyad_arena *arena) {
     for (size_t i = 0; !arena->failed && i < self->heat_size; i++)
         self->runs[i] =
             polyad_run_create(problem, &problem->options, &self->team, self->team.capacity, arena);
+    if (self->heat_size > 0 && !arena->failed)
+        polyad_shrinker_reserve(&self->shrinker, self->runs[0], arena);
     return self->heat_size > 0 && !arena->failed;
 }
 
@@ -329,7 +333,7 @@ static void warn_if_alone(polyad_result *result) {
                     result->start_count);
 }
 
-static polyad_status finish(const race *self, polyad_result *result, polyad_error *error) {
+static polyad_status finish(race *self, polyad_result *result, polyad_error *error) {
     const entrant *winner = self->leader;
     polyad_run *run = self->runs[0];
     polyad_factors_copy(&run->best, &winner->best);
@@ -339,7 +343,10 @@ static polyad_status finish(const race *self, polyad_result *result, polyad_erro
     const bool interrupted = self->is_over && winner->reason != POLYAD_TARGET_ERROR;
     result->stop_reason = interrupted ? self->interruption : winner->reason;
     result->iterations = self->problem->request->iterations_done + self->clock;
-    polyad_status status = polyad_result_fill(run, result, error);
+    polyad_status status = polyad_result_fill(run, &self->shrinker, result, error);
+    /* Starts that differ only where the data say nothing have found the same solution. */
+    for (size_t i = 0; self->shrinker.outcome == POLYAD_SHRUNK && i < self->entered; i++)
+        polyad_keep_observed_part(run, &self->entrants[i].best);
     if (status == POLYAD_OK)
         status = report_starts(self, result, error);
     if (status == POLYAD_OK)

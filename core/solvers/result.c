@@ -1,19 +1,23 @@
 /* Normalises the best model, measures it directly, and says what the user should know about it. */
 #include "core/solvers/result.h"
 
-#include "core/kernels/algebra.h"
 #include "core/solvers/balance.h"
-#include "core/solvers/constraints.h"
 #include "core/solvers/driver.h"
 #include "core/solvers/empty_slices.h"
+#include "core/solvers/export.h"
+#include "core/solvers/hidden.h"
 #include "core/solvers/objective.h"
 #include "core/support/error.h"
+#include "core/tensor/cells.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 /* Multiply-adds that a cancelled fit may still spend on its error: about half a second. */
 static const double WORK_AFTER_CANCEL = 5e9;
+
+/* The hidden_ratio from which a model is suspect, however well it is determined. */
+static const double RUNAWAY = 10;
 
 const char *polyad_stop_reason_name(polyad_stop_reason reason) {
     static const char *const names[] = {"converged",   "target_error", "max_iterations",
@@ -23,106 +27,36 @@ const char *polyad_stop_reason_name(polyad_stop_reason reason) {
 
 void polyad_result_destroy(polyad_result *result) {
     polyad_model_destroy(&result->model);
+    free(result->observed);
     free(result->starts);
+    result->observed = NULL;
     result->starts = NULL;
     result->start_count = 0;
-}
-
-static double norm_of(size_t rows, const double *column) {
-    return sqrt(polyad_dot(rows, column, column));
-}
-
-/* Returns the factor that the component's weight takes from this column. */
-static double export_column(const polyad_problem *problem, const polyad_factors *factors, int mode,
-                            size_t r, double *out) {
-    const polyad_mode *asked = &problem->request->modes[mode];
-    const size_t rows = problem->rows[mode];
-    const double *column = polyad_column(factors, mode, r);
-    if (asked->fixed) {
-        const polyad_model *start = problem->request->start;
-        const size_t given = start->shape[mode] * (start->is_complex ? 2 : 1);
-        memset(out, 0, rows * sizeof *out);
-        memcpy(out, start->factors[mode] + r * given, given * sizeof *out);
-        return 1;
-    }
-    const double norm = problem->scalable[mode] ? norm_of(rows, column) : 0;
-    for (size_t i = 0; i < rows; i++)
-        out[i] = (norm > 0 ? column[i] / norm : column[i] * problem->units[mode]) + 0.0; /* no -0 */
-    for (size_t i = 0; asked->constraint == POLYAD_BOUNDS && i < rows; i++)
-        out[i] = polyad_clamp(out[i], asked->lower, asked->upper);
-    return problem->scalable[mode] ? norm * problem->units[mode] : 1;
-}
-
-/* Signs cancel in pairs, so every unconstrained mode but the first is made to sum above zero. */
-static void settle_signs(const polyad_problem *problem, polyad_model *model, size_t r) {
-    int first = -1;
-    for (int n = 0; n < problem->order && !problem->is_complex; n++) {
-        if (!problem->scalable[n] || problem->rules[n].constraint != POLYAD_UNCONSTRAINED)
-            continue;
-        double *column = model->factors[n] + r * problem->rows[n], sum = 0;
-        for (size_t i = 0; i < problem->rows[n]; i++)
-            sum += column[i];
-        if (first < 0) {
-            first = n;
-        } else if (sum < 0) {
-            polyad_scale(problem->rows[n], -1, column);
-            polyad_scale(problem->rows[first], -1,
-                         model->factors[first] + r * problem->rows[first]);
-        }
-    }
-}
-
-static void swap_values(size_t count, double *a, double *b) {
-    for (size_t i = 0; i < count; i++) {
-        const double kept = a[i];
-        a[i] = b[i];
-        b[i] = kept;
-    }
-}
-
-static void sort_components(const polyad_problem *problem, polyad_model *model) {
-    for (size_t r = 0; r < model->rank; r++) {
-        size_t heaviest = r;
-        for (size_t s = r + 1; s < model->rank; s++)
-            heaviest = model->weights[s] > model->weights[heaviest] ? s : heaviest;
-        swap_values(1, model->weights + r, model->weights + heaviest);
-        for (int n = 0; n < model->order && heaviest != r; n++)
-            swap_values(problem->rows[n], model->factors[n] + r * problem->rows[n],
-                        model->factors[n] + heaviest * problem->rows[n]);
-    }
-}
-
-void polyad_export_model(polyad_run *run, const polyad_factors *factors, polyad_model *model) {
-    const polyad_problem *problem = run->problem;
-    bool any_fixed = false, any_scalable = false;
-    for (int n = 0; n < problem->order; n++) {
-        any_fixed |= problem->rules[n].fixed;
-        any_scalable |= problem->scalable[n];
-    }
-    /* With no mode to take them, the start's weights stay part of the fixed model. */
-    const double *kept = any_fixed && !any_scalable ? problem->request->start->weights : NULL;
-    for (size_t r = 0; r < problem->rank; r++) {
-        model->weights[r] = kept ? kept[r] : 1;
-        for (int n = 0; n < problem->order; n++)
-            model->weights[r] *=
-                export_column(problem, factors, n, r, model->factors[n] + r * problem->rows[n]);
-        settle_signs(problem, model, r);
-    }
-    if (!any_fixed)
-        sort_components(problem, model);
 }
 
 /* Zeroes the components that add nothing beyond rounding, in every mode that may be zero. */
 static void clear_dead(polyad_run *run) {
     const polyad_problem *problem = run->problem;
     for (size_t r = 0; r < problem->rank; r++) {
-        double size = 1;
+        if (!(polyad_component_size(&run->best, r) <= 1e-15 * sqrt(problem->norm_squared)))
+            continue;
         for (int n = 0; n < problem->order; n++)
-            size *= norm_of(problem->rows[n], polyad_column(&run->best, n, r));
-        for (int n = 0; size <= 1e-15 * sqrt(problem->norm_squared) && n < problem->order; n++)
-            if (problem->scalable[n])
-                memset(polyad_column(&run->best, n, r), 0, problem->rows[n] * sizeof(double));
+            if (problem->rules[n].constraint != POLYAD_SIMPLEX && problem->rules[n].lower <= 0 &&
+                problem->rules[n].upper >= 0)
+                polyad_clear_column(problem, &run->best, n, r);
     }
+}
+
+/* Leaves run->best as it is to be returned. */
+static void tidy(polyad_run *run) {
+    polyad_factors_copy(&run->factors, &run->best);
+    polyad_clear_empty_slices(run);
+    /* The model does not say how its modes share the scale, so the cheapest way is what counts. */
+    if (run->problem->absorbing >= 0)
+        polyad_balance(run, &run->best, 1, (polyad_followers){0});
+    clear_dead(run);
+    if (memcmp(run->factors.values, run->best.values, run->best.size * sizeof(double)) != 0)
+        run->kkt_residual = NAN;
 }
 
 static void count_zeros(const polyad_problem *problem, polyad_result *result) {
@@ -150,20 +84,92 @@ static bool can_afford_residual(const polyad_run *run) {
            WORK_AFTER_CANCEL * run->team.threads;
 }
 
-polyad_status polyad_result_fill(polyad_run *run, polyad_result *result, polyad_error *error) {
+/* The root mean square of the model in the missing cells, over the data's elsewhere. One that fits
+ * at all has at most four times the data's energy in the observed cells. */
+static double hidden_ratio(polyad_run *run) {
+    const double share = polyad_missing_share(&run->problem->tensor);
+    const double hidden = polyad_model_energy(run, &run->best) / run->problem->norm_squared - 4;
+    return sqrt(fmax(hidden, 0) * (1 - share) / share);
+}
+
+static size_t place_of(const double *origins, size_t r) {
+    size_t place = 0;
+    while (origins[place] != (double)r)
+        place++;
+    return place;
+}
+
+/* `origins` has, for each component of the result, its place in the run. */
+static void warn_if_undetermined(polyad_run *run, const polyad_shrinker *shrinker,
+                                 const double *origins, polyad_result *result) {
     const polyad_problem *problem = run->problem;
+    const polyad_hidden *hidden = run->hidden;
+    const size_t before = result->warning_count;
+    const double ratio = hidden_ratio(run);
+    if (shrinker->outcome == POLYAD_SHRUNK)
+        polyad_warn(
+            result,
+            "The observed cells do not determine component %zu: in the best fit, %.3g%% of its sum "
+            "of squares was in them. "
+            "So this is the smallest model that fits about as well, with a relative error of %.5g "
+            "against %.5g. "
+            "Do not trust it in the missing cells. The option shrink_hidden turns this off.",
+            place_of(origins, shrinker->component), 100 * shrinker->observed,
+            result->relative_error, polyad_relative_error(problem, shrinker->squared_error));
+    else if (shrinker->outcome == POLYAD_UNTRIED && hidden->doubt > POLYAD_GRAVE_DOUBT)
+        polyad_warn(result,
+                    "The observed cells do not determine component %zu, which has %.3g%% of its "
+                    "sum of squares in them: "
+                    "its weight and its shape may be far out. Use a lower rank or a small l2, or "
+                    "let solver auto converge with its option shrink_hidden.",
+                    place_of(origins, hidden->doubtful), 100 * hidden->observed[hidden->doubtful]);
+    else if (ratio > RUNAWAY)
+        polyad_warn(result,
+                    "The model is about %.2g times larger in the missing cells than the data are "
+                    "elsewhere, so do not trust it there. Use a lower rank, or a small l2.",
+                    ratio);
+    if (polyad_cells_per_unknown(problem) < 1 && problem->absorbing < 0)
+        polyad_warn(result, "The observed cells do not determine the model, which has more "
+                            "unknowns than there are of them. Use a lower rank.");
+    result->undetermined = result->warning_count > before;
+}
+
+static polyad_status report_hidden(polyad_run *run, const polyad_shrinker *shrinker,
+                                   const double *origins, polyad_result *result,
+                                   polyad_error *error) {
+    result->observed = calloc(run->problem->rank, sizeof *result->observed);
+    if (!result->observed)
+        return polyad_fail_memory(error);
+    for (size_t r = 0; r < run->problem->rank; r++)
+        result->observed[r] = run->hidden->observed[(size_t)origins[r]];
+    warn_if_undetermined(run, shrinker, origins, result);
+    return POLYAD_OK;
+}
+
+/* Takes the figures that cost several passes, unless the fit is being stopped. Returns whether the
+ * observed shares are among them. */
+static bool measure_at_leisure(polyad_run *run, const polyad_shrinker *shrinker,
+                               polyad_stop_reason reason) {
+    if (reason == POLYAD_CANCELLED || reason == POLYAD_MAX_SECONDS)
+        return false;
+    polyad_run_best_residual(run);
+    if (run->hidden && !shrinker->is_measured)
+        polyad_measure_hidden(run);
+    return run->hidden && !atomic_load(&run->team.interrupted);
+}
+
+polyad_status polyad_result_fill(polyad_run *run, polyad_shrinker *shrinker, polyad_result *result,
+                                 polyad_error *error) {
+    const polyad_problem *problem = run->problem;
+    result->stop_reason = polyad_shrink_hidden(shrinker, run, result->stop_reason);
     const bool cancelled = result->stop_reason == POLYAD_CANCELLED;
     run->team.deadline = 0;
     atomic_store(&run->team.interrupted, false);
-    if (!cancelled && result->stop_reason != POLYAD_MAX_SECONDS)
-        polyad_run_best_residual(run);
+    tidy(run);
+    const bool knows_shares = measure_at_leisure(run, shrinker, result->stop_reason);
     run->team.monitor = NULL;
     atomic_store(&run->team.interrupted, false);
-    polyad_settle_empty_slices(run, result);
-    /* The model does not say how its modes share the scale, so the cheapest way is what counts. */
-    if (problem->absorbing >= 0)
-        polyad_balance(run, &run->best, 1, (polyad_followers){0});
-    clear_dead(run);
+    polyad_warn_of_empty_slices(run, result);
     double squared_error = run->best_score.squared_error;
     if (!cancelled || isnan(squared_error) || can_afford_residual(run))
         squared_error = run->data->operations->residual(run->data, &run->best);
@@ -171,7 +177,10 @@ polyad_status polyad_result_fill(polyad_run *run, polyad_result *result, polyad_
         polyad_warn(result,
                     "To cancel promptly, the error was taken from the trace and not recomputed.");
     const double objective = polyad_objective(run, &run->best, squared_error);
-    polyad_export_model(run, &run->best, &result->model);
+    double *origins = run->per_component;
+    for (size_t r = 0; r < problem->rank; r++)
+        origins[r] = (double)r;
+    polyad_export_model(problem, &run->best, &result->model, origins);
     bool finite = isfinite(squared_error) && !isnan(objective);
     for (size_t r = 0; r < problem->rank; r++)
         finite = finite && isfinite(result->model.weights[r]);
@@ -183,6 +192,8 @@ polyad_status polyad_result_fill(polyad_run *run, polyad_result *result, polyad_
     result->objective = polyad_user_objective(problem, objective);
     result->kkt_residual = run->kkt_residual;
     count_zeros(problem, result);
+    const polyad_status status =
+        knows_shares ? report_hidden(run, shrinker, origins, result, error) : POLYAD_OK;
     polyad_warn_of_fit(problem, result);
-    return POLYAD_OK;
+    return status;
 }

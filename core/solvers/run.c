@@ -8,10 +8,7 @@ void polyad_run_reserve_factors(const polyad_run *run, polyad_arena *arena,
 }
 
 double *polyad_run_reserve_block(const polyad_run *run, polyad_arena *arena) {
-    size_t longest = 0;
-    for (int n = 0; n < run->problem->order; n++)
-        longest = polyad_larger(longest, run->problem->rows[n]);
-    return polyad_arena_matrix(arena, longest, run->problem->rank);
+    return polyad_arena_matrix(arena, polyad_longest(run->problem), run->problem->rank);
 }
 
 double polyad_relative_error(const polyad_problem *problem, double squared_error) {

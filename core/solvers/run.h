@@ -40,12 +40,20 @@ struct polyad_run {
     double recent[POLYAD_STOP_WINDOW + 1];
     size_t recent_count, next_check;
     double kkt_residual; /* of `best`, or NaN if not known */
+    bool revives;        /* the solver's option */
+    bool watches_hidden; /* it stalls once it only grows where no cell is observed (hidden.h) */
+    size_t next_review;
+    double reviewed; /* the objective at the last review */
 
     /* Work space of objective.h and balance.h. */
     polyad_factors gram_source;
     bool gram_known[POLYAD_MAX_ORDER];
     double *grams, *hessian, *mttkrp, *product, *per_component, *projection_scratch;
+    double *systems; /* room for `system_batch` row systems, if the data have them */
+    size_t system_batch;
     struct polyad_svd *svd; /* only for that init */
+    struct polyad_redraw *redraw;
+    struct polyad_hidden *hidden;
 };
 
 /* Makes run->factors the best model, as the driver does after a step that improves on it. */

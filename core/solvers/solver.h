@@ -22,6 +22,13 @@ static inline double polyad_option_value(const polyad_options *options, int opti
     return options->values[option][0];
 }
 
+/* A row for the option table of every local solver. The driver acts on it (redraw.h). */
+#define POLYAD_REVIVE_OPTION                                                                       \
+    {                                                                                              \
+        "revive", "Redraw a lost, duplicate or negligible component from the residual.",           \
+            POLYAD_OPTION_FLAG, 1, 0, 1, NULL                                                      \
+    }
+
 /* The driver (driver.h) owns the start, stopping, the best model, the trace and the result. */
 typedef struct polyad_method {
     /* Reserves the state on the arena, which also frees it and makes the memory estimate. It must
@@ -34,8 +41,10 @@ typedef struct polyad_method {
      * team is interrupted, products are stale and the driver discards the iteration; every loop
      * must still end, and a long one asks polyad_interrupted. */
     void (*step)(polyad_run *run, void *state);
-    /* Optional: called on convergence. True if it moved the factors somewhere worth going on from.
+    /* Both optional, and called on convergence: the first before the driver tries to revive
+     * components, and the second after. True if it moved the factors somewhere worth going on from.
      */
+    bool (*press_on)(polyad_run *run, void *state);
     bool (*retry)(polyad_run *run, void *state);
     bool decides_end; /* its objective may rest for long: only run->finished means convergence */
 } polyad_method;
@@ -61,5 +70,8 @@ polyad_status polyad_options_resolve(const polyad_request *request, int order,
                                      polyad_error *error);
 
 void polyad_options_default(const polyad_solver *solver, polyad_options *options);
+
+/* A flag that the driver acts on, by its name; `absent` if the solver's table does not list it. */
+bool polyad_flag(const polyad_options *options, const char *name, bool absent);
 
 #endif

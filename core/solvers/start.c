@@ -4,6 +4,7 @@
 #include "core/kernels/algebra.h"
 #include "core/solvers/balance.h"
 #include "core/solvers/constraints.h"
+#include "core/solvers/given.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/svd.h"
 
@@ -45,36 +46,15 @@ static void orient_components(polyad_run *run) {
     }
 }
 
-/* The mode that takes a given model's weights. */
-static int weighted_mode(const polyad_problem *problem) {
-    for (int n = 0; n < problem->order; n++)
-        if (problem->scalable[n])
-            return problem->absorbing >= 0 ? problem->absorbing : n;
-    for (int n = 0; n < problem->order; n++)
-        if (problem->rules[n].fixed)
-            return n;
-    return 0;
-}
-
-static void copy_column(polyad_run *run, int mode, size_t r) {
-    const polyad_problem *problem = run->problem;
-    const polyad_model *start = problem->request->start;
-    const size_t given = start->shape[mode] * (start->is_complex ? 2 : 1);
-    const double weight = start->weights && mode == weighted_mode(problem) ? start->weights[r] : 1;
-    double *column = polyad_column(&run->factors, mode, r);
-    for (size_t i = 0; i < problem->rows[mode]; i++)
-        column[i] =
-            i < given ? start->factors[mode][r * given + i] * weight / problem->units[mode] : 0;
-}
-
 /* Weights and unit columns can be far apart in size, so they are evened out by powers of two before
  * anything is squared. */
 static void tame_magnitudes(polyad_run *run, size_t r) {
     const polyad_problem *problem = run->problem;
-    const int holder = weighted_mode(problem);
+    const int holder = polyad_scale_holder(problem, r);
     for (int n = 0; n < problem->order; n++) {
         double *column = polyad_column(&run->factors, n, r), largest = 0;
-        for (size_t i = 0; problem->scalable[n] && n != holder && i < problem->rows[n]; i++)
+        const bool gives = polyad_is_scalable(problem, n, r) && n != holder;
+        for (size_t i = 0; gives && i < problem->rows[n]; i++)
             largest = fmax(largest, fabs(column[i]));
         if (largest == 0 || (largest > 1e-20 && largest < 1e20))
             continue;
@@ -84,10 +64,15 @@ static void tame_magnitudes(polyad_run *run, size_t r) {
     }
 }
 
+static void scale_component(polyad_run *run, size_t r, double by) {
+    const int mode = polyad_scale_holder(run->problem, r);
+    if (mode >= 0 && isfinite(by) && by > 0)
+        polyad_scale(run->factors.rows[mode], by, polyad_column(&run->factors, mode, r));
+}
+
 static void scale_model(polyad_run *run, double by) {
-    const int mode = weighted_mode(run->problem);
-    if (run->problem->scalable[mode] && isfinite(by) && by > 0)
-        polyad_scale(polyad_mode_size(&run->factors, mode), by, run->factors.mode[mode]);
+    for (size_t r = 0; r < run->problem->rank; r++)
+        scale_component(run, r, by);
     polyad_balance(run, &run->factors, 1, (polyad_followers){0});
 }
 
@@ -104,20 +89,20 @@ static double best_multiple(polyad_run *run) {
                : fmax(overlap / polyad_model_energy(run, &run->factors), 0.05);
 }
 
-static bool is_given(const polyad_problem *problem, polyad_init init, int mode) {
-    return problem->rules[mode].fixed ||
-           (init == POLYAD_INIT_GIVEN && problem->request->start->factors[mode]);
+static bool is_given(const polyad_problem *problem, polyad_init init, int mode, size_t r) {
+    return polyad_is_fixed(problem, mode, r) ||
+           (init == POLYAD_INIT_GIVEN && polyad_given_column(problem, mode, r));
 }
 
 /* One unpenalised least-squares step in each column of an unconstrained mode. */
-static void fit_columns(polyad_run *run, int mode) {
+static void fit_columns(polyad_run *run, polyad_init init, int mode) {
     const size_t rows = run->problem->rows[mode], rank = run->problem->rank;
     polyad_mttkrp(run, &run->factors, mode, run->mttkrp);
     polyad_hessian(run, &run->factors, mode, run->hessian);
     for (size_t r = 0; r < rank && !polyad_interrupted(&run->team); r++) {
         double *column = polyad_column(&run->factors, mode, r), *next = run->product;
         const double *couplings = run->hessian + r * rank;
-        if (!(couplings[r] > 1e-200))
+        if (is_given(run->problem, init, mode, r) || !(couplings[r] > 1e-200))
             continue;
         polyad_multiply(NULL, rows, rank, 1, run->factors.mode[mode], couplings, next);
         for (size_t i = 0; i < rows; i++)
@@ -135,30 +120,33 @@ static void turn_towards_data(polyad_run *run, polyad_init init) {
     for (int n = 0; n < problem->order; n++)
         thresholds |= problem->rules[n].l1 > 0;
     for (int n = 0; thresholds && n < problem->order; n++)
-        if (problem->rules[n].constraint == POLYAD_UNCONSTRAINED && !is_given(problem, init, n))
-            fit_columns(run, n);
+        if (problem->rules[n].constraint == POLYAD_UNCONSTRAINED && !problem->rules[n].fixed)
+            fit_columns(run, init, n);
 }
 
 void polyad_start_factors(polyad_run *run, polyad_init init) {
     const polyad_problem *problem = run->problem;
-    bool drawn = false;
+    bool drawn = false, mixed = false;
     for (int n = 0; n < problem->order; n++) {
-        const bool given = is_given(problem, init, n);
         for (size_t r = 0; r < problem->rank; r++) {
+            const bool given = is_given(problem, init, n, r);
             if (given)
-                copy_column(run, n, r);
+                polyad_take_given(problem, &run->factors, n, r);
             else
                 polyad_draw_column(run, n, polyad_column(&run->factors, n, r));
+            drawn |= !given;
+            mixed |= given != is_given(problem, init, n, 0);
         }
         if (init == POLYAD_INIT_SVD)
             use_singular_vectors(run, n);
-        if (!problem->rules[n].fixed)
-            polyad_project(&problem->rules[n], problem->rows[n], problem->rank,
-                           run->factors.mode[n], run->projection_scratch);
-        drawn |= !given;
+        polyad_make_feasible(problem, &run->factors, n, run->projection_scratch);
     }
-    for (size_t r = 0; r < problem->rank; r++)
+    for (size_t r = 0; r < problem->rank; r++) {
         tame_magnitudes(run, r);
+        /* Given columns may be of any size beside drawn ones. */
+        if (mixed)
+            scale_component(run, r, 1 / polyad_component_size(&run->factors, r));
+    }
     if (!drawn) {
         scale_model(run, 1);
         return;

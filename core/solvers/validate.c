@@ -56,18 +56,52 @@ static polyad_status check_constraint(const polyad_problem *problem, const polya
                    error);
 }
 
-static polyad_status check_mode(const polyad_problem *problem, int mode, polyad_error *error) {
-    const polyad_mode *rule = &problem->request->modes[mode];
-    const polyad_model *start =
-        problem->request->init == POLYAD_INIT_GIVEN ? problem->request->start : NULL;
+/* A column of the start that is all NaN is left for the fit to draw. */
+static bool is_open(const polyad_model *start, int mode, size_t r) {
+    const size_t rows = start->shape[mode] * (start->is_complex ? 2 : 1);
+    for (size_t i = 0; start->factors[mode] && i < rows; i++)
+        if (!isnan(start->factors[mode][r * rows + i]))
+            return false;
+    return true;
+}
+
+static polyad_status check_fixed(const polyad_problem *problem, int mode, polyad_error *error) {
+    const polyad_request *request = problem->request;
+    const polyad_mode *rule = &request->modes[mode];
+    const bool *columns = request->fixed_columns[mode];
+    const polyad_model *start = request->init == POLYAD_INIT_GIVEN ? request->start : NULL;
     char field[sizeof error->field];
-    snprintf(field, sizeof field, "/modes/%d/%s", mode, rule->fixed ? "fixed" : "constraint");
+    snprintf(field, sizeof field, "/modes/%d/fixed", mode);
     if (rule->fixed && !(start && start->factors[mode]))
         return polyad_fail(error, POLYAD_INVALID, field,
                            "Mode %d is fixed, so init must give its factor, or name a job.", mode);
-    if (rule->fixed)
-        return require(problem, POLYAD_CAN_FIXED, "a fixed mode", field, error);
-    polyad_status status = check_constraint(problem, rule, field, error);
+    bool any = false;
+    for (size_t r = 0; r < problem->rank; r++) {
+        if (!rule->fixed && !(columns && columns[r]))
+            continue;
+        any = true;
+        if (!start || is_open(start, mode, r))
+            return polyad_fail(error, POLYAD_INVALID, field,
+                               "Column %zu of mode %d is fixed, so init must give it.", r, mode);
+    }
+    if (rule->fixed || !any)
+        return any ? require(problem, POLYAD_CAN_FIXED, "a fixed mode", field, error) : POLYAD_OK;
+    if (problem->is_complex || rule->constraint == POLYAD_SIMPLEX)
+        return polyad_fail(error, POLYAD_INVALID, field,
+                           "Single columns cannot be fixed %s; fix the whole mode, or none of it.",
+                           problem->is_complex ? "in complex factors"
+                                               : "on a simplex, which ties them together");
+    return require(problem, POLYAD_CAN_FIXED_COLUMNS, "fixed columns", field, error);
+}
+
+static polyad_status check_mode(const polyad_problem *problem, int mode, polyad_error *error) {
+    const polyad_mode *rule = &problem->request->modes[mode];
+    polyad_status status = check_fixed(problem, mode, error);
+    if (status != POLYAD_OK || rule->fixed)
+        return status;
+    char field[sizeof error->field];
+    snprintf(field, sizeof field, "/modes/%d/constraint", mode);
+    status = check_constraint(problem, rule, field, error);
     const double weights[] = {rule->l1, rule->l2, rule->smoothness};
     const unsigned capabilities[] = {POLYAD_CAN_L1, POLYAD_CAN_L2, POLYAD_CAN_SMOOTHNESS};
     for (size_t i = 0; i < 3 && status == POLYAD_OK; i++) {
@@ -108,8 +142,9 @@ static polyad_status check_start(const polyad_problem *problem, polyad_error *er
             return polyad_fail(error, POLYAD_INVALID, "/init",
                                "init's factor for mode %d has %zu rows, but the tensor has %zu.", n,
                                start->shape[n], problem->tensor.shape[n]);
-        finite = finite && all_finite(start->shape[n] * start->rank * (start->is_complex ? 2 : 1),
-                                      start->factors[n]);
+        const size_t rows = start->shape[n] * (start->is_complex ? 2 : 1);
+        for (size_t r = 0; finite && r < start->rank; r++)
+            finite = is_open(start, n, r) || all_finite(rows, start->factors[n] + r * rows);
     }
     return finite
                ? POLYAD_OK

@@ -40,6 +40,19 @@ static void warn_of_idle_penalties(const polyad_problem *problem, polyad_result 
     }
 }
 
+/* A fit that comes to rest has tried to redraw them (redraw.h), if it has more than one minimum. */
+static const char *fate_of_zeros(const polyad_problem *problem, const polyad_result *result) {
+    const polyad_stop_reason reason = result->stop_reason;
+    if (reason == POLYAD_TARGET_ERROR)
+        return "target_error was reached without them";
+    if (reason != POLYAD_CONVERGED && reason != POLYAD_STALLED)
+        return "the fit ended before it could tell whether they are needed";
+    if (!polyad_flag(polyad_local_options(problem), "revive", true))
+        return "with the option revive off, they may have been lost rather than not needed";
+    return problem->shrinks ? "the penalties removed them, and redrawing them gained nothing"
+                            : "redrawing them gained nothing, so a lower rank fits as well";
+}
+
 static void add_warnings(const polyad_problem *problem, polyad_result *result) {
     const polyad_summary *summary = &problem->tensor.summary;
     const double negative_share = summary->negative_norm / summary->norm;
@@ -54,7 +67,7 @@ static void add_warnings(const polyad_problem *problem, polyad_result *result) {
     if (result->components < problem->rank)
         polyad_warn(result, "%zu of the %zu components are zero: %s.",
                     problem->rank - result->components, problem->rank,
-                    problem->shrinks ? "the penalties removed them" : "a lower rank fits as well");
+                    fate_of_zeros(problem, result));
     if (result->stop_reason == POLYAD_MAX_ITERATIONS || result->stop_reason == POLYAD_MAX_SECONDS)
         polyad_warn(result, "The fit had not converged when it reached %s.",
                     polyad_stop_reason_name(result->stop_reason));

@@ -1,6 +1,6 @@
 #include "core/solvers/watch.h"
 
-#include "core/solvers/result.h"
+#include "core/solvers/export.h"
 
 #include <string.h>
 
@@ -30,7 +30,7 @@ void polyad_watch_run(void *context, polyad_run *run) {
         monitor->progress(monitor->context, &point);
     if (monitor->checkpoint && run->iteration > 0 &&
         now - watch->last_checkpoint >= monitor->checkpoint_seconds) {
-        polyad_export_model(run, &run->best, watch->checkpoint);
+        polyad_export_model(run->problem, &run->best, watch->checkpoint, NULL);
         monitor->checkpoint(monitor->context, watch->checkpoint, &point);
         watch->last_checkpoint = polyad_clock();
     }

@@ -267,8 +267,7 @@ static void step(polyad_run *run, void *state) {
     polyad_sweep_modes(run, &(polyad_sweep){.update = update,
                                             .state = self,
                                             .followers = {.offsets = &self->duals},
-                                            .keeps_scale = polyad_option_is_off(run, REBALANCE),
-                                            .keeps_dead = polyad_option_is_off(run, REVIVE)});
+                                            .keeps_scale = polyad_option_is_off(run, REBALANCE)});
 }
 
 static const polyad_method method = {.create = create, .start = start, .step = step};
@@ -276,7 +275,7 @@ static const polyad_method method = {.create = create, .start = start, .step = s
 enum {
     CAPABILITIES = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_SIMPLEX |
                    POLYAD_CAN_UNIMODAL | POLYAD_CAN_BOUNDS | POLYAD_CAN_L1 | POLYAD_CAN_L2 |
-                   POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED
+                   POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED | POLYAD_CAN_FIXED_COLUMNS
 };
 
 const polyad_solver polyad_solver_a2dpmm = {

@@ -76,8 +76,7 @@ static void step(polyad_run *run, void *state) {
     const polyad_sweep sweep = {.update = update,
                                 .state = self,
                                 .followers = {.previous = &self->previous},
-                                .keeps_scale = polyad_option_is_off(run, REBALANCE),
-                                .keeps_dead = polyad_option_is_off(run, REVIVE)};
+                                .keeps_scale = polyad_option_is_off(run, REBALANCE)};
     const double before = run->score.objective;
     const double next = (1 + sqrt(1 + 4 * self->sequence * self->sequence)) / 2;
     self->weight = (self->sequence - 1) / next;
@@ -100,7 +99,7 @@ const polyad_solver polyad_solver_apg = {
              .capabilities = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE |
                              POLYAD_CAN_SIMPLEX | POLYAD_CAN_UNIMODAL | POLYAD_CAN_BOUNDS |
                              POLYAD_CAN_L1 | POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS |
-                             POLYAD_CAN_FIXED,
+                             POLYAD_CAN_FIXED | POLYAD_CAN_FIXED_COLUMNS,
              .options = options,
              .option_count = OPTION_COUNT,
              .details = details},

@@ -16,6 +16,7 @@ enum {
     STEP,
     ARMIJO,
     BACKTRACK,
+    REVIVE,
     OPTION_COUNT
 };
 
@@ -43,7 +44,8 @@ static const polyad_option options[OPTION_COUNT] = {
               "The step that each line search starts from. Automatic: one notch above the last.",
               POLYAD_OPTION_NUMBER, NAN, 1e-12, 1e12, NULL},
     [ARMIJO] = POLYAD_ARMIJO_OPTION,
-    [BACKTRACK] = POLYAD_BACKTRACK_OPTION};
+    [BACKTRACK] = POLYAD_BACKTRACK_OPTION,
+    [REVIVE] = POLYAD_REVIVE_OPTION};
 
 static const char *const details[] = {"step_size", "momentum", "eta", NULL};
 

@@ -9,7 +9,7 @@
 #include "core/solvers/steps/blend.h"
 #include "core/tensor/compressed.h"
 
-enum { COMPRESS, RETRIES, OPTION_COUNT };
+enum { COMPRESS, RETRIES, REVIVE, SHRINK_HIDDEN, OPTION_COUNT };
 
 static const polyad_option options[OPTION_COUNT] = {
     [COMPRESS] = {"compress",
@@ -18,7 +18,12 @@ static const polyad_option options[OPTION_COUNT] = {
                   POLYAD_OPTION_FLAG, 1, 0, 1, NULL},
     [RETRIES] = {"retries",
                  "Further random starts to try when the fit converges above target_error.",
-                 POLYAD_OPTION_INTEGER, 3, 0, 1000, NULL}};
+                 POLYAD_OPTION_INTEGER, 3, 0, 1000, NULL},
+    [REVIVE] = POLYAD_REVIVE_OPTION,
+    [SHRINK_HIDDEN] = {"shrink_hidden",
+                       "Where the observed cells do not determine a component, return the smallest "
+                       "model that fits about as well.",
+                       POLYAD_OPTION_FLAG, 1, 0, 1, NULL}};
 
 static const char *const details[] = {"momentum", "damping", "inner_iterations",
                                       "compressed_iterations", NULL};
@@ -65,7 +70,9 @@ static void begin(polyad_run *run, automatic *self) {
 
 static void start(polyad_run *run, void *state) {
     automatic *self = state;
-    self->retries_left = run->from_random ? (size_t)polyad_option_value(run->options, RETRIES) : 0;
+    if (run->iteration == 0)
+        self->retries_left =
+            run->from_random ? (size_t)polyad_option_value(run->options, RETRIES) : 0;
     begin(run, self);
 }
 
@@ -150,6 +157,13 @@ static void step(polyad_run *run, void *state) {
     polyad_blend_step(&self->blend, run);
 }
 
+static bool press_on(polyad_run *run, void *state) {
+    automatic *self = state;
+    if (!self->special)
+        return polyad_blend_press_on(&self->blend, run);
+    return self->special->press_on && self->special->press_on(run, self->special_state);
+}
+
 static bool retry(polyad_run *run, void *state) {
     automatic *self = state;
     const polyad_problem *problem = run->problem;
@@ -165,7 +179,7 @@ static bool retry(polyad_run *run, void *state) {
 }
 
 static const polyad_method method = {
-    .create = create, .start = start, .step = step, .retry = retry};
+    .create = create, .start = start, .step = step, .press_on = press_on, .retry = retry};
 
 const polyad_solver polyad_solver_auto = {
     .info = {.name = "auto",
@@ -173,7 +187,7 @@ const polyad_solver polyad_solver_auto = {
              .capabilities = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_BOUNDS |
                              POLYAD_CAN_SIMPLEX | POLYAD_CAN_UNIMODAL | POLYAD_CAN_L1 |
                              POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED |
-                             POLYAD_CAN_COMPLEX | POLYAD_CAN_KL,
+                             POLYAD_CAN_FIXED_COLUMNS | POLYAD_CAN_COMPLEX | POLYAD_CAN_KL,
              .options = options,
              .option_count = OPTION_COUNT,
              .details = details},

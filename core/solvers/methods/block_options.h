@@ -11,12 +11,6 @@
             POLYAD_OPTION_FLAG, 1, 0, 1, NULL                                                      \
     }
 
-#define POLYAD_REVIVE_OPTION                                                                       \
-    {                                                                                              \
-        "revive", "Redraw a component that has become zero, unless l1 or l2 is set.",              \
-            POLYAD_OPTION_FLAG, 1, 0, 1, NULL                                                      \
-    }
-
 static inline bool polyad_option_is_off(const polyad_run *run, int option) {
     return polyad_option_value(run->options, option) == 0;
 }

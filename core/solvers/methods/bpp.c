@@ -101,8 +101,7 @@ static void sweep(polyad_run *run, void *state) {
     run->details[ROUNDS] = run->details[FACTORIZATIONS] = 0;
     polyad_sweep_modes(run, &(polyad_sweep){.update = update,
                                             .state = state,
-                                            .keeps_scale = polyad_option_is_off(run, REBALANCE),
-                                            .keeps_dead = polyad_option_is_off(run, REVIVE)});
+                                            .keeps_scale = polyad_option_is_off(run, REBALANCE)});
 }
 
 static void start_tikhonov(polyad_run *run, void *state) {
@@ -127,7 +126,7 @@ static const polyad_method tikhonov = {
 
 enum {
     CAPABILITIES = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_BOUNDS |
-                   POLYAD_CAN_L1 | POLYAD_CAN_L2 | POLYAD_CAN_FIXED
+                   POLYAD_CAN_L1 | POLYAD_CAN_L2 | POLYAD_CAN_FIXED | POLYAD_CAN_FIXED_COLUMNS
 };
 
 const polyad_solver polyad_solver_prox_bpp = {

@@ -5,6 +5,7 @@
 #include "core/solvers/methods/complex.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/steps/momentum.h"
+#include "core/solvers/steps/newton.h"
 #include "core/tensor/complex.h"
 
 #include <string.h>
@@ -245,4 +246,17 @@ static void step(polyad_run *run, void *state) {
         end_spell(self, run, false);
 }
 
-const polyad_method polyad_complex_auto = {.create = create, .start = start, .step = step};
+/* Flat sweeps may be a swamp, so a Gauss-Newton step has to be flat too. */
+static bool press_on(polyad_run *run, void *state) {
+    automatic *self = state;
+    const double goal = run->best_score.objective - polyad_flat_gain(run);
+    self->damping = fmin(self->damping, POLYAD_LIGHT_DAMPING);
+    if (!newton_step(self, run) || !(run->score.objective < goal))
+        return false;
+    self->sweep_rate = 0;
+    begin_spell(self, run, true);
+    return true;
+}
+
+const polyad_method polyad_complex_auto = {
+    .create = create, .start = start, .step = step, .press_on = press_on};

@@ -18,6 +18,7 @@ enum {
     STEP,
     ALPHA,
     BETA,
+    REVIVE,
     OPTION_COUNT
 };
 enum { EXPLICIT, SEMI_IMPLICIT, CUBIC };
@@ -48,7 +49,8 @@ static const polyad_option options[OPTION_COUNT] = {
     [ALPHA] = {"alpha", "The share of the predicted decrease that Armijo's test asks for.",
                POLYAD_OPTION_NUMBER, 1e-3, 1e-12, 0.999, NULL},
     [BETA] = {"beta", "Multiplies a step size that fails the test.", POLYAD_OPTION_NUMBER, 0.5,
-              1e-3, 0.99, NULL}};
+              1e-3, 0.99, NULL},
+    [REVIVE] = POLYAD_REVIVE_OPTION};
 
 static const char *const details[] = {"step_size", "backtracks", "cubic_scale", NULL};
 

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { DIRECTION, MEMORY, ARMIJO, BACKTRACK, OPTION_COUNT };
+enum { DIRECTION, MEMORY, ARMIJO, BACKTRACK, REVIVE, OPTION_COUNT };
 enum { STEEPEST, CONJUGATE, LBFGS };
 enum { MOST_MEMORY = 100, RELEASE_INTERVAL = 20 };
 
@@ -21,7 +21,8 @@ static const polyad_option options[OPTION_COUNT] = {
     [MEMORY] = {"memory", "The steps that L-BFGS remembers.", POLYAD_OPTION_INTEGER, 10, 1,
                 MOST_MEMORY, NULL},
     [ARMIJO] = POLYAD_ARMIJO_OPTION,
-    [BACKTRACK] = POLYAD_BACKTRACK_OPTION};
+    [BACKTRACK] = POLYAD_BACKTRACK_OPTION,
+    [REVIVE] = POLYAD_REVIVE_OPTION};
 
 static const char *const details[] = {"step_size", "evaluations", NULL};
 

@@ -3,7 +3,7 @@
 #include "core/solvers/steps/coordinate.h"
 #include "core/solvers/steps/momentum.h"
 
-enum { INNER_PASSES, EXTRAPOLATION, MOMENTUM, GROWTH, CEILING_GROWTH, DECAY, OPTION_COUNT };
+enum { INNER_PASSES, EXTRAPOLATION, MOMENTUM, GROWTH, CEILING_GROWTH, DECAY, REVIVE, OPTION_COUNT };
 
 static const polyad_option options[OPTION_COUNT] = {
     [INNER_PASSES] = {"inner_passes", "Passes over the columns for each MTTKRP.",
@@ -18,7 +18,8 @@ static const polyad_option options[OPTION_COUNT] = {
     [CEILING_GROWTH] = {"ceiling_growth", "Multiplies the weight's upper limit after such a sweep.",
                         POLYAD_OPTION_NUMBER, POLYAD_MOMENTUM_CEILING_GROWTH, 1, 10, NULL},
     [DECAY] = {"decay", "Divides the weight at a restart.", POLYAD_OPTION_NUMBER,
-               POLYAD_MOMENTUM_DECAY, 1, 100, NULL}};
+               POLYAD_MOMENTUM_DECAY, 1, 100, NULL},
+    [REVIVE] = POLYAD_REVIVE_OPTION};
 
 static const char *const details[] = {"momentum", NULL};
 
@@ -64,7 +65,8 @@ const polyad_solver polyad_solver_hals = {
              .summary = "Hierarchical ALS: one column at a time, with extrapolation.",
              .capabilities = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_BOUNDS |
                              POLYAD_CAN_SIMPLEX | POLYAD_CAN_UNIMODAL | POLYAD_CAN_L1 |
-                             POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED,
+                             POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED |
+                             POLYAD_CAN_FIXED_COLUMNS,
              .options = options,
              .option_count = OPTION_COUNT,
              .details = details},

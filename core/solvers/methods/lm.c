@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-enum { STEP, DAMPING, CG_ITERATIONS, CG_TOLERANCE, OPTION_COUNT };
+enum { STEP, DAMPING, CG_ITERATIONS, CG_TOLERANCE, REVIVE, OPTION_COUNT };
 enum { AUTOMATIC, DIRECT };
 
 /* Unknowns up to which the direct step is chosen, and allowed: one factorisation is not
@@ -23,7 +23,8 @@ static const polyad_option options[OPTION_COUNT] = {
     [CG_ITERATIONS] = {"cg_iterations", "The most conjugate-gradient iterations for one step.",
                        POLYAD_OPTION_INTEGER, 60, 1, 100000, NULL},
     [CG_TOLERANCE] = {"cg_tolerance", "The fall in the residual at which they stop.",
-                      POLYAD_OPTION_NUMBER, 1e-3, 0, 0.9, NULL}};
+                      POLYAD_OPTION_NUMBER, 1e-3, 0, 0.9, NULL},
+    [REVIVE] = POLYAD_REVIVE_OPTION};
 
 static const char *const details[] = {"damping", "inner_iterations", NULL};
 
@@ -79,7 +80,7 @@ const polyad_solver polyad_solver_lm = {
              .summary =
                  "Damped Gauss-Newton on all factors at once: few, dear iterations, and no swamps.",
              .capabilities = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_BOUNDS |
-                             POLYAD_CAN_FIXED,
+                             POLYAD_CAN_FIXED | POLYAD_CAN_FIXED_COLUMNS,
              .options = options,
              .option_count = OPTION_COUNT,
              .details = details},

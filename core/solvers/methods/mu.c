@@ -57,12 +57,16 @@ static void step(polyad_run *run, void *state) {
     polyad_sweep_modes(run, &(polyad_sweep){.update = update, .state = state});
 }
 
+static const polyad_option options[] = {POLYAD_REVIVE_OPTION};
+
 static const polyad_method method = {.create = create, .step = step};
 
 const polyad_solver polyad_solver_mu = {
     .info = {.name = "mu",
              .summary = "Multiplicative updates: simple, monotone and slow.",
              .capabilities = POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_L1 | POLYAD_CAN_L2 |
-                             POLYAD_CAN_FIXED | POLYAD_CAN_KL},
+                             POLYAD_CAN_FIXED | POLYAD_CAN_FIXED_COLUMNS | POLYAD_CAN_KL,
+             .options = options,
+             .option_count = 1},
     .method = &method,
     .kl_method = &polyad_poisson_multiplicative};

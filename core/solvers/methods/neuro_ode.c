@@ -20,6 +20,7 @@ enum {
     MAX_STEP,
     GAMMA,
     GAMMA_DECAY,
+    REVIVE,
     OPTION_COUNT
 };
 enum { ALS, HALS, BARRIER };
@@ -54,7 +55,8 @@ static const polyad_option options[OPTION_COUNT] = {
                "The barrier's first weight, relative to the data's squared norm per unknown.",
                POLYAD_OPTION_NUMBER, 1e-3, 1e-20, 1e3, NULL},
     [GAMMA_DECAY] = {"gamma_decay", "The rate at which that weight falls, per least time constant.",
-                     POLYAD_OPTION_NUMBER, 0.1, 0, 10, NULL}};
+                     POLYAD_OPTION_NUMBER, 0.1, 0, 10, NULL},
+    [REVIVE] = POLYAD_REVIVE_OPTION};
 
 static const char *const details[] = {"time", "step_size", "rejections", "gamma", NULL};
 

@@ -46,7 +46,8 @@ static void *create(polyad_run *run, polyad_arena *arena) {
     polyad_momentum_reserve(&self->momentum, run, arena, polyad_rowwise_update, &self->rowwise);
     self->momentum.direct = true;
     /* With one free mode, a single direct sweep is the answer. */
-    self->may_fill_in = polyad_missing_share(&problem->tensor) < DIRECT_ONLY &&
+    self->may_fill_in = run->data->fills_in &&
+                        polyad_missing_share(&problem->tensor) < DIRECT_ONLY &&
                         problem->first_free != problem->last_free;
     if (self->may_fill_in)
         polyad_blend_reserve(&self->blend, run, arena);
@@ -143,4 +144,14 @@ static void step(polyad_run *run, void *state) {
         end_window(self, run);
 }
 
-const polyad_method polyad_observed_method = {.create = create, .start = start, .step = step};
+static bool press_on(polyad_run *run, void *state) {
+    observed *self = state;
+    if (!self->may_fill_in)
+        return false;
+    if (self->direct)
+        begin_spell(self, run, false, false);
+    return polyad_blend_press_on(&self->blend, run);
+}
+
+const polyad_method polyad_observed_method = {
+    .create = create, .start = start, .step = step, .press_on = press_on};

@@ -1,5 +1,6 @@
 /* When to sweep, and when to take Gauss-Newton steps. */
 #include "core/solvers/steps/blend.h"
+#include "core/solvers/objective.h"
 
 /* Chosen by counted work on exact, noisy, image and spectral tensors; all lie on broad plateaus. */
 enum {
@@ -164,4 +165,20 @@ void polyad_blend_step(polyad_blend *blend, polyad_run *run) {
         consider_sweeps(blend, run, moved);
     else
         consider_newton(blend, run);
+}
+
+bool polyad_blend_press_on(polyad_blend *blend, polyad_run *run) {
+    if (!blend->may_use_newton)
+        return false;
+    const double goal = run->best_score.objective - polyad_flat_gain(run);
+    polyad_newton *newton = &blend->newton;
+    newton->damping = fmin(newton->damping, POLYAD_LIGHT_DAMPING);
+    newton->least_gain = polyad_flat_gain(run) / POLYAD_STOP_WINDOW;
+    const bool moved = polyad_newton_iterate(newton, run, NEWTON_ATTEMPTS);
+    newton->least_gain = 0;
+    if (!moved || !(run->score.objective < goal))
+        return false;
+    blend->other_rate = 0;
+    begin_spell(blend, run, true);
+    return true;
 }

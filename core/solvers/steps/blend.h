@@ -43,6 +43,10 @@ void polyad_blend_go_gently(polyad_blend *blend);
  */
 void polyad_blend_step(polyad_blend *blend, polyad_run *run);
 
+/* Flat sweeps may be a swamp. Takes a lightly damped Gauss-Newton step, and if that is not flat as
+ * well, begins a spell of them and returns true. */
+bool polyad_blend_press_on(polyad_blend *blend, polyad_run *run);
+
 /* All the work done so far on the run's current data. */
 double polyad_blend_work(const polyad_blend *blend, const polyad_run *run);
 

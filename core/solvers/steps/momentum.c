@@ -1,7 +1,7 @@
 /* Extrapolated sweeps. */
 #include "core/solvers/steps/momentum.h"
 
-#include "core/solvers/constraints.h"
+#include "core/solvers/given.h"
 
 enum { MOST_LAPSES = 8, PLAIN_SWEEPS = 2 };
 
@@ -48,13 +48,13 @@ static void push(polyad_momentum *momentum, polyad_run *run, int mode) {
             factor[i] = kept * updated;
         plain[i] = updated;
     }
-    polyad_project(&run->problem->rules[mode], run->factors.rows[mode], run->factors.rank, factor,
-                   run->projection_scratch);
+    polyad_make_feasible(run->problem, &run->factors, mode, run->projection_scratch);
 }
 
 static void update_and_push(polyad_run *run, const polyad_block *block, void *state) {
     polyad_momentum *momentum = state;
     momentum->update(run, block, momentum->state);
+    polyad_pin(run->problem, &run->factors, block->mode);
     if (block->mode != run->problem->last_free)
         push(momentum, run, block->mode);
 }

@@ -30,12 +30,12 @@ static double move(polyad_newton *newton, polyad_run *run) {
     polyad_factors *step = &newton->step;
     for (int n = 0; n < step->order; n++) {
         const polyad_mode *rule = &run->problem->rules[n];
-        const double lower = rule->fixed ? -INFINITY : rule->lower,
-                     upper = rule->fixed ? INFINITY : rule->upper;
         const double *origin = newton->origin.mode[n];
         double *factor = run->factors.mode[n], *change = step->mode[n];
         for (size_t i = 0; i < polyad_mode_size(step, n); i++) {
-            factor[i] = polyad_clamp(origin[i] + change[i], lower, upper);
+            const bool moves = normal->free.mode[n][i] != 0;
+            factor[i] =
+                moves ? polyad_clamp(origin[i] + change[i], rule->lower, rule->upper) : origin[i];
             change[i] = factor[i] - origin[i];
         }
     }
@@ -54,6 +54,8 @@ bool polyad_newton_iterate(polyad_newton *newton, polyad_run *run, int attempts)
     for (int attempt = 0; attempt < attempts && !polyad_interrupted(&run->team); attempt++) {
         if (solve(newton, run)) {
             const double predicted = move(newton, run);
+            if (fabs(predicted) / 2 < newton->least_gain)
+                break;
             if (newton->polish)
                 polyad_sweep_modes(run, newton->polish);
             else

@@ -6,11 +6,16 @@
 #include "core/solvers/steps/normal.h"
 #include "core/solvers/steps/sweep.h"
 
+/* For a step that is to show whether a fit that seems flat is in a swamp. */
+#define POLYAD_LIGHT_DAMPING 1e-6
+
 typedef struct polyad_newton {
     bool direct;
     size_t inner_limit;
     double inner_tolerance;
     const polyad_sweep *polish; /* follows each step, before it is judged; may be NULL */
+
+    double least_gain; /* a step that promises less of the objective is not tried */
 
     double damping;          /* relative to the mean curvature */
     size_t inner_iterations; /* of the last iteration */

@@ -81,7 +81,8 @@ double polyad_normal_linearize(polyad_normal *normal, polyad_run *run,
         for (size_t i = 0; i < polyad_mode_size(point, n); i++) {
             const bool held = (factor[i] <= rule->lower && gradient[i] > 0) ||
                               (factor[i] >= rule->upper && gradient[i] < 0);
-            normal->free.mode[n][i] = !held && !rule->fixed;
+            normal->free.mode[n][i] =
+                !held && !polyad_is_fixed(run->problem, n, i / point->rows[n]);
         }
     }
     normal->mean_curvature = trace / (double)rank / point->order;

@@ -26,9 +26,7 @@ static size_t worker_scratch(size_t rank) {
 void polyad_rowwise_reserve(polyad_rowwise *space, const polyad_run *run, polyad_arena *arena) {
     const polyad_problem *problem = run->problem;
     const size_t rank = problem->rank;
-    size_t longest = 0;
-    for (int n = 0; n < problem->order; n++)
-        longest = polyad_larger(longest, problem->rows[n]);
+    const size_t longest = polyad_longest(problem);
     space->batch = polyad_larger(BATCH_DOUBLES / system_size(rank), FEWEST_IN_BATCH);
     space->batch = polyad_larger(polyad_smaller(space->batch, longest), polyad_tied_rows(problem));
     space->systems = polyad_arena_matrix(arena, space->batch, system_size(rank));
@@ -48,13 +46,15 @@ typedef struct batch {
     const polyad_rowwise *space;
     const polyad_block *block;
     size_t first, count;
+    const bool *pins; /* the fixed columns, or NULL */
 } batch;
 
 static double *system_of(const batch *rows, size_t i) {
     return rows->space->systems + (i - rows->first) * system_size(rows->block->rank);
 }
 
-static void add_ridges(const batch *rows, size_t i) {
+/* Adds the ridges to a row's system, and takes the fixed columns out of it. */
+static void complete_system(const batch *rows, size_t i) {
     const polyad_block *block = rows->block;
     const size_t rank = block->rank;
     double *hessian = system_of(rows, i), *gradient = hessian + rank * rank;
@@ -63,6 +63,18 @@ static void add_ridges(const batch *rows, size_t i) {
         hessian[r * rank + r] += ridge;
         gradient[r] += ridge * block->factor[r * block->rows + i];
     }
+    for (size_t r = 0; rows->pins && r < rank; r++) {
+        for (size_t s = 0; rows->pins[r] && s < rank; s++)
+            hessian[r * rank + s] = hessian[s * rank + r] = 0;
+        gradient[r] = rows->pins[r] ? 0 : gradient[r];
+    }
+}
+
+static void keep_pins(const batch *rows, size_t i) {
+    const size_t length = rows->block->rows;
+    for (size_t r = 0; rows->pins && r < rows->block->rank; r++)
+        if (rows->pins[r])
+            rows->space->target[r * length + i] = rows->block->factor[r * length + i];
 }
 
 static void forecast_row(const batch *rows, size_t i, double *step) {
@@ -70,6 +82,7 @@ static void forecast_row(const batch *rows, size_t i, double *step) {
     const size_t rank = block->rank;
     const double *hessian = system_of(rows, i), *gradient = hessian + rank * rank;
     polyad_forecast forecast = {.gentle = true};
+    keep_pins(rows, i);
     for (size_t r = 0; r < rank; r++) {
         const double value = block->factor[r * block->rows + i];
         step[r] = rows->space->target[r * block->rows + i] - value;
@@ -92,7 +105,7 @@ static void solve_rows(void *context, size_t piece, int worker) {
     for (size_t i = first; i < polyad_smaller(first + ROWS_IN_PIECE, rows->first + rows->count);
          i++) {
         const double *hessian = system_of(rows, i);
-        add_ridges(rows, i);
+        complete_system(rows, i);
         for (size_t r = 0; r < rank; r++) {
             values[r] = (1 - kept) * block->factor[r * block->rows + i];
             gradient[r] = hessian[rank * rank + r];
@@ -112,7 +125,7 @@ static void solve_tied_rows(polyad_run *run, const batch *all) {
     const polyad_block *block = all->block;
     const size_t rows = block->rows, rank = block->rank;
     for (size_t i = 0; i < rows; i++) {
-        add_ridges(all, i);
+        complete_system(all, i);
         for (size_t r = 0; r < rank; r++)
             run->product[r * rows + i] = system_of(all, i)[rank * rank + r];
     }
@@ -132,7 +145,8 @@ static void find_target(polyad_run *run, const polyad_block *block, const polyad
             space->ridges[r] += space->shrinkage * run->hessian[r * block->rank + r];
     }
     for (size_t first = 0; first < block->rows; first += space->batch) {
-        batch rows = {space, block, first, polyad_smaller(space->batch, block->rows - first)};
+        batch rows = {space, block, first, polyad_smaller(space->batch, block->rows - first),
+                      run->problem->pins[block->mode]};
         const double work = (double)rows.count * polyad_row_cost(block->rank);
         run->data->operations->row_systems(run->data, &run->factors, block->mode, first, rows.count,
                                            space->systems);
@@ -239,10 +253,6 @@ void polyad_rowwise_update(polyad_run *run, const polyad_block *block, void *sta
 }
 
 void polyad_find_ridges(polyad_run *run, int mode, double *ridges) {
-    const size_t rank = run->problem->rank;
-    for (size_t r = 0; r < rank; r++)
-        run->hessian[r * rank + r] = 0;
-    polyad_add_ridge(run, &run->factors, mode, run->hessian);
-    for (size_t r = 0; r < rank; r++)
-        ridges[r] = run->hessian[r * rank + r];
+    for (size_t r = 0; r < run->problem->rank; r++)
+        ridges[r] = polyad_ridge(run->problem, &run->factors, mode, r);
 }

@@ -30,7 +30,7 @@ void polyad_rowwise_reserve(polyad_rowwise *space, const polyad_run *run, polyad
 /* A polyad_update for a direct sweep, whose state is a polyad_rowwise. */
 void polyad_rowwise_update(polyad_run *run, const polyad_block *block, void *state);
 
-/* What polyad_add_ridge would add for each component. Overwrites the run's `hessian`. */
+/* What polyad_add_ridge would add for each component. */
 void polyad_find_ridges(polyad_run *run, int mode, double *ridges);
 
 #endif

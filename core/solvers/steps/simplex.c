@@ -115,7 +115,7 @@ static int scale_taker(const polyad_problem *problem, int mode) {
     while (problem->rules[next].fixed)
         next = (next + 1) % problem->order;
     const bool unseen = problem->absorbing < 0 && !polyad_is_penalized(&problem->rules[mode]);
-    return problem->scalable[next] && unseen ? next : -1;
+    return problem->scalable[next] && !problem->pins[next] && unseen ? next : -1;
 }
 
 /* Takes out of the system the scales that should grow no further, and returns whether any were. */

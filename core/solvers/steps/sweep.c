@@ -1,6 +1,8 @@
 /* Block coordinate descent over the modes. */
 #include "core/solvers/steps/sweep.h"
 
+#include "core/kernels/algebra.h"
+#include "core/solvers/given.h"
 #include "core/solvers/objective.h"
 
 /* Without penalties, scales are evened out only when they have drifted this far apart. */
@@ -23,6 +25,25 @@ polyad_block polyad_block_at(polyad_run *run, const polyad_factors *factors, int
     return bare_block(run, factors, mode);
 }
 
+/* Moves the fixed columns' terms from H to M, so that the others' update does not depend on what it
+ * does to them. */
+static void detach_pins(polyad_run *run, const polyad_block *block) {
+    const size_t rows = block->rows, rank = block->rank;
+    for (size_t r = 0; r < rank; r++) {
+        if (!polyad_is_pinned(run->problem, block->mode, r))
+            continue;
+        const double *column = block->factor + r * rows;
+        for (size_t s = 0; s < rank; s++) {
+            if (s == r)
+                continue;
+            polyad_add_scaled(rows, -block->hessian[r * rank + s], column, run->mttkrp + s * rows);
+            block->hessian[r * rank + s] = block->hessian[s * rank + r] = 0;
+        }
+        for (size_t i = 0; i < rows; i++)
+            run->mttkrp[r * rows + i] = block->hessian[r * rank + r] * column[i];
+    }
+}
+
 void polyad_sweep_modes(polyad_run *run, const polyad_sweep *sweep) {
     const polyad_problem *problem = run->problem;
     double squared_error = NAN;
@@ -33,15 +54,17 @@ void polyad_sweep_modes(polyad_run *run, const polyad_sweep *sweep) {
             continue;
         const polyad_block block = sweep->direct ? bare_block(run, &run->factors, n)
                                                  : polyad_block_at(run, &run->factors, n);
+        if (problem->pins[n] && !sweep->direct)
+            detach_pins(run, &block);
         sweep->update(run, &block, sweep->state);
+        polyad_pin(problem, &run->factors, n);
         run->data->keeps_fill = n != problem->last_free;
         if (n == problem->last_free)
-            squared_error = run->data->fills_in || sweep->direct
+            squared_error = run->data->fills_in || sweep->direct || problem->pins[n]
                                 ? run->data->operations->residual(run->data, &run->factors)
                                 : polyad_squared_error_from(run, &run->factors, n, run->mttkrp);
         polyad_hold_unit_norm(run, n, sweep->followers);
-        if (!sweep->keeps_dead)
-            polyad_revive(run, n, sweep->followers);
+        polyad_revive(run, n, sweep->followers);
     }
     polyad_run_report(run, squared_error);
 }

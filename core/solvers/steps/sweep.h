@@ -26,7 +26,6 @@ typedef struct polyad_sweep {
     polyad_followers followers;
     bool direct;      /* the update reads the data itself, so its block has no M and H */
     bool keeps_scale; /* no rebalancing before the sweep */
-    bool keeps_dead;  /* no revival, for a method that must not meet a zero column */
 } polyad_sweep;
 
 /* Updates every free mode in turn, and reports the new score. */
