@@ -4,130 +4,147 @@
 #include "api/formats/export/writers.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
-/* An array's size comes before its contents, so the file is built in memory. */
+/* An array's size comes before its contents, so they are first run through without a stream. */
 typedef struct mat_writer {
-    FILE *stream;
-    char *bytes;
-    size_t size;
-    bool failed;
+    FILE *out; /* NULL while only counting */
+    uint64_t size;
+    bool is_too_large;
 } mat_writer;
 
-static size_t begin_element(mat_writer *w, uint32_t type) {
-    const uint32_t tag[2] = {type, 0};
-    fwrite(tag, sizeof tag, 1, w->stream);
-    return (size_t)ftell(w->stream);
+typedef struct mat_array {
+    const char *name;
+    uint32_t kind;
+    size_t rows, columns;
+    void (*put_contents)(mat_writer *w, const struct mat_array *array);
+    const void *source;
+    int mode;
+} mat_array;
+
+static void put(mat_writer *w, const void *bytes, size_t size) {
+    w->size += size;
+    if (w->out && !w->is_too_large)
+        fwrite(bytes, 1, size, w->out);
 }
 
-static void end_element(mat_writer *w, size_t start) {
-    w->failed |= fflush(w->stream) != 0 || w->size < start;
-    if (!w->failed && w->size - start > UINT32_MAX) {
-        w->failed = true;
-        errno = EOVERFLOW;
-    }
-    if (w->failed)
-        return;
-    const uint32_t size = (uint32_t)(w->size - start);
-    memcpy(w->bytes + start - sizeof size, &size, sizeof size);
-    fwrite(&(uint64_t){0}, 1, (8 - size % 8) % 8, w->stream);
+static void begin_element(mat_writer *w, uint32_t type, uint64_t size) {
+    w->is_too_large |= size > UINT32_MAX;
+    put(w, (uint32_t[]){type, (uint32_t)size}, 2 * sizeof(uint32_t));
+}
+
+static void end_element(mat_writer *w) {
+    put(w, &(uint64_t){0}, (8 - w->size % 8) % 8);
 }
 
 static void put_element(mat_writer *w, uint32_t type, const void *bytes, size_t size) {
-    const size_t start = begin_element(w, type);
-    fwrite(bytes, 1, size, w->stream);
-    end_element(w, start);
+    begin_element(w, type, size);
+    put(w, bytes, size);
+    end_element(w);
 }
 
-static size_t begin_array(mat_writer *w, const char *name, uint32_t kind, size_t rows,
-                          size_t columns) {
-    const size_t start = begin_element(w, MI_MATRIX);
-    const uint32_t flags[2] = {kind, 0}, shape[2] = {(uint32_t)rows, (uint32_t)columns};
+static void put_parts(mat_writer *w, const mat_array *array) {
+    const uint32_t flags[2] = {array->kind, 0};
+    const uint32_t shape[2] = {(uint32_t)array->rows, (uint32_t)array->columns};
     put_element(w, MI_UINT32, flags, sizeof flags);
     put_element(w, MI_INT32, shape, sizeof shape);
-    put_element(w, MI_INT8, name, strlen(name));
-    return start;
+    put_element(w, MI_INT8, array->name, strlen(array->name));
+    array->put_contents(w, array);
 }
 
-static void put_factor(mat_writer *w, const polyad_model *model, int mode) {
-    const size_t rows = model->shape[mode];
-    const uint32_t kind = MX_DOUBLE | (model->is_complex ? MAT_COMPLEX_FLAG : 0);
-    const size_t array = begin_array(w, "", kind, rows, model->rank);
-    for (int part = 0; part <= model->is_complex; part++) {
-        const size_t values = begin_element(w, MI_DOUBLE);
-        for (size_t r = 0; r < model->rank; r++)
-            fwrite(factor_column(model, mode, r, part), sizeof(double), rows, w->stream);
-        end_element(w, values);
-    }
-    end_element(w, array);
+static void put_array(mat_writer *w, mat_array array) {
+    mat_writer counter = {0};
+    if (w->out)
+        put_parts(&counter, &array);
+    begin_element(w, MI_MATRIX, counter.size);
+    put_parts(w, &array);
 }
+
+/* ---- The model ---- */
+
+static void put_doubles(mat_writer *w, const mat_array *array) {
+    put_element(w, MI_DOUBLE, array->source, array->rows * sizeof(double));
+}
+
+static void put_factor(mat_writer *w, const mat_array *array) {
+    const polyad_model *model = array->source;
+    for (int part = 0; part <= model->is_complex; part++) {
+        begin_element(w, MI_DOUBLE, array->rows * model->rank * sizeof(double));
+        for (size_t r = 0; r < model->rank; r++)
+            put(w, factor_column(model, array->mode, r, part), array->rows * sizeof(double));
+    }
+}
+
+static void put_factors(mat_writer *w, const mat_array *array) {
+    const polyad_model *model = array->source;
+    const uint32_t kind = MX_DOUBLE | (model->is_complex ? MAT_COMPLEX_FLAG : 0);
+    for (int mode = 0; mode < model->order; mode++)
+        put_array(w,
+                  (mat_array){"", kind, model->shape[mode], model->rank, put_factor, model, mode});
+}
+
+/* ---- Labels ---- */
 
 /* Readers disagree on the length of a surrogate pair, so characters past U+FFFF become U+FFFD. */
-static void put_text(mat_writer *w, const char *text) {
+static void put_characters(mat_writer *w, const mat_array *array) {
+    begin_element(w, MI_UTF16, array->columns * sizeof(uint16_t));
+    for (const char *at = array->source; *at;) {
+        const uint32_t code = utf8_take(&at);
+        put(w, &(uint16_t){code > 0xFFFF ? 0xFFFD : (uint16_t)code}, sizeof(uint16_t));
+    }
+    end_element(w);
+}
+
+static void put_text(mat_writer *w, const char *name, const char *text) {
     size_t length = 0;
     for (const char *at = text; *at; utf8_take(&at))
         length++;
-    const size_t array = begin_array(w, "", MX_CHAR, length > 0, length);
-    const size_t values = begin_element(w, MI_UTF16);
-    while (*text) {
-        const uint32_t code = utf8_take(&text);
-        const uint16_t unit = code > 0xFFFF ? 0xFFFD : (uint16_t)code;
-        fwrite(&unit, sizeof unit, 1, w->stream);
-    }
-    end_element(w, values);
-    end_element(w, array);
+    put_array(w, (mat_array){name, MX_CHAR, length > 0, length, put_characters, .source = text});
+}
+
+static void put_texts(mat_writer *w, const mat_array *array) {
+    number_text space;
+    for (size_t i = 0; i < array->rows; i++)
+        put_text(w, "", label_text(json_array_get(array->source, i), &space));
+}
+
+static void put_numbers(mat_writer *w, const mat_array *array) {
+    begin_element(w, MI_DOUBLE, array->rows * sizeof(double));
+    for (size_t i = 0; i < array->rows; i++)
+        put(w, &(double){json_number_value(json_array_get(array->source, i))}, sizeof(double));
 }
 
 /* A column of numbers, or a cell array of text. */
 static void put_labels(mat_writer *w, const char *name, const json_t *labels) {
     const size_t count = json_array_size(labels);
     const bool numeric = labels_are_numbers(labels);
-    const size_t array = begin_array(w, name, numeric ? MX_DOUBLE : MX_CELL, count, count > 0);
-    const size_t values = numeric ? begin_element(w, MI_DOUBLE) : 0;
-    for (size_t i = 0; i < count; i++) {
-        number_text space;
-        const json_t *label = json_array_get(labels, i);
-        if (numeric)
-            fwrite(&(double){json_number_value(label)}, sizeof(double), 1, w->stream);
-        else
-            put_text(w, label_text(label, &space));
-    }
-    if (numeric)
-        end_element(w, values);
-    end_element(w, array);
+    put_array(w, (mat_array){name, numeric ? MX_DOUBLE : MX_CELL, count, count > 0,
+                             numeric ? put_numbers : put_texts, .source = labels});
 }
 
-static void put_variables(mat_writer *w, const polyad_model *model, const json_t *modes,
-                          const json_t *names) {
-    const uint16_t tail[] = {0, 0, 0, 0, 0x0100, 'M' << 8 | 'I'};
-    fprintf(w->stream, "%-116s", "MATLAB 5.0 MAT-file, written by Polyad");
-    fwrite(tail, sizeof tail, 1, w->stream);
-    size_t array = begin_array(w, "lambda", MX_DOUBLE, model->rank, 1);
-    put_element(w, MI_DOUBLE, model->weights, model->rank * sizeof(double));
-    end_element(w, array);
-    array = begin_array(w, "U", MX_CELL, (size_t)model->order, 1);
-    for (int mode = 0; mode < model->order; mode++)
-        put_factor(w, model, mode);
-    end_element(w, array);
-    put_labels(w, "mode_names", names);
-    array = begin_array(w, "labels", MX_CELL, (size_t)model->order, 1);
-    for (int mode = 0; mode < model->order; mode++)
-        put_labels(w, "", mode_labels(modes, mode));
-    end_element(w, array);
+static void put_each_mode(mat_writer *w, const mat_array *array) {
+    for (size_t mode = 0; mode < array->rows; mode++)
+        put_labels(w, "", mode_labels(array->source, (int)mode));
 }
 
 bool write_mat(FILE *out, const polyad_model *model, const json_t *modes) {
-    mat_writer w = {0};
+    const uint16_t tail[] = {0, 0, 0, 0, 0x0100, 'M' << 8 | 'I'};
+    const size_t order = (size_t)model->order;
     json_t *names = mode_names(modes, model->order);
-    w.stream = names ? open_memstream(&w.bytes, &w.size) : NULL;
-    if (w.stream) {
-        put_variables(&w, model, modes, names);
-        w.failed |= ferror(w.stream) != 0;
-        w.failed |= fclose(w.stream) != 0;
+    if (!names) {
+        errno = ENOMEM;
+        return false;
     }
-    const bool ok = w.bytes && !w.failed && fwrite(w.bytes, 1, w.size, out) == w.size;
-    free(w.bytes);
+    fprintf(out, "%-116s", "MATLAB 5.0 MAT-file, written by Polyad");
+    fwrite(tail, sizeof tail, 1, out);
+    mat_writer w = {.out = out};
+    put_array(&w, (mat_array){"lambda", MX_DOUBLE, model->rank, 1, put_doubles,
+                              .source = model->weights});
+    put_array(&w, (mat_array){"U", MX_CELL, order, 1, put_factors, .source = model});
+    put_labels(&w, "mode_names", names);
+    put_array(&w, (mat_array){"labels", MX_CELL, order, 1, put_each_mode, .source = modes});
     json_decref(names);
-    return ok;
+    if (w.is_too_large)
+        errno = EOVERFLOW;
+    return !w.is_too_large && !ferror(out);
 }

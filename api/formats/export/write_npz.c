@@ -1,55 +1,67 @@
 /* Factors as NumPy's .npz: weights, factor_N, mode_names and labels_N, none of them pickled. */
 #include "api/formats/arrays/npy.h"
 #include "api/formats/export/writers.h"
+#include "api/formats/export/zip_writer.h"
 
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
-#include <zip.h>
 
 /* Every label takes the room of the longest, so one long label must not multiply without bound. */
 enum { LONGEST_LABEL = 1024 };
 
-/* Adds a member and returns its zeroed values, which the caller fills before the archive closes. */
-static void *add_array(zip_t *archive, const char *name, const char *type, size_t width, int order,
-                       const size_t *shape) {
-    char header[NPY_HEADER_SIZE], file[64];
-    const size_t header_size = npy_header(header, type, false, order, shape);
-    const size_t size = header_size + polyad_cell_count(order, shape) * width;
-    char *bytes = calloc(1, size);
-    zip_source_t *source = bytes ? zip_source_buffer(archive, bytes, size, 1) : NULL;
-    if (!source) {
-        free(bytes);
-        return NULL;
-    }
-    /* NOLINTBEGIN(clang-analyzer-unix.Malloc): the source now owns the bytes */
-    memcpy(bytes, header, header_size);
+typedef struct npz_array {
+    const char *type;
+    int order;
+    size_t shape[2];
+    void (*put_values)(zip_writer *writer, const struct npz_array *array);
+    const polyad_model *model; /* for a factor or the weights */
+    int mode;
+    const json_t *labels;
+    size_t characters; /* of each text */
+} npz_array;
+
+static void put_array(zip_writer *writer, const void *context) {
+    const npz_array *array = context;
+    char header[NPY_HEADER_SIZE];
+    zip_writer_put(writer, header,
+                   npy_header(header, array->type, false, array->order, array->shape));
+    array->put_values(writer, array);
+}
+
+static void add_array(zip_writer *writer, const char *name, npz_array array) {
+    char file[64];
     snprintf(file, sizeof file, "%s.npy", name);
-    const zip_int64_t index = zip_file_add(archive, file, source, 0);
-    if (index < 0) {
-        zip_source_free(source);
-        return NULL;
-    }
-    /* A fixed date makes the same model the same bytes. */
-    const bool ok = zip_set_file_compression(archive, (zip_uint64_t)index, ZIP_CM_STORE, 0) == 0 &&
-                    zip_file_set_dostime(archive, (zip_uint64_t)index, 0, 0x21, 0) == 0;
-    return ok ? bytes + header_size : NULL;
-    /* NOLINTEND(clang-analyzer-unix.Malloc) */
+    zip_writer_add(writer, file, put_array, &array);
 }
 
-static bool add_factor(zip_t *archive, const polyad_model *model, int mode) {
-    char name[32];
-    snprintf(name, sizeof name, "factor_%d", mode);
-    const size_t shape[] = {model->shape[mode], model->rank}, parts = model->is_complex ? 2 : 1;
-    double *out = add_array(archive, name, parts == 2 ? "c16" : "f8", 8 * parts, 2, shape);
-    for (size_t row = 0; out && row < shape[0]; row++)
+static void put_weights(zip_writer *writer, const npz_array *array) {
+    zip_writer_put(writer, array->model->weights, array->model->rank * sizeof(double));
+}
+
+static void put_factor(zip_writer *writer, const npz_array *array) {
+    const polyad_model *model = array->model;
+    for (size_t row = 0; row < model->shape[array->mode]; row++)
         for (size_t r = 0; r < model->rank; r++)
-            for (size_t part = 0; part < parts; part++)
-                *out++ = factor_column(model, mode, r, part)[row];
-    return out;
+            for (int part = 0; part <= model->is_complex; part++)
+                zip_writer_put(writer, factor_column(model, array->mode, r, part) + row,
+                               sizeof(double));
 }
 
-static bool add_texts(zip_t *archive, const char *name, const json_t *texts) {
+static void put_numbers(zip_writer *writer, const npz_array *array) {
+    for (size_t i = 0; i < array->shape[0]; i++)
+        zip_writer_put(writer, &(double){json_number_value(json_array_get(array->labels, i))},
+                       sizeof(double));
+}
+
+static void put_texts(zip_writer *writer, const npz_array *array) {
+    number_text space;
+    for (size_t i = 0; i < array->shape[0]; i++) {
+        const char *at = label_text(json_array_get(array->labels, i), &space);
+        for (size_t k = 0; k < array->characters; k++)
+            zip_writer_put(writer, &(uint32_t){*at ? utf8_take(&at) : 0}, sizeof(uint32_t));
+    }
+}
+
+static void add_texts(zip_writer *writer, const char *name, const json_t *texts) {
     const size_t count = json_array_size(texts);
     size_t longest = 1;
     number_text space;
@@ -61,67 +73,44 @@ static bool add_texts(zip_t *archive, const char *name, const json_t *texts) {
     }
     char type[24];
     snprintf(type, sizeof type, "U%zu", longest);
-    uint32_t *out = add_array(archive, name, type, longest * sizeof *out, 1, &count);
-    for (size_t i = 0; out && i < count; i++) {
-        const char *at = label_text(json_array_get(texts, i), &space);
-        for (size_t k = 0; *at && k < longest; k++)
-            out[i * longest + k] = utf8_take(&at);
-    }
-    return out;
+    add_array(writer, name,
+              (npz_array){type, 1, {count}, put_texts, .labels = texts, .characters = longest});
 }
 
-static bool add_labels(zip_t *archive, int mode, const json_t *labels) {
+static void add_mode(zip_writer *writer, const polyad_model *model, int mode,
+                     const json_t *labels) {
     char name[32];
+    snprintf(name, sizeof name, "factor_%d", mode);
+    add_array(writer, name,
+              (npz_array){model->is_complex ? "c16" : "f8",
+                          2,
+                          {model->shape[mode], model->rank},
+                          put_factor,
+                          .model = model,
+                          .mode = mode});
     snprintf(name, sizeof name, "labels_%d", mode);
-    if (!labels_are_numbers(labels))
-        return add_texts(archive, name, labels);
-    const size_t count = json_array_size(labels);
-    double *out = add_array(archive, name, "f8", sizeof *out, 1, &count);
-    for (size_t i = 0; out && i < count; i++)
-        out[i] = json_number_value(json_array_get(labels, i));
-    return out;
-}
-
-static bool add_members(zip_t *archive, const polyad_model *model, const json_t *modes) {
-    double *weights = add_array(archive, "weights", "f8", sizeof *weights, 1, &model->rank);
-    if (!weights)
-        return false;
-    memcpy(weights, model->weights, model->rank * sizeof *weights);
-    json_t *names = mode_names(modes, model->order);
-    bool ok = names, named = false;
-    for (int mode = 0; ok && mode < model->order; mode++) {
-        const json_t *labels = mode_labels(modes, mode);
-        ok = add_factor(archive, model, mode) && (!labels || add_labels(archive, mode, labels));
-        named |= json_string_length(json_array_get(names, (size_t)mode)) > 0;
-    }
-    ok = ok && (!named || add_texts(archive, "mode_names", names));
-    json_decref(names);
-    return ok;
-}
-
-static bool copy_out(zip_source_t *memory, FILE *out) {
-    if (zip_source_open(memory) != 0)
-        return false;
-    char block[16 << 10];
-    zip_int64_t size = 0;
-    do
-        size = zip_source_read(memory, block, sizeof block);
-    while (size > 0 && fwrite(block, 1, (size_t)size, out) == (size_t)size);
-    zip_source_close(memory);
-    return size == 0;
+    if (labels && labels_are_numbers(labels))
+        add_array(writer, name,
+                  (npz_array){"f8", 1, {json_array_size(labels)}, put_numbers, .labels = labels});
+    else if (labels)
+        add_texts(writer, name, labels);
 }
 
 bool write_npz(FILE *out, const polyad_model *model, const json_t *modes) {
-    zip_source_t *memory = zip_source_buffer_create(NULL, 0, 0, NULL);
-    zip_t *archive = memory ? zip_open_from_source(memory, ZIP_TRUNCATE, NULL) : NULL;
-    if (archive)
-        zip_source_keep(memory);
-    bool ok = archive && add_members(archive, model, modes) && zip_close(archive) == 0;
-    if (!ok) {
-        zip_discard(archive);
+    json_t *names = mode_names(modes, model->order);
+    if (!names) {
         errno = ENOMEM;
+        return false;
     }
-    ok = ok && copy_out(memory, out);
-    zip_source_free(memory);
-    return ok;
+    zip_writer writer = {.out = out};
+    add_array(&writer, "weights", (npz_array){"f8", 1, {model->rank}, put_weights, .model = model});
+    bool named = false;
+    for (int mode = 0; mode < model->order; mode++) {
+        add_mode(&writer, model, mode, mode_labels(modes, mode));
+        named |= json_string_length(json_array_get(names, (size_t)mode)) > 0;
+    }
+    if (named)
+        add_texts(&writer, "mode_names", names);
+    json_decref(names);
+    return zip_writer_end(&writer);
 }
