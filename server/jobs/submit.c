@@ -29,7 +29,7 @@ static bool find_earlier(const service_parts *service,
 
 /* ---- Tensors ---- */
 
-static void begin_import(const service_parts *service, new_tensor *tensor, import_request *source) {
+void submit_begin_import(const service_parts *service, new_tensor *tensor, import_request *source) {
     const service_config *config = service->config;
     new_tensor_begin(tensor, service->store, source);
     source->limits = (import_limits){
@@ -89,7 +89,7 @@ bool submit_made_tensor(const service_parts *service, import_request *source, te
     if (problem->status)
         return false;
     new_tensor tensor;
-    begin_import(service, &tensor, source);
+    submit_begin_import(service, &tensor, source);
     tensor.name = name;
     tensor.key = *key;
     memcpy(id, tensor.id, ID_SIZE);
@@ -150,7 +150,7 @@ static bool adopt_inline_tensor(job_submission *submission, api_problem *problem
 bool submission_open(job_submission *submission, const service_parts *service,
                      import_request *source, api_problem *problem) {
     *submission = (job_submission){.service = service};
-    begin_import(service, &submission->arriving, source);
+    submit_begin_import(service, &submission->arriving, source);
     if (!import_job(source, &submission->body, &submission->arriving.imported, problem))
         return false;
     return has_inline_tensor(submission) ? adopt_inline_tensor(submission, problem)
@@ -161,7 +161,7 @@ bool submission_open_made(job_submission *submission, const service_parts *servi
                           import_request *source, tensor_maker *make, void *context,
                           api_problem *problem) {
     *submission = (job_submission){.service = service, .body = json_incref(body)};
-    begin_import(service, &submission->arriving, source);
+    submit_begin_import(service, &submission->arriving, source);
     return make(context, source, &submission->arriving.imported, problem) &&
            adopt_inline_tensor(submission, problem);
 }
@@ -263,14 +263,18 @@ void submission_close(job_submission *submission) {
     json_decref(submission->body);
 }
 
-bool submit_job(const service_parts *service, import_request *source, const job_key *key,
-                const char *request_id, char id[ID_SIZE], api_problem *problem) {
+bool submit_made_job(const service_parts *service, json_t *body, import_request *source,
+                     tensor_maker *make, void *context, const job_key *key, const char *request_id,
+                     char id[ID_SIZE], api_problem *problem) {
     if (find_earlier(service, job_find_by_key, key, id, problem))
         return true;
     if (problem->status)
         return false;
     job_submission submission;
-    bool ok = submission_open(&submission, service, source, problem);
+    bool ok = !body ? submission_open(&submission, service, source, problem)
+              : make
+                  ? submission_open_made(&submission, service, body, source, make, context, problem)
+                  : submission_open_json(&submission, service, body, problem);
     submission.key = *key;
     submission.request_id = request_id;
     ok = ok && submission_add(&submission, submission.body, id, problem) &&
@@ -283,4 +287,9 @@ bool submit_job(const service_parts *service, import_request *source, const job_
         ok = true;
     }
     return ok;
+}
+
+bool submit_job(const service_parts *service, import_request *source, const job_key *key,
+                const char *request_id, char id[ID_SIZE], api_problem *problem) {
+    return submit_made_job(service, NULL, source, NULL, NULL, key, request_id, id, problem);
 }

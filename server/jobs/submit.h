@@ -71,6 +71,14 @@ void submission_close(job_submission *submission);
 bool submit_job(const service_parts *service, import_request *source, const job_key *key,
                 const char *request_id, char id[ID_SIZE], api_problem *problem);
 
+/* The same for a body that is already parsed. It names its tensor unless there is a `make`. */
+bool submit_made_job(const service_parts *service, json_t *body, import_request *source,
+                     tensor_maker *make, void *context, const job_key *key, const char *request_id,
+                     char id[ID_SIZE], api_problem *problem);
+
+/* new_tensor_begin, and gives the source the service's limits. */
+void submit_begin_import(const service_parts *service, new_tensor *tensor, import_request *source);
+
 /* Stores a file as a listed tensor, unless the key was used before. `name` may be NULL. */
 bool submit_tensor(const service_parts *service, import_request *source, const job_key *key,
                    const char *name, char id[ID_SIZE], api_problem *problem);

@@ -1,4 +1,6 @@
 /* Uploading, listing, describing and deleting tensors. */
+#include "server/routes/tensors.h"
+
 #include "server/http/route.h"
 #include "server/jobs/submit.h"
 
@@ -6,7 +8,7 @@
 
 enum { MAX_NAME_CHARACTERS = 255 };
 
-static bool check_name(http_exchange *exchange, const char *name) {
+bool check_tensor_name(http_exchange *exchange, const char *name) {
     size_t characters = 0;
     for (const char *byte = name; byte && *byte; byte++)
         characters += (*byte & 0xc0) != 0x80;
@@ -22,8 +24,13 @@ static bool reply_tensor(http_exchange *exchange, int status, const char *id) {
                       transaction_end_json(&transaction, tensor_describe(&transaction, id)));
 }
 
+bool reply_new_tensor(http_exchange *exchange, const char *id) {
+    return reply_tensor(exchange, MHD_HTTP_CREATED, id) &&
+           reply_header(exchange, "Location", "/v1/tensors/%s", id);
+}
+
 /* The same file read another way is another request, so the options go into the digest. */
-static bool take_options(http_exchange *exchange, read_options *options) {
+bool take_read_options(http_exchange *exchange, read_options *options) {
     for (size_t i = 0; i < READ_OPTION_COUNT; i++) {
         const char *option = read_option_table[i].name, *text = exchange_query(exchange, option);
         if (!text)
@@ -41,13 +48,12 @@ static bool post_tensor(http_exchange *exchange) {
     const char *name = exchange_query(exchange, "name");
     char id[ID_SIZE];
     job_key key;
-    if (!check_name(exchange, name) || !take_options(exchange, &source.options) ||
+    if (!check_tensor_name(exchange, name) || !take_read_options(exchange, &source.options) ||
         !exchange_key(exchange, &key))
         return false;
     exchange_begin_import(exchange);
     return submit_tensor(exchange->service, &source, &key, name, id, &exchange->problem) &&
-           reply_tensor(exchange, MHD_HTTP_CREATED, id) &&
-           reply_header(exchange, "Location", "/v1/tensors/%s", id);
+           reply_new_tensor(exchange, id);
 }
 
 static bool list_tensors(http_exchange *exchange) {
