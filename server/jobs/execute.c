@@ -1,6 +1,7 @@
 #include "server/jobs/execute.h"
 
 #include "api/json.h"
+#include "api/prepare/provenance.h"
 #include "server/cluster/jobs.h"
 #include "server/store/models.h"
 
@@ -73,8 +74,12 @@ bool execute_check(const service_parts *service, const job_request *request,
 bool execute_fit(const service_parts *service, const char *job_id, const job_request *request,
                  const open_tensor *tensor, const polyad_monitor *monitor, polyad_result *result,
                  api_problem *problem) {
-    if (request->processes > 1)
-        return cluster_fit(service, job_id, request, tensor, monitor, result, problem);
-    tensor_populate(tensor, monitor->cancelled, monitor->context);
-    return request_fit(request, &tensor->stored.tensor, monitor, result, problem);
+    if (request->processes <= 1)
+        tensor_populate(tensor, monitor->cancelled, monitor->context);
+    const bool ok = request->processes > 1
+                        ? cluster_fit(service, job_id, request, tensor, monitor, result, problem)
+                        : request_fit(request, &tensor->stored.tensor, monitor, result, problem);
+    if (ok)
+        preparation_warn(&tensor->stored, NULL, result);
+    return ok;
 }

@@ -1,6 +1,7 @@
 #include "server/store/tensors.h"
 
 #include "api/json.h"
+#include "api/prepare/fluorescence.h"
 #include "server/files.h"
 
 #include <errno.h>
@@ -25,11 +26,6 @@ static bool has_file(const new_tensor *tensor) {
     return tensor->imported.size > 0 && !tensor->imported.bytes;
 }
 
-bool new_tensor_seal(const new_tensor *tensor, const data_store *store, api_problem *problem) {
-    return !has_file(tensor) || (path_sync(tensor->path) && fsync(store->folder) == 0) ||
-           problem_from_errno(problem, errno, "store the tensor");
-}
-
 /* Moves the members that lists leave out, since they can be large, into an object of their own. */
 static json_t *take_details(json_t *description) {
     static const char *const DETAILS[] = {"files", "companions", "steps", "earlier_steps"};
@@ -43,42 +39,58 @@ static json_t *take_details(json_t *description) {
     return details;
 }
 
+static bool write_columns(new_tensor *tensor, json_t *description) {
+    char warning[POLYAD_MESSAGE_SIZE];
+    if (scatter_warning(&tensor->imported.stored, warning))
+        json_array_append_new(json_object_get(description, "warnings"), json_text(warning));
+    json_t *details = take_details(description);
+    tensor->details = json_dumps(details, JSON_COMPACT);
+    json_decref(details);
+    tensor->modes = json_dumps(json_object_get(description, "modes"), JSON_COMPACT);
+    tensor->own_name = json_incref(json_object_get(description, "name"));
+    json_object_del(description, "modes");
+    json_object_del(description, "name");
+    tensor->summary = json_dumps(description, JSON_COMPACT);
+    return tensor->details && tensor->modes && tensor->summary;
+}
+
+bool new_tensor_seal(new_tensor *tensor, const data_store *store, api_problem *problem) {
+    if (tensor->imported.size == 0)
+        return true;
+    json_t *description = stored_describe(&tensor->imported.stored);
+    const bool is_described = description && write_columns(tensor, description);
+    json_decref(description);
+    if (!is_described)
+        return problem_no_memory(problem);
+    return !has_file(tensor) || (path_sync(tensor->path) && fsync(store->folder) == 0) ||
+           problem_from_errno(problem, errno, "store the tensor");
+}
+
 void new_tensor_insert(sql_transaction *transaction, const new_tensor *tensor, bool is_inline) {
     const import_result *imported = &tensor->imported;
-    json_t *description = stored_describe(&imported->stored);
-    json_t *details = take_details(description);
-    char *details_text = json_object_size(details) ? json_dumps(details, JSON_COMPACT) : NULL;
-    char *modes = json_dumps(json_object_get(description, "modes"), JSON_COMPACT);
-    json_object_del(description, "modes");
-    json_t *own_name = json_incref(json_object_get(description, "name"));
-    json_object_del(description, "name");
-    char *summary = json_dumps(description, JSON_COMPACT);
-    if (!modes || !summary || !details || (json_object_size(details) && !details_text))
-        transaction_no_memory(transaction);
     sql_run(transaction,
             "INSERT INTO tensors (id, name, created_at, state, in_file, size, summary,"
             " idempotency_key, body_digest) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
             SQL_VALUES(sql_text(tensor->id),
-                       sql_text(tensor->name ? tensor->name : json_string_value(own_name)),
+                       sql_text(tensor->name ? tensor->name : json_string_value(tensor->own_name)),
                        sql_integer(wall_milliseconds()), sql_text(is_inline ? "inline" : "listed"),
                        sql_integer(has_file(tensor)), sql_integer((int64_t)imported->size),
-                       sql_text(summary), sql_text(tensor->key.text),
+                       sql_text(tensor->summary), sql_text(tensor->key.text),
                        sql_integer(tensor->key.digest)));
-    sql_run(transaction, "INSERT INTO tensor_contents VALUES (last_insert_rowid(), ?, ?, ?)",
-            SQL_VALUES(sql_text(modes), sql_blob(imported->bytes, imported->size),
-                       sql_text(details_text)));
-    json_decref(own_name);
-    free(summary);
-    free(modes);
-    free(details_text);
-    json_decref(details);
-    json_decref(description);
+    sql_run(transaction,
+            "INSERT INTO tensor_contents VALUES (last_insert_rowid(), ?, ?, nullif(?, '{}'))",
+            SQL_VALUES(sql_text(tensor->modes), sql_blob(imported->bytes, imported->size),
+                       sql_text(tensor->details)));
 }
 
 void new_tensor_end(new_tensor *tensor, bool committed) {
     if (!committed && has_file(tensor))
         unlink(tensor->path);
     import_result_destroy(&tensor->imported);
+    json_decref(tensor->own_name);
+    free(tensor->summary);
+    free(tensor->modes);
+    free(tensor->details);
 }
 
 /* ---- Describing ---- */

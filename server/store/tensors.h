@@ -13,13 +13,17 @@ typedef struct new_tensor {
     import_result imported;
     const char *name; /* may be set, as may the key, after new_tensor_begin */
     job_key key;
+
+    /* Its columns, which are made before the write lock is taken. */
+    json_t *own_name;
+    char *summary, *modes, *details;
 } new_tensor;
 
 /* Picks the id, and tells the request where the values go. */
 void new_tensor_begin(new_tensor *tensor, const data_store *store, import_request *request);
 
-/* Puts its file, if it has one, safely on the disk. */
-bool new_tensor_seal(const new_tensor *tensor, const data_store *store, api_problem *problem);
+/* Describes it, and puts its file, if it has one, safely on the disk. */
+bool new_tensor_seal(new_tensor *tensor, const data_store *store, api_problem *problem);
 
 /* An inline tensor is not listed, and goes with the last job that uses it. */
 void new_tensor_insert(sql_transaction *transaction, const new_tensor *tensor, bool is_inline);
