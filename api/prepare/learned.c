@@ -217,35 +217,44 @@ void learned_add(const learned_array *array, double sign, cell_block *block) {
 
 /* ---- Means ---- */
 
+/* Summing the differences from the first value centres a constant fibre to exact zeros. */
+typedef struct fibre_sum {
+    double count, differences;
+} fibre_sum;
+
 typedef struct mean_pass {
     const step_stage *stage;
-    learned_array *means;
-    double *counts;
+    learned_array *firsts;
+    fibre_sum *sums;
     bool (*transform)(const step_stage *stage, cell_block *block);
 } mean_pass;
 
-/* A running mean of equal values is exact, so a constant fibre is centred to exact zeros. */
-static bool add_to_means(void *context, cell_block *block) {
+static bool add_to_sums(void *context, cell_block *block) {
     const mean_pass *pass = context;
     size_t positions[BLOCK_CELLS];
     if (pass->transform && !pass->transform(pass->stage, block))
         return false;
-    block_positions(block, pass->means->frame.shape, pass->means->modes, positions);
+    block_positions(block, pass->firsts->frame.shape, pass->firsts->modes, positions);
     for (size_t cell = 0; cell < block->count; cell++) {
-        double *mean = &pass->means->values[positions[cell]];
-        if (!isnan(block->values[cell]))
-            *mean += (block->values[cell] - *mean) / ++pass->counts[positions[cell]];
+        fibre_sum *sum = &pass->sums[positions[cell]];
+        double *first = &pass->firsts->values[positions[cell]];
+        if (isnan(block->values[cell]))
+            continue;
+        if (sum->count++ == 0)
+            *first = block->values[cell];
+        sum->differences += block->values[cell] - *first;
     }
     return true;
 }
 
 bool learn_means(step_stage *stage, learned_array *array,
                  bool (*transform)(const step_stage *stage, cell_block *block)) {
-    mean_pass pass = {stage, array, stage_allocate(stage, array->count, sizeof(double)), transform};
-    if (!pass.counts || !pipeline_pass(stage->pipeline, add_to_means, &pass))
+    mean_pass pass = {stage, array, stage_allocate(stage, array->count, sizeof(fibre_sum)),
+                      transform};
+    if (!pass.sums || !pipeline_pass(stage->pipeline, add_to_sums, &pass))
         return false;
     for (size_t i = 0; i < array->count; pipeline_pause(stage->pipeline, ++i))
-        if (pass.counts[i] == 0)
-            array->values[i] = NAN;
+        array->values[i] +=
+            pass.sums[i].count > 0 ? pass.sums[i].differences / pass.sums[i].count : NAN;
     return true;
 }

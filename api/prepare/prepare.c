@@ -127,7 +127,8 @@ static json_t *describe_result(const step_pipeline *pipeline, const prepare_requ
             json_appended(lists[i >= earlier], json_incref(json_array_get(pipeline->history, i)));
     metadata = json_with(metadata, "format", json_string("prepared"));
     /* A source with no name is not kept, so what was said of it is passed on. */
-    if (request->source_name || json_array_extend(json_object_get(metadata, "warnings"), pipeline->warnings) != 0)
+    if (request->source_name ||
+        json_array_extend(json_object_get(metadata, "warnings"), pipeline->warnings) != 0)
         metadata = json_with(metadata, "warnings", json_incref(pipeline->warnings));
     metadata = json_with(metadata, "modes", json_incref(pipeline->frame.modes));
     if (json_is_string(json_object_get(request->body, "name")))

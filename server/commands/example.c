@@ -1,5 +1,5 @@
 /* `polyad example`: the data of GET /v1/example, with no server. */
-#include "server/example.h"
+#include "server/example/example.h"
 #include "server/commands/commands.h"
 #include "server/commands/fit_report.h"
 

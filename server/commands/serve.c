@@ -3,7 +3,7 @@
 #include "api/json.h"
 #include "server/cluster/jobs.h"
 #include "server/commands/commands.h"
-#include "server/example.h"
+#include "server/example/example.h"
 #include "server/http/server.h"
 #include "server/jobs/control.h"
 #include "server/jobs/workers.h"

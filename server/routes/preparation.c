@@ -20,7 +20,8 @@ static bool is_abandoned(void *context) {
     return exchange_is_abandoned(work->exchange);
 }
 
-bool make_prepared(void *context, const import_request *where, import_result *result, api_problem *problem) {
+bool make_prepared(void *context, const import_request *where, import_result *result,
+                   api_problem *problem) {
     preparation *work = context;
     work->request.host = (prepare_host){work, preparation_open, is_abandoned};
     return prepare_tensor(&work->request, where, result, problem);

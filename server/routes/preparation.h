@@ -9,8 +9,8 @@
 /* Start from {.exchange = exchange}. */
 typedef struct preparation {
     http_exchange *exchange;
-    prepare_request request; /* its body is owned */
-    new_tensor given;        /* what came in the request, and is not to be stored */
+    prepare_request request;            /* its body is owned */
+    new_tensor given;                   /* what came in the request, and is not to be stored */
     open_tensor *opened[MAX_STEPS + 3]; /* a curve for each step, the source and the teacher */
     size_t count;
 } preparation;

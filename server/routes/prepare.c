@@ -1,6 +1,6 @@
 /* Preparing tensors, and data to try that on. */
 #include "api/json.h"
-#include "server/example.h"
+#include "server/example/example.h"
 #include "server/http/route.h"
 #include "server/routes/preparation.h"
 #include "server/routes/tensors.h"
@@ -29,12 +29,19 @@ static bool name_result(preparation *work) {
     const char *name = NULL;
     if (!field_text(&top, "name", &name) || name)
         return name && check_tensor_name(exchange, name);
-    sql_transaction transaction = transaction_begin(exchange->service->store->database, TRANSACTION_READ, &exchange->problem);
-    json_t *source = transaction_end_json(&transaction, tensor_describe(&transaction, exchange->ids[0]));
+    sql_transaction transaction =
+        transaction_begin(exchange->service->store->database, TRANSACTION_READ, &exchange->problem);
+    json_t *source =
+        transaction_end_json(&transaction, tensor_describe(&transaction, exchange->ids[0]));
     name = json_string_value(json_object_get(source, "name"));
-    const bool is_marked = name && (json_object_get(source, "steps") || strlen(name) > LONGEST_MARKED);
-    const bool ok = source && (!name || json_object_set_new(top.object, "name", json_sprintf("%s%s", name, is_marked ? "" : ", prepared")) == 0 ||
-                               problem_no_memory(&exchange->problem));
+    const bool is_marked =
+        name && (json_object_get(source, "steps") || strlen(name) > LONGEST_MARKED);
+    const bool ok =
+        source &&
+        (!name ||
+         json_object_set_new(top.object, "name",
+                             json_sprintf("%s%s", name, is_marked ? "" : ", prepared")) == 0 ||
+         problem_no_memory(&exchange->problem));
     json_decref(source);
     return ok;
 }
@@ -47,12 +54,15 @@ static bool prepare(preparation *work) {
     body_add_to_digest(&exchange->body, exchange->ids[0], strlen(exchange->ids[0]));
     work->request.source_name = exchange->ids[0];
     work->request.source = preparation_open(work, exchange->ids[0], &exchange->problem);
-    if (!work->request.source || !exchange_key(exchange, &key) || !preparation_read_json(work) || !name_result(work))
+    if (!work->request.source || !exchange_key(exchange, &key) || !preparation_read_json(work) ||
+        !name_result(work))
         return false;
     if (work->given.imported.size > 0)
-        return problem_set(&exchange->problem, PROBLEM_INVALID, "/tensor", "The tensor to prepare is the one in the path.");
+        return problem_set(&exchange->problem, PROBLEM_INVALID, "/tensor",
+                           "The tensor to prepare is the one in the path.");
     exchange_begin_import(exchange);
-    return submit_made_tensor(exchange->service, &where, make_prepared, work, &key, NULL, id, &exchange->problem) &&
+    return submit_made_tensor(exchange->service, &where, make_prepared, work, &key, NULL, id,
+                              &exchange->problem) &&
            reply_new_tensor(exchange, id);
 }
 

@@ -1,6 +1,6 @@
-#include "server/example.h"
+#include "server/example/example.h"
 
-#include "server/example_lab.h"
+#include "server/example/lab.h"
 #include "server/jobs/control.h"
 #include "server/jobs/submit.h"
 

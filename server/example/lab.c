@@ -1,10 +1,12 @@
-#include "server/example_lab.h"
+#include "server/example/lab.h"
 
+#include "api/formats/export/zip_writer.h"
 #include "api/prepare/fluorescence.h"
 
 #include <math.h>
+#include <stdarg.h>
 #include <stdlib.h>
-#include <zip.h>
+#include <string.h>
 
 /* Wavelengths are in nanometres, and intensities in the units of the Raman peak's height. */
 enum { FIRST_EMISSION = 280, LAST_EMISSION = 560, EMISSION_STEP = 4 };
@@ -66,87 +68,71 @@ static double measure(lab_sample *sample, double emission, double excitation) {
     return LAMPS[sample->day] * (sum + (sample->number ? 0.08 : 0.004) * noise);
 }
 
-static void write_matrix(FILE *out, lab_sample *sample) {
+__attribute__((format(printf, 2, 3))) static void put_text(zip_writer *zip, const char *format,
+                                                           ...) {
+    char text[128];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    zip_writer_put(zip, text, strlen(text));
+}
+
+static void write_matrix(zip_writer *zip, const void *context) {
+    lab_sample sample = *(const lab_sample *)context; /* so each call draws the same noise */
     for (int excitation = FIRST_EXCITATION; excitation <= LAST_EXCITATION;
          excitation += EXCITATION_STEP)
-        fprintf(out, ",%d", excitation);
+        put_text(zip, ",%d", excitation);
     for (int emission = FIRST_EMISSION; emission <= LAST_EMISSION; emission += EMISSION_STEP) {
-        fprintf(out, "\n%d", emission);
+        put_text(zip, "\n%d", emission);
         for (int excitation = FIRST_EXCITATION; excitation <= LAST_EXCITATION;
              excitation += EXCITATION_STEP)
-            fprintf(out, ",%.1f", measure(sample, emission, excitation));
+            put_text(zip, ",%.1f", measure(&sample, emission, excitation));
     }
-    fputc('\n', out);
+    put_text(zip, "\n");
 }
 
-static void write_spectrum(FILE *out, lab_sample *sample) {
+static void write_spectrum(zip_writer *zip, const void *sample) {
     for (int wavelength = FIRST_EXCITATION; wavelength <= LAST_EMISSION; wavelength += 2)
-        fprintf(out, "%d,%.5f\n", wavelength, absorbance(sample, wavelength));
+        put_text(zip, "%d,%.5f\n", wavelength, absorbance(sample, wavelength));
 }
 
-/* Takes over `text`. A fixed date makes the archive the same bytes each time. */
-static bool add_text(zip_t *archive, const char *name, char *text, size_t size) {
-    zip_source_t *source = zip_source_buffer(archive, text, size, 1);
-    const zip_int64_t index = source ? zip_file_add(archive, name, source, 0) : -1;
-    if (!source)
-        free(text);
-    else if (index < 0)
-        zip_source_free(source);
-    return index >= 0 &&
-           zip_set_file_compression(archive, (zip_uint64_t)index, ZIP_CM_STORE, 0) == 0 &&
-           zip_file_set_dostime(archive, (zip_uint64_t)index, 0, 0x21, 0) == 0;
+static lab_sample draw_blank(int day) {
+    return (lab_sample){.day = day, .random = {1, 2, (unsigned short)day}};
 }
 
-static bool add_measurement(zip_t *archive, const char *stem, int number, lab_sample *sample,
-                            void (*write)(FILE *out, lab_sample *sample)) {
-    char name[64], *text = NULL;
-    size_t size = 0;
-    FILE *out = open_memstream(&text, &size);
-    if (!out)
-        return false;
-    write(out, sample);
-    snprintf(name, sizeof name, "%s%02d.csv", stem, number);
-    if (fclose(out) == 0)
-        return add_text(archive, name, text, size);
-    free(text);
-    return false;
-}
+typedef struct sample_range {
+    int first, last;
+} sample_range;
 
-static bool add_samples(zip_t *archive, int first, int last) {
-    char *text = NULL;
-    size_t size = 0;
-    FILE *log = open_memstream(&text, &size);
-    bool ok = log && fputs("sample,blank,absorbance,dilution,site\n", log) >= 0;
-    for (int number = first; ok && number <= last; number++) {
-        lab_sample sample = draw_sample(number);
-        lab_sample blank = {.day = sample.day, .random = {1, 2, (unsigned short)sample.day}};
-        fprintf(log, "s%02d.csv,blank%02d.csv,abs%02d.csv,%d,%s\n", number, sample.day + 1, number,
-                sample.dilution, SITES[sample.site]);
-        ok = add_measurement(archive, "samples/s", number, &sample, write_matrix) &&
-             add_measurement(archive, "absorbance/abs", number, &sample, write_spectrum) &&
-             (number % SAMPLES_A_DAY != 1 ||
-              add_measurement(archive, "blanks/blank", sample.day + 1, &blank, write_matrix));
+static void write_log(zip_writer *zip, const void *context) {
+    const sample_range *range = context;
+    put_text(zip, "sample,blank,absorbance,dilution,site\n");
+    for (int number = range->first; number <= range->last; number++) {
+        const lab_sample sample = draw_sample(number);
+        put_text(zip, "s%02d.csv,blank%02d.csv,abs%02d.csv,%d,%s\n", number, sample.day + 1, number,
+                 sample.dilution, SITES[sample.site]);
     }
-    if (log && fclose(log) == 0 && ok)
-        return add_text(archive, "log.csv", text, size);
-    free(text);
-    return false;
+}
+
+static void add_file(zip_writer *zip, const char *stem, int number,
+                     void (*write)(zip_writer *zip, const void *context), lab_sample sample) {
+    char name[64];
+    snprintf(name, sizeof name, "%s%02d.csv", stem, number);
+    zip_writer_add(zip, name, write, &sample);
 }
 
 static bool write_folder(FILE *out, int first, int last) {
-    zip_source_t *memory = zip_source_buffer_create(NULL, 0, 0, NULL);
-    zip_t *archive = memory ? zip_open_from_source(memory, ZIP_TRUNCATE, NULL) : NULL;
-    if (archive)
-        zip_source_keep(memory);
-    const bool is_made = archive && add_samples(archive, first, last) && zip_close(archive) == 0;
-    if (!is_made)
-        zip_discard(archive);
-    char block[4096];
-    zip_int64_t size = is_made && zip_source_open(memory) == 0 ? 1 : -1;
-    while (size > 0 && (size = zip_source_read(memory, block, sizeof block)) > 0)
-        size = fwrite(block, (size_t)size, 1, out) == 1 ? size : -1;
-    zip_source_free(memory);
-    return size == 0;
+    zip_writer zip = {.out = out};
+    zip_writer_add(&zip, "log.csv", write_log, &(sample_range){first, last});
+    for (int number = first; number <= last; number++) {
+        const lab_sample sample = draw_sample(number);
+        add_file(&zip, "samples/s", number, write_matrix, sample);
+        add_file(&zip, "absorbance/abs", number, write_spectrum, sample);
+        if (number % SAMPLES_A_DAY == 1)
+            add_file(&zip, "blanks/blank", sample.day + 1, write_matrix, draw_blank(sample.day));
+    }
+    return zip_writer_end(&zip);
 }
 
 bool example_write_survey(FILE *out) {

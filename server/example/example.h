@@ -1,6 +1,6 @@
 /* Made-up data to try Polyad on: fluorescence of mixtures of three dyes, clean or as measured. */
-#ifndef POLYAD_SERVER_EXAMPLE_H
-#define POLYAD_SERVER_EXAMPLE_H
+#ifndef POLYAD_SERVER_EXAMPLE_EXAMPLE_H
+#define POLYAD_SERVER_EXAMPLE_EXAMPLE_H
 
 #include "server/service.h"
 
