@@ -5,6 +5,8 @@
  * A dropped start keeps its run until the heat ends, and gets a second chance if the leader went on
  * to gain so much that the judgement was premature, as in a swamp.
  *
+ * Automatic starts go on, a heat at a time, while another is likely to find a new minimum.
+ *
  * The trace shows the best start so far against the iterations of the race, not their sum. */
 #include "core/solvers/restarts.h"
 
@@ -22,6 +24,8 @@ static const size_t HEAT_BYTES = (size_t)512 << 20;
 
 /* A start is dropped when, at its recent pace, it would need this many iterations to draw level. */
 static const double HOPELESS_ITERATIONS = 25;
+/* Automatic starts are after the very best minimum, and the way there often crosses a plateau. */
+static const double PATIENT_ITERATIONS = 1000;
 /* That was premature if the leader's objective then fell by this factor. */
 static const double PREMATURE_GAIN = 1.05;
 /* Models this alike are the same solution, and this alike need only one of them finished. */
@@ -30,17 +34,23 @@ static const double MERGING_GAP = 2e-3; /* relative; models further apart are no
 /* Enough for polyad_parallel to use every thread, and too little for it to skip a piece. */
 static const double ROUND_WORK = 1e7;
 
+/* Automatic starts: so many at a time, and never fewer than FEWEST_STARTS, however dear. */
+enum { AUTOMATIC_HEAT = 6, FEWEST_STARTS = 3 };
+static const double AUTOMATIC_BUDGET = 5e11; /* multiply-adds, after which no heat is added */
+static const double UNLIKELY = 0.025;        /* the chance of a new minimum at which they end */
+static const double SAME_MINIMUM = 1e-5;     /* a relative gap between converged objectives */
+
 typedef struct entrant {
     polyad_run *run; /* valid during its heat */
     polyad_factors best;
     polyad_score score;
-    double kkt_residual;
+    double kkt_residual, work;
     double past[PACE_ROUNDS + 1];  /* its objective after the last rounds, newest first */
     size_t iterations, last_round; /* in all, and in its latest round */
     polyad_stop_reason reason;
     size_t grace;   /* it cannot be found hopeless in fewer iterations */
     double lost_to; /* the leader's objective when it was dropped */
-    bool is_started, dropped, revived;
+    bool is_started, dropped, merged, revived;
 } entrant;
 
 typedef struct race {
@@ -67,7 +77,9 @@ static size_t choose_heat_size(const polyad_problem *problem, const polyad_team 
     const size_t fitting = polyad_larger(HEAT_BYTES / polyad_larger(trial.bytes, 1), 1);
     const bool failed = trial.failed;
     polyad_arena_release(&trial);
-    const size_t starts = problem->request->starts;
+    const size_t starts = problem->request->automatic_starts
+                              ? polyad_smaller(AUTOMATIC_HEAT, problem->request->starts)
+                              : problem->request->starts;
     const size_t heats = polyad_pieces(starts, polyad_smaller(fitting, LARGEST_HEAT));
     return failed ? 0 : polyad_pieces(starts, heats);
 }
@@ -103,6 +115,7 @@ static void advance(void *context, size_t piece, int worker) {
     polyad_factors_copy(&one->best, &run->best);
     one->score = run->best_score;
     one->kkt_residual = run->kkt_residual;
+    one->work = run->data->work;
     one->last_round = run->iteration - one->iterations;
     one->iterations = run->iteration;
     memmove(one->past + 1, one->past, PACE_ROUNDS * sizeof *one->past);
@@ -172,10 +185,10 @@ static polyad_status judge(const race *self, entrant *one, polyad_error *error) 
     const polyad_status status = gap <= MERGING_GAP * fabs(one->score.objective)
                                      ? match(self, one, self->leader, &score, error)
                                      : POLYAD_OK;
-    const bool merged = score >= MERGING_MATCH;
-    const bool hopeless =
-        !merged && one->iterations >= one->grace && gap > HOPELESS_ITERATIONS * pace;
-    one->dropped = merged || hopeless;
+    const double patience =
+        self->problem->request->automatic_starts ? PATIENT_ITERATIONS : HOPELESS_ITERATIONS;
+    one->merged = score >= MERGING_MATCH;
+    one->dropped = one->merged || (one->iterations >= one->grace && gap > patience * pace);
     if (one->dropped)
         one->lost_to = self->leader->score.objective;
     return status;
@@ -234,7 +247,7 @@ static polyad_status settle_round(race *self, polyad_error *error) {
 }
 
 static void revive(race *self, entrant *one) {
-    one->dropped = false;
+    one->dropped = one->merged = false;
     one->revived = true;
     one->grace = 2 * polyad_larger(one->iterations, self->leader->iterations);
     self->running[self->running_count++] = one;
@@ -283,6 +296,38 @@ static polyad_status run_heat(race *self, polyad_error *error) {
             status = reconsider(self, first, error);
     }
     return status;
+}
+
+/* A start that was given up as hopeless is taken to have had a minimum of its own. */
+static bool found_new_minimum(const race *self, const entrant *one) {
+    for (const entrant *other = self->entrants; other < one && !one->dropped; other++) {
+        const bool settled = one->reason == POLYAD_CONVERGED && other->reason == POLYAD_CONVERGED;
+        if (!other->dropped &&
+            fabs(one->score.objective - other->score.objective) <=
+                (settled ? SAME_MINIMUM : MERGING_GAP) * fabs(one->score.objective))
+            return false;
+    }
+    return !one->merged;
+}
+
+/* After n starts have found w minima, the chance that the next finds another is w (w + 1) over
+ * n (n - 1) (Boender and Rinnooy Kan, 1987). A whole heat that agrees is taken at its word. */
+static bool wants_more(const race *self) {
+    const polyad_problem *problem = self->problem;
+    if (self->is_over || self->entered >= problem->request->starts)
+        return false;
+    if (!problem->request->automatic_starts || self->entered < FEWEST_STARTS)
+        return true;
+    const double starts = (double)self->entered;
+    double minima = 0, work = 0;
+    for (const entrant *one = self->entrants; one < self->entrants + self->entered; one++) {
+        minima += found_new_minimum(self, one);
+        work += one->work;
+    }
+    const bool is_exact = self->leader->score.objective <= 1e-14 * problem->norm_squared;
+    if (is_exact || work >= AUTOMATIC_BUDGET || (minima <= 1 && starts >= AUTOMATIC_HEAT))
+        return false;
+    return minima * (minima + 1) > UNLIKELY * starts * (starts - 1);
 }
 
 static polyad_status report_starts(const race *self, polyad_result *result, polyad_error *error) {
@@ -367,6 +412,6 @@ polyad_status polyad_fit_restarts(const polyad_problem *problem, const polyad_te
     polyad_status status;
     do
         status = run_heat(&self, error);
-    while (status == POLYAD_OK && !self.is_over && self.entered < problem->request->starts);
+    while (status == POLYAD_OK && wants_more(&self));
     return status == POLYAD_OK ? finish(&self, result, error) : status;
 }
