@@ -3,9 +3,9 @@
 
 #include "core/kernels/algebra.h"
 #include "core/kernels/kernels.h"
+#include "core/kernels/openblas.h"
 #include "core/support/factors.h"
 
-#include <cblas.h>
 #include <math.h>
 #include <string.h>
 
@@ -193,10 +193,9 @@ static void apply_piece(void *context, size_t piece, int worker) {
         double *overlaps = self->basis ? tile + (size_t)height * own->rows : tile;
         gather(self, first, count, tile);
         if (self->basis)
-            cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, height, width, rows, 1, tile,
-                        height, self->basis, rows, 0, overlaps, height);
-        cblas_dgemm(CblasColMajor, CblasTrans, CblasNoTrans, rows, width, height, 1, tile, height,
-                    overlaps, height, 1, sum, rows);
+            polyad_dgemm(false, height, width, rows, tile, height, self->basis, rows, 0, overlaps,
+                         height);
+        polyad_dgemm(true, rows, width, height, tile, height, overlaps, height, 1, sum, rows);
     }
 }
 

@@ -54,7 +54,7 @@ def test_the_thread_count_changes_no_bit(launch, solver):
     values = planted((70, 310, 45), 14, noise=0.05)
     models = []
     for threads in (1, 3):
-        service = launch("--threads", threads, env={"OMP_WAIT_POLICY": "passive"})
+        service = launch("--threads", threads)
         job = service.fit(values, 14, solver=solver, stop={"max_iterations": 3})
         models.append(service.get(f"/v1/jobs/{job['id']}/factors").json())
     assert models[0]["weights"] == models[1]["weights"]
