@@ -3,7 +3,7 @@
 
 #include "api/formats/arrays/read_json.h"
 #include "api/formats/child.h"
-#include "api/formats/collections/collection.h"
+#include "api/formats/collections/folder.h"
 #include "api/formats/export/export.h"
 #include "api/formats/registry.h"
 #include "api/formats/stored/write_dense.h"
@@ -138,11 +138,16 @@ static bool finish(import_run *run, bool ok, import_result *result) {
     return ok;
 }
 
+static bool gather_files(import_run *run, const import_request *request) {
+    if (request->bytes || !request->path)
+        return true;
+    return (run->is_folder ? folder_pack : folder_pack_pair)(&run->in, request->path, &run->input);
+}
+
 bool import_tensor(const import_request *request, import_result *result, api_problem *problem) {
     import_run run;
-    const bool ok = start(&run, request, result, problem) &&
-                    (run.is_folder ? read_folder(&run.in, request->path)
-                                   : every_reader.read_file(&run.in, run.input));
+    const bool ok = start(&run, request, result, problem) && gather_files(&run, request) &&
+                    every_reader.read_file(&run.in, run.input);
     return finish(&run, ok, result);
 }
 
@@ -150,7 +155,7 @@ bool import_job(const import_request *request, json_t **body, import_result *res
                 api_problem *problem) {
     import_run run;
     json_t *read = NULL;
-    bool ok = start(&run, request, result, problem) && text_decode(&run.in, &run.input, NULL) &&
+    bool ok = start(&run, request, result, problem) && text_decode(&run.in, &run.input) &&
               read_json_job(&run.in, run.input, &read);
     json_incref(read);
     ok = finish(&run, ok, result);

@@ -7,6 +7,8 @@
 /* clang-format off */
 /* In the order that they are tried. */
 #define FORMATS(each) \
+    each(multipart_format) \
+    each(tar_format) \
     each(npy_format) \
     each(nifti_format) \
     each(compressed_format) \
@@ -54,11 +56,11 @@ static bool read_file(importer *in, span file) {
     if (!check_known_marks(in, &head, is_text))
         return false;
     if (is_text)
-        return text_decode(in, &file, NULL) && read_text(in, file);
+        return text_decode(in, &file) && read_text(in, file);
     return problem_set(in->problem, PROBLEM_UNSUPPORTED, NULL,
                        "The file's format was not recognised. Polyad reads JSON, .npy, .npz, "
                        "MATLAB 5 to 7.3, HDF5, NetCDF-4, NIfTI, .tns, Tensor Toolbox text, CSV "
                        "tables and zips of matrices. With curl, send it with --data-binary.");
 }
 
-const reader_table every_reader = {read_file};
+const reader_table every_reader = {read_file, read_text, NULL};

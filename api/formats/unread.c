@@ -4,7 +4,7 @@
 
 #define SAVE_NPY "Load it in Python and save the array with numpy.save."
 #define SAVE_CSV "Save the table as CSV."
-#define UNPACK "Unpack it, or use zip or gzip."
+#define UNPACK "Unpack it, or use zip, gzip, bzip2 or xz."
 
 static const struct {
     size_t offset;
@@ -13,8 +13,12 @@ static const struct {
     const char *what, *advice;
 } UNREAD[] = {
     {0, MAGIC("\xD0\xCF\x11\xE0"), "an Excel 97-2003 workbook (xls) or another Office file",
-     SAVE_CSV},
-    {0, MAGIC("PAR1\x15"), "a Parquet file", SAVE_CSV},
+     "Save it as xlsx or CSV."},
+    {0, MAGIC("PAR1\x15"), "a Parquet file",
+     "Save the table as CSV: pandas.read_parquet(file).to_csv(name)."},
+    {0, MAGIC("\0\0\0\x64\0\0\0\x1F\0\0\0\x14"), "an MNE or Neuromag file (.fif)",
+     "Load it with MNE and save the array of get_data() with numpy.save."},
+    {0, MAGIC("PEPE2D"), "a binary PerkinElmer spectrum", "Export it as ASCII."},
     {0, MAGIC("ARROW1\0"), "an Arrow or Feather file", SAVE_CSV},
     {0, MAGIC("SQLite format 3"), "an SQLite database", SAVE_CSV},
     {0, MAGIC("$FL2@"), "an SPSS file", SAVE_CSV},
@@ -46,12 +50,6 @@ static const struct {
     {4, MAGIC("ftyp"), "a video", SAVE_NPY},
     {128, MAGIC("DICM"), "a DICOM image", "Convert the series to NIfTI."},
     {344, MAGIC("ni1\0"), "the header of a two-file NIfTI image", "Save it as one .nii file."},
-    {257, MAGIC("ustar"), "a tar archive", "Unpack it, or use zip."},
-    {4, MAGIC("1AY&SY"), "compressed with bzip2", UNPACK},
-    {0,
-     MAGIC("\xFD"
-           "7zXZ"),
-     "compressed with xz", UNPACK},
     {0, MAGIC("\x28\xB5\x2F\xFD"), "compressed with Zstandard", UNPACK},
     {0, MAGIC("7z\xBC\xAF"), "a 7-Zip archive", UNPACK},
     {0, MAGIC("Rar!\x1A"), "a RAR archive", UNPACK},
@@ -76,8 +74,5 @@ bool check_known_text(importer *in, const file_head *head) {
     text += spaces;
     if (text[0] == '<' && text[1] && strchr("?!hH", text[1]))
         return refuse_format(in, "an HTML or XML page", "Check that the data itself was saved.");
-    if (text[0] == '-' && strstr(text, "Content-Disposition:"))
-        return refuse_format(in, "a multipart form",
-                             "Send the file as the raw body: curl --data-binary @file.");
     return true;
 }

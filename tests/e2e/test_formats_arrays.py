@@ -163,13 +163,16 @@ def test_npz(service):
 @pytest.mark.parametrize(
     "content, status, word",
     [
-        (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), 415, "xlsx"),
+        (zipped({"[Content_Types].xml": "", "xl/workbook.bin": ""}), 415, "xlsb"),
+        (zipped({"x.zarr/.zarray": "{}", "x.zarr/0.0": "\1"}), 415, "Zarr"),
+        (b"PAR1\x15\4" + bytes(40), 415, "Parquet"),
+        (b"\0\0\0\x64\0\0\0\x1f\0\0\0\x14" + bytes(40), 415, ".fif"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), 415, "xls"),
         (pickle.dumps([1.5], 4), 415, "pickle"),
         (b"CDF\1" + bytes(40), 415, "NetCDF-3"),
         (gzip.compress(b"X\n\0\0\0\3" + bytes(40)), 415, "rds"),
         (b"<!DOCTYPE html><p>1, 2", 415, "HTML"),
-        (b'--x\r\nContent-Disposition: form-data; name="f"\r\n', 415, "--data-binary"),
+        (b'--x\r\nContent-Disposition: form-data; name="f"\r\n', 400, "multipart"),
         (b"just some words\n", 415, "not JSON"),
         (bytes(range(256)), 415, "not recognised"),
         (b" \n", 400, "empty"),

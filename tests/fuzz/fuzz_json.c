@@ -9,7 +9,7 @@ extern const file_format json_format;
 static bool read_either(importer *in, span file) {
     json_t *body = NULL;
     const bool is_job = file.size > 2 && file.bytes[2] == 't';
-    return text_decode(in, &file, NULL) &&
+    return text_decode(in, &file) &&
            (is_job ? read_json_job(in, file, &body) : json_format.read(in, file));
 }
 

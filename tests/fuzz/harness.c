@@ -81,7 +81,7 @@ static const file_format *forced;
 
 static bool read_forced(importer *in, span file) {
     in->format = forced->name;
-    return (!forced->is_text || text_decode(in, &file, NULL)) && forced->read(in, file);
+    return (!forced->is_text || text_decode(in, &file)) && forced->read(in, file);
 }
 
 int fuzz_format(const file_format *format, const uint8_t *data, size_t size) {

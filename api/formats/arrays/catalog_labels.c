@@ -7,26 +7,6 @@
 
 enum { LONGEST_TEXT = 4096 };
 
-/* A single-precision 0.1 is labelled 0.1, and not 0.10000000149. */
-static double as_written(double value) {
-    char text[32];
-    double shorter = 0;
-    const int size = snprintf(text, sizeof text, "%.7g", value);
-    return number_scan(text, (size_t)size, &shorter) && (float)shorter == value ? shorter : value;
-}
-
-json_t *array_labels(importer *in, const raw_array *array) {
-    const size_t count = polyad_cell_count(array->order, array->shape);
-    double *values = reader_allocate(in, count, LABEL_OVERHEAD);
-    if (!values || !array_read(array, 0, count, values, in->problem))
-        return NULL;
-    const bool single = array->type.kind == 'f' && array->type.width == 4;
-    json_t *labels = json_array();
-    for (size_t i = 0; i < count; i++)
-        labels = json_appended(labels, number_label(single ? as_written(values[i]) : values[i]));
-    return reader_keep(in, labels);
-}
-
 /* One row of a matrix of characters, as UTF-8 with its padding dropped. */
 static bool text_row(importer *in, const raw_array *array, size_t row, char text[LONGEST_TEXT]) {
     size_t size = 0;

@@ -7,7 +7,4 @@
 /* Labels the modes that have none from the arrays around `v`. */
 bool catalog_label(const catalog *c, const variable *v);
 
-/* A real array's cells, in the order stored, as labels that the importer keeps. */
-json_t *array_labels(importer *in, const raw_array *array);
-
 #endif

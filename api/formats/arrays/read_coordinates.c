@@ -251,7 +251,8 @@ static bool probe(importer *in, const file_head *head) {
     if (top.is_toolbox)
         return next_line(&r) && r.count == 1;
     const char *const *options = in->options.text;
-    if (options[READ_VALUE] || options[READ_HEADER] || options[READ_DELIMITER])
+    if (options[READ_VALUE] || options[READ_HEADER] || options[READ_DELIMITER] || in->is_member ||
+        in->is_sheet)
         return false;
     const bool has_header = top.title_columns == r.count || top.title_columns + 1 == r.count;
 

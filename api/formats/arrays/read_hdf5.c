@@ -166,8 +166,6 @@ static bool is_matlab_7_3(const file_head *head) {
 static bool probe(importer *in, const file_head *head) {
     const span file = head->file;
     char magic[sizeof HDF5_MAGIC - 1] = "";
-    if (head_has(head, 257, MAGIC("ustar")))
-        return false;
     for (uint64_t at = 0; at + sizeof magic <= file.size; at = at ? 2 * at : FIRST_USER_BLOCK)
         if (span_read(file, at, magic, sizeof magic, in->problem) &&
             memcmp(magic, HDF5_MAGIC, sizeof magic) == 0)

@@ -2,7 +2,7 @@
  * stores them in. matio is not used: it gives no data for objects, and loads an array whole. */
 #include "api/formats/arrays/catalog_store.h"
 #include "api/formats/arrays/mat5.h"
-#include "api/formats/bytes/inflate.h"
+#include "api/formats/bytes/decompress.h"
 #include "api/formats/reading/format.h"
 
 #include <stdio.h>
@@ -204,7 +204,7 @@ static bool list_variables(mat_file *f, span rest, spool *unpacked) {
         if (!take_element(f, &rest, &next))
             return false;
         if (next.type == MI_COMPRESSED && unpacked) {
-            if (!inflate_span(&next.contents, false, unpacked, in->problem) ||
+            if (!decompress(ZLIB, &next.contents, unpacked, in->problem) ||
                 !spool_append(unpacked, &(uint64_t){0}, (8 - unpacked->size % 8) % 8, in->problem))
                 return false;
         } else if (next.type != MI_MATRIX) {

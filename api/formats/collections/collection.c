@@ -1,232 +1,206 @@
-/* A zip or a folder: the arrays of an .npz, one matrix for each sample, or a single file. */
 #include "api/formats/collections/collection.h"
 
-#include "api/formats/arrays/catalog_store.h"
-#include "api/formats/arrays/npy.h"
-#include "api/formats/collections/stack.h"
+#include "api/formats/collections/assemble.h"
+#include "api/formats/collections/npz.h"
+#include "api/formats/collections/partners.h"
+#include "api/formats/collections/roles.h"
+#include "api/formats/collections/sheets.h"
 #include "api/formats/reading/format.h"
 #include "api/formats/reading/paths.h"
+#include "api/formats/tables/workbook.h"
+#include "api/formats/text/encoding.h"
 #include "api/json.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <fts.h>
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <sys/stat.h>
-#include <unistd.h>
-#include <zip.h>
-
-enum { MAX_MEMBERS = 1000000, BLOCK = 32 << 10 };
-
-/* Programs that save their own files as zips, told by a member's name. */
-static const struct {
-    const char *member, *what, *advice;
-} DISGUISES[] = {
-    {"xl/workbook.xml", "an Excel workbook (xlsx)", "Save the sheet as CSV."},
-    {"xl/workbook.bin", "an Excel workbook (xlsb)", "Save the sheet as CSV."},
-    {"[Content_Types].xml", "an Office document (xlsx or docx)", "Save the table as CSV."},
-    {"META-INF/manifest.xml", "an OpenDocument file (ods)", "Save the sheet as CSV."},
-    {"Index/Document.iwa", "an Apple Numbers file", "Export the sheet as CSV."},
-    {"data.pkl", "a PyTorch file", "Save the tensor with numpy.save."},
-    {".zarray", "a Zarr store", "Save the array with numpy.save, or as NetCDF-4."},
-    {"zarr.json", "a Zarr store", "Save the array with numpy.save, or as NetCDF-4."},
-};
-
-/* What comes along with data without being part of it. */
-static const char *const BYSTANDERS[] = {".md",  ".pdf",  ".doc", ".docx", ".rtf", ".html", ".png",
-                                         ".jpg", ".jpeg", ".log", ".xml",  ".m",   ".py",   ".r"};
-
-typedef struct archive {
-    importer *in;
-    archive_member *members;
-    size_t count, capacity;
-    spool *contents; /* of the members, end to end */
-    char skipped[512];
-} archive;
-
-static bool check_disguise(importer *in, const char *path) {
-    for (size_t i = 0; i < sizeof DISGUISES / sizeof *DISGUISES; i++)
-        if (strcmp(path, DISGUISES[i].member) == 0 ||
-            strcmp(member_file_name(path), DISGUISES[i].member) == 0)
-            return refuse_format(in, DISGUISES[i].what, DISGUISES[i].advice);
-    return true;
-}
-
-static bool is_wanted(archive *a, const char *path) {
-    const char *name = member_file_name(path);
-    if (!*name || *name == '.' || *name == '~' || strstr(path, "__MACOSX") ||
-        strcasecmp(name, "Thumbs.db") == 0 || strcasecmp(name, "desktop.ini") == 0)
-        return false;
-    for (const char *at = strchr(path, '.'); at; at = strchr(at + 1, '.'))
-        if ((at == path || at[-1] == '/') && at[1] != '/' && at[1] != '.')
-            return false;
-    bool bystander = strncasecmp(name, "readme", 6) == 0 || strncasecmp(name, "licen", 5) == 0;
-    for (size_t i = 0; i < sizeof BYSTANDERS / sizeof *BYSTANDERS; i++)
-        bystander |= name_ends_with(name, BYSTANDERS[i]);
-    if (bystander && !name_ends_with(name, ".npy")) {
-        list_append(a->skipped, sizeof a->skipped, "%.100s", path);
-        return false;
-    }
-    return true;
-}
-
-/* Records the member whose contents have just been appended from `start`. */
-static bool add_member(archive *a, const char *path, uint64_t start) {
-    if (a->count == MAX_MEMBERS)
-        return problem_set(a->in->problem, PROBLEM_TOO_LARGE, NULL,
-                           "There are more than %d files, which is the limit.", MAX_MEMBERS);
-    if (a->count == a->capacity) {
-        a->capacity = a->capacity ? 2 * a->capacity : 16;
-        archive_member *members = reader_allocate(a->in, a->capacity, sizeof *members);
-        if (!members)
-            return false;
-        a->members = a->count ? memcpy(members, a->members, a->count * sizeof *members) : members;
-    }
-    char *name = reader_copy(a->in, path, strlen(path));
-    if (!name)
-        return false;
-    utf8_repair(name);
-    a->members[a->count++] =
-        (archive_member){name, {.start = start, .size = a->contents->size - start}};
-    return true;
-}
-
-static bool read_npz(const archive *a) {
-    catalog list = {.in = a->in};
-    for (const archive_member *member = a->members; member < a->members + a->count; member++) {
-        const char *name = reader_copy(a->in, member->name, strlen(member->name) - strlen(".npy"));
-        if (name && !catalog_wants(&list, name, false))
-            continue;
-        variable *v = name ? catalog_add(&list, name) : NULL;
-        if (!v)
-            return false;
-        v->is_auxiliary = strncmp(name, "labels_", 7) == 0 && strspn(name + 7, "0123456789") > 0;
-        if (npy_parse_with_text(member->contents, &v->array, &v->is_text, a->in->problem))
-            continue;
-        if (a->in->problem->status != PROBLEM_INVALID)
-            return false;
-        problem_clear(a->in->problem);
-        v->obstacle = "is not an array of numbers with at most 16 modes.";
-    }
-    a->in->format = "npz";
-    return catalog_store(&list);
-}
 
 /* Numbers in names count by value: s2 comes before s10. */
 static int compare_members(const void *a, const void *b) {
-    return strverscmp(((const archive_member *)a)->name, ((const archive_member *)b)->name);
+    return strverscmp(((const member *)a)->name, ((const member *)b)->name);
 }
 
-static bool read_members(archive *a) {
-    span all;
-    if (a->count == 0)
-        return reader_invalid(a->in, "The zip or folder holds no data files.");
-    if (!spool_span(a->contents, &all, a->in->problem))
-        return false;
-    size_t arrays = 0;
-    for (archive_member *member = a->members; member < a->members + a->count; member++) {
-        member->contents = span_part(all, member->contents.start, member->contents.size);
-        arrays += name_ends_with(member->name, ".npy");
+static void adopt_partner(member *header, member *values) {
+    header->partner = (named_file){values->name, values->contents};
+    values->role = ROLE_PART;
+}
+
+static void find_partners(member_set *set) {
+    member *lone_set = NULL, *lone_values = NULL;
+    size_t lone = 0;
+    for (member *header = set->members; header < members_end(set); header++) {
+        if (header->role == ROLE_SKIPPED ||
+            !(name_ends_with(header->name, ".set") || name_ends_with(header->name, ".hdr")))
+            continue;
+        for (member *m = set->members; m < members_end(set); m++)
+            if (!header->partner.name && m->role < ROLE_LOG && is_partner(header->name, m->name))
+                adopt_partner(header, m);
     }
-    if (a->skipped[0])
-        reader_warn(a->in, "These files do not look like data, and were skipped: %s.", a->skipped);
-    if (arrays == a->count)
-        return read_npz(a);
-    if (a->count == 1)
-        return read_wrapped(a->in, a->members[0].contents);
-    qsort(a->members, a->count, sizeof *a->members, compare_members);
-    return read_stack(a->in, a->members, a->count);
-}
-
-static bool refuse_zip(importer *in, const char *name, zip_error_t *error) {
-    const int code = zip_error_code_zip(error);
-    if (code == ZIP_ER_NOPASSWD || code == ZIP_ER_ENCRNOTSUPP || code == ZIP_ER_COMPNOTSUPP)
-        return refuse_format(in, "an encrypted or unusually compressed zip",
-                             "Zip the files again with Deflate and no password.");
-    return reader_malformed(in, "%.200s in the zip is damaged: %s.", name,
-                            zip_error_strerror(error));
-}
-
-static bool unpack(archive *a, zip_t *zip, zip_uint64_t index, const char *name) {
-    zip_file_t *file = zip_fopen_index(zip, index, 0);
-    if (!file)
-        return refuse_zip(a->in, name, zip_get_error(zip));
-    const uint64_t start = a->contents->size;
-    char block[BLOCK];
-    bool ok = true;
-    for (zip_int64_t size = 1; ok && size > 0;) {
-        size = zip_fread(file, block, sizeof block);
-        ok = size < 0 ? refuse_zip(a->in, name, zip_file_get_error(file))
-                      : spool_append(a->contents, block, (size_t)size, a->in->problem);
-    }
-    zip_fclose(file);
-    return ok && add_member(a, name, start);
-}
-
-static bool read_zip(importer *in, span file) {
-    archive a = {.in = in, .contents = reader_spool(in)};
-    int fd = -1;
-    if (!a.contents || !reader_descriptor(in, file, &fd))
-        return false;
-    fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
-    zip_t *zip = fd >= 0 ? zip_fdopen(fd, 0, NULL) : NULL;
-    if (!zip) {
-        if (fd >= 0)
-            close(fd);
-        return reader_malformed(in, "The zip is damaged or cut short.");
-    }
-    const zip_uint64_t count = (zip_uint64_t)zip_get_num_entries(zip, 0);
-    bool ok = true;
-    for (int unpacking = 0; unpacking < 2; unpacking++)
-        for (zip_uint64_t i = 0; ok && i < count; i++) {
-            const char *name = zip_get_name(zip, i, 0);
-            if (name)
-                ok = unpacking ? !is_wanted(&a, name) || unpack(&a, zip, i, name)
-                               : check_disguise(in, name);
+    /* One of a pair may have been renamed. */
+    for (member *m = set->members; m < members_end(set); m++) {
+        const bool is_set = name_ends_with(m->name, ".set") && !m->partner.name;
+        if (m->role < ROLE_LOG && (is_set || name_ends_with(m->name, ".fdt"))) {
+            *(is_set ? &lone_set : &lone_values) = m;
+            lone++;
         }
-    zip_discard(zip);
-    return ok && read_members(&a);
-}
-
-static bool copy_file(archive *a, const FTSENT *entry, const char *name) {
-    const int fd = entry->fts_info == FTS_F ? open(entry->fts_path, O_RDONLY | O_CLOEXEC) : -1;
-    char reason[128];
-    if (fd < 0)
-        return reader_invalid(
-            a->in, "Cannot read %s: %s.", entry->fts_path,
-            strerror_r(entry->fts_errno ? entry->fts_errno : errno, reason, sizeof reason));
-    const uint64_t start = a->contents->size;
-    const span file = {.fd = fd, .size = (uint64_t)entry->fts_statp->st_size};
-    const bool ok = spool_append_span(a->contents, file, a->in->problem);
-    close(fd);
-    return ok && add_member(a, name, start);
-}
-
-bool read_folder(importer *in, const char *path) {
-    archive a = {.in = in, .contents = reader_spool(in)};
-    char *roots[] = {reader_copy(in, path, strlen(path)), NULL};
-    if (!a.contents || !roots[0])
-        return false;
-    FTS *walk = fts_open(roots, FTS_LOGICAL | FTS_NOCHDIR, NULL);
-    if (!walk)
-        return problem_from_errno(in->problem, errno, "read the folder");
-    bool ok = true;
-    for (const FTSENT *entry; ok && (entry = fts_read(walk));) {
-        const int kind = entry->fts_info;
-        const char *name = entry->fts_path + (entry->fts_level ? strlen(path) : 0);
-        name += strspn(name, "/");
-        if (kind != FTS_D && kind != FTS_DP && kind != FTS_DC && kind != FTS_DEFAULT)
-            ok = check_disguise(in, name) && (!is_wanted(&a, name) || copy_file(&a, entry, name));
     }
-    fts_close(walk);
-    return ok && read_members(&a);
+    if (lone == 2 && lone_set && lone_values)
+        adopt_partner(lone_set, lone_values);
 }
 
-static bool probe(importer *in, const file_head *head) {
-    (void)in;
-    return head_has(head, 0, MAGIC("PK\x03\x04")) || head_has(head, 0, MAGIC("PK\x05\x06"));
+static bool check_patterns(const member_set *set) {
+    static const read_option OPTIONS[] = {[ROLE_SAMPLE] = READ_SAMPLES,
+                                          [ROLE_BLANK] = READ_BLANKS,
+                                          [ROLE_ABSORBANCE] = READ_ABSORBANCE,
+                                          [ROLE_LOG] = READ_LOG};
+    for (member_role role = ROLE_SAMPLE; role <= ROLE_LOG; role++) {
+        const char *pattern = set->in->options.text[OPTIONS[role]];
+        char names[600] = "";
+        bool is_matched = !pattern || set->in->is_member;
+        for (member *m = set->members; m < members_end(set); m++) {
+            is_matched |= m->role == role;
+            if (!m->is_clutter)
+                list_append(names, sizeof names, "%.100s", m->name);
+        }
+        if (!is_matched)
+            return option_problem(set->in->problem, OPTIONS[role],
+                                  "No file matches %s=%.100s, or is left to. The files are %s.",
+                                  read_option_table[OPTIONS[role]].name, pattern, names);
+    }
+    return true;
 }
 
-const file_format zip_format = {"zip", probe, read_zip, .needs_child = true};
+static bool fail_as(importer *in, const member *m) {
+    const api_problem *failure = m->failure;
+    problem_set(in->problem, failure->status, failure->pointer, "%.200s%s%s", m->name,
+                *m->name ? ": " : "", failure->detail);
+    json_decref(in->problem->extra);
+    in->problem->extra = json_incref(failure->extra);
+    return false;
+}
+
+/* The one file that holds data is read as if it had come alone. */
+static bool read_alone(member_set *set, member *m) {
+    importer *in = set->in;
+    if (is_workbook(m->contents) && m->failure)
+        return fail_as(in, m);
+    m->role = ROLE_SAMPLE;
+    members_report(set);
+    in->partner = m->partner;
+    in->is_sheet = m->is_sheet;
+    return m->is_sheet ? in->readers->read_text(in, m->contents) : read_wrapped(in, m->contents);
+}
+
+static bool is_mostly_digits(importer *in, const member *m) {
+    enum { SAMPLE = 16 << 10 };
+    unsigned char text[SAMPLE];
+    const size_t size = span_part(m->contents, 0, SAMPLE).size;
+    if (!span_read(m->contents, 0, text, size, in->problem) || !text_is_plausible(text, size))
+        return true;
+    size_t digits = 0, letters = 0;
+    for (size_t i = 0; i < size; i++) {
+        digits += isdigit(text[i]) != 0;
+        letters += isalpha(text[i]) || text[i] >= 0x80;
+    }
+    return 3 * digits > letters;
+}
+
+/* A sample that cannot be read must stop the upload, and a note must not. */
+static bool is_failed_data(importer *in, const member *m) {
+    const bool is_unknown = m->failure->status == PROBLEM_UNSUPPORTED || m->contents.size == 0;
+    return !is_called_notes(m) &&
+           (m->is_chosen || m->partner.name || (!is_unknown && is_mostly_digits(in, m)));
+}
+
+static bool is_like_a_sample(const member_set *set, const member *m) {
+    const char *extension = m->path + path_stem_size(m->path);
+    for (member *other = set->members; other < members_end(set); other++)
+        if (other->role <= ROLE_ABSORBANCE && other->about &&
+            strcasecmp(other->path + path_stem_size(other->path), extension) == 0)
+            return true;
+    return m->is_chosen || (m->failure->pointer[0] && strcasecmp(extension, ".json") != 0);
+}
+
+static bool skip_failure(importer *in, member *m) {
+    const char *detail = m->failure->detail, *end = strstr(detail, ". ");
+    const bool is_named = strncmp(detail, "This is ", 8) == 0;
+    const int size = (int)(end && !is_named ? (size_t)(end - detail)
+                                            : strlen(detail) - name_ends_with(detail, "."));
+    const char *reason = is_named ? reader_format(in, "%.*s", size - 5, detail + 5)
+                         : is_mostly_digits(in, m) || m->contents.size == 0
+                             ? reader_format(in, "could not be read: %.*s", size, detail)
+                             : "is text, and not a table of data";
+    member_skip(m, reason);
+    return reason;
+}
+
+static bool read_several(member_set *set) {
+    importer *in = set->in;
+    collection c;
+    if (!measurements_read(&c, set) || !roles_assign(&c))
+        return false;
+    member *sample = NULL, *failed = NULL, *first_failure = NULL;
+    size_t kept = 0, failures = 0;
+    for (member *m = set->members; m < members_end(set); m++) {
+        const bool has_failed = m->failure && m->role < ROLE_LOG;
+        if (has_failed && is_failed_data(in, m) &&
+            !(in->options.text[READ_SAMPLES] && !m->is_chosen) && failures++ == 0)
+            failed = m;
+        first_failure =
+            has_failed && (!first_failure || is_called_notes(first_failure)) ? m : first_failure;
+        sample = !has_failed && m->role == ROLE_SAMPLE && (!sample || is_called_notes(sample))
+                     ? m
+                     : sample;
+        kept += !has_failed && m->role != ROLE_OPEN && m->role <= ROLE_LOG;
+    }
+    /* A file may fail as one of several and yet be read alone, as a sparse tensor does. */
+    if (failures == 1 && (!sample || (kept == 1 && is_called_notes(sample)))) {
+        if (sample)
+            member_skip(sample, "is about the data, by its name");
+        sample = failed;
+        kept = 1;
+    }
+    if (!sample)
+        return failed || first_failure ? fail_as(in, failed ? failed : first_failure)
+                                       : reader_invalid(in, "The zip or folder holds no samples.");
+    for (member *m = set->members; m < members_end(set); m++) {
+        if (m == sample || !m->failure || m->role >= ROLE_LOG)
+            continue;
+        if (is_failed_data(in, m) && !(in->options.text[READ_SAMPLES] && !m->is_chosen) &&
+            is_like_a_sample(set, m))
+            return fail_as(in, m);
+        if (!skip_failure(in, m))
+            return false;
+    }
+    if (kept == 1 && !sample->leader)
+        return read_alone(set, sample);
+    members_report(set);
+    return assemble_samples(&c);
+}
+
+bool read_members(member_set *set) {
+    importer *in = set->in;
+    if (members_are_npz(set)) {
+        members_report(set);
+        json_object_del(in->metadata, "files");
+        return read_npz(set);
+    }
+    if (set->count > 1)
+        qsort(set->members, set->count, sizeof *set->members, compare_members);
+    if (!check_wrappers(in) || !sheets_expand(set))
+        return false;
+    find_partners(set);
+    member *last = NULL;
+    size_t open = 0;
+    for (size_t i = 0; i < set->count; i++)
+        if (set->members[i].role <= ROLE_LOG) {
+            last = &set->members[i];
+            open++;
+        }
+    if (open == 0)
+        return reader_invalid(in, "The zip or folder holds no data files.");
+    if (open == 1 && last->failure)
+        return fail_as(in, last);
+    return check_patterns(set) && (open == 1 ? read_alone(set, last) : read_several(set));
+}

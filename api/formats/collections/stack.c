@@ -1,97 +1,126 @@
 #include "api/formats/collections/stack.h"
 
-#include "api/formats/bytes/inflate.h"
-#include "api/formats/reading/paths.h"
-#include "api/formats/tables/layout.h"
-#include "api/formats/tables/matrix.h"
-#include "api/formats/text/encoding.h"
 #include "api/json.h"
 
 #include <string.h>
 
-static bool check_alike(importer *in, const matrix *m, const matrix *first, const char *name) {
-    if (m->shape[0] != first->shape[0] || m->shape[1] != first->shape[1])
-        return reader_invalid(in,
-                              "The matrix is %zux%zu, but that of %.200s is %zux%zu. Every file "
-                              "must hold a matrix of the same size.",
-                              m->shape[0], m->shape[1], name, first->shape[0], first->shape[1]);
-    for (int side = 0; side < 2; side++)
-        for (size_t i = 0; i < json_array_size(m->labels[side]); i++) {
-            number_text spaces[2];
-            const char *own = label_text(json_array_get(m->labels[side], i), &spaces[0]);
-            const char *other = label_text(json_array_get(first->labels[side], i), &spaces[1]);
-            if (strcmp(own, other) != 0)
-                return reader_invalid(in,
-                                      "%s %zu is labelled \"%.60s\", but in %.200s it is "
-                                      "\"%.60s\". Every file must have the same headers.",
-                                      side ? "Column" : "Row", i + 1, own, name, other);
+enum { BLOCK_CELLS = 2048 };
+
+bool stack_start(stack *s, importer *in) {
+    *s = (stack){.in = in, .values = reader_spool(in)};
+    return s->values;
+}
+
+static size_t item_cells(const stack_item *item) {
+    return polyad_cell_count(item->order, item->shape);
+}
+
+bool stack_fill(stack *s, stack_item *item, const raw_array *array, size_t first) {
+    double block[BLOCK_CELLS];
+    item->first = s->values->size;
+    item->digest = 0;
+    s->in->was_single |= array->type.kind == 'f' && array->type.width == 4;
+    for (size_t done = 0, cells = item_cells(item); done < cells; done += BLOCK_CELLS) {
+        const size_t count = cells - done < BLOCK_CELLS ? cells - done : BLOCK_CELLS;
+        if (!array_read(array, first + done, count, block, s->in->problem) ||
+            !spool_append(s->values, block, count * sizeof *block, s->in->problem))
+            return false;
+        for (size_t i = 0; i < count; i++) {
+            uint64_t bits;
+            memcpy(&bits, block + i, sizeof bits);
+            item->digest = (item->digest ^ item->digest >> 29 ^ bits) * 0x9E3779B97F4A7C15U;
         }
-    return true;
-}
-
-/* Each file's name without its extension, and without its folders if that leaves them distinct. */
-static json_t *sample_labels(const archive_member *members, size_t count, bool with_folders) {
-    json_t *labels = json_array(), *seen = json_object();
-    for (size_t i = 0; i < count; i++) {
-        const char *file = member_file_name(members[i].name);
-        const char *start = with_folders ? members[i].name : file;
-        size_t size = strlen(start) - (name_ends_with(file, ".gz") ? 3 : 0);
-        const char *dot = memrchr(file, '.', size - (size_t)(file - start));
-        size = dot ? (size_t)(dot - start) : size;
-        json_t *label = json_stringn(start, size);
-        if (label)
-            json_object_set_new(seen, json_string_value(label), json_null());
-        labels = json_appended(labels, label);
-    }
-    const bool distinct = json_object_size(seen) == count;
-    json_decref(seen);
-    if (distinct || with_folders)
-        return labels;
-    json_decref(labels);
-    return sample_labels(members, count, true);
-}
-
-static bool open_member(importer *in, span file, spool *scratch, table *t) {
-    if (is_gzip(file, in->problem) && !inflate_span(&file, true, scratch, in->problem))
-        return false;
-    unsigned char start[512] = {0};
-    const size_t size = span_part(file, 0, sizeof start).size;
-    if (!span_read(file, 0, start, size, in->problem))
-        return false;
-    if (!text_is_plausible(start, size))
-        return problem_set(in->problem, PROBLEM_UNSUPPORTED, NULL,
-                           "This is not text. A zip or folder holds one CSV or TSV matrix for each "
-                           "sample, or a single file of any other format.");
-    return text_decode(in, &file, scratch + 1) && table_open(t, in, file);
-}
-
-static bool read_samples(importer *in, const archive_member *members, size_t count, spool *scratch,
-                         matrix *first, spool *values) {
-    table t = {.in = in};
-    for (size_t i = 0; i < count; i++) {
-        matrix m = *first;
-        if (!open_member(in, members[i].contents, scratch, &t) ||
-            (i == 0 && !matrix_find_headers(&t, &m)) || !matrix_read_values(&t, &m, values) ||
-            (i > 0 && !check_alike(in, &m, first, members[0].name)))
-            return problem_set(in->problem, in->problem->status, in->problem->pointer, "%.200s: %s",
-                               members[i].name, in->problem->detail);
-        *first = i == 0 ? m : *first;
     }
     return true;
 }
 
-bool read_stack(importer *in, const archive_member *members, size_t count) {
-    matrix first = {0};
-    spool *values = reader_spool(in);
-    if (!values)
+bool stack_fill_from(stack *s, stack_item *item, const double *cells) {
+    const span values = {.bytes = (const unsigned char *)cells,
+                         .size = item_cells(item) * sizeof *cells};
+    return stack_fill(s, item, &(raw_array){.type = CELL_DOUBLE, .values = values}, 0);
+}
+
+double *stack_buffer(stack *s, int which, size_t cells) {
+    if (cells == 0) {
+        reader_invalid(s->in, "The samples are empty, or too large.");
+        return NULL;
+    }
+    if (cells > s->rooms[which]) {
+        const size_t room = cells > 2 * s->rooms[which] ? cells : 2 * s->rooms[which];
+        s->buffers[which] = reader_allocate(s->in, room, sizeof(double));
+        s->rooms[which] = s->buffers[which] ? room : 0;
+    }
+    return s->buffers[which];
+}
+
+double *stack_load(stack *s, const stack_item *item) {
+    double *cells = stack_buffer(s, 0, item_cells(item));
+    span all;
+    return cells && spool_span(s->values, &all, s->in->problem) &&
+                   span_read(all, item->first, cells, item_cells(item) * sizeof *cells,
+                             s->in->problem)
+               ? cells
+               : NULL;
+}
+
+json_t *item_labels(const stack_item *item, int mode) {
+    json_t *labels = json_object_get(json_array_get(item->modes, (size_t)mode), "labels");
+    return json_is_array(labels) ? labels : NULL;
+}
+
+const char *item_role(const stack_item *item, int mode) {
+    return json_string_value(json_object_get(json_array_get(item->modes, (size_t)mode), "role"));
+}
+
+static json_t *mode_of(const char *role, json_t *labels) {
+    return json_pack("{s:s?, s:O?, s:s*}", "name", role, "labels", labels, "role", role);
+}
+
+json_t *item_modes(importer *in, const char *role, json_t *labels, const char *second_role,
+                   json_t *second_labels) {
+    json_t *modes = json_appended(json_array(), mode_of(role, labels));
+    return reader_keep(in, second_labels ? json_appended(modes, mode_of(second_role, second_labels))
+                                         : modes);
+}
+
+/* A mode takes its labels from the first item that has any, and its role likewise. */
+static void describe_mode(stack_item *const *items, size_t count, int mode, importer *target) {
+    size_t labelled = 0;
+    while (labelled + 1 < count && !item_labels(items[labelled], mode))
+        labelled++;
+    json_t *about = reader_mode(target, mode + 1),
+           *own = json_array_get(items[labelled]->modes, (size_t)mode);
+    target->metadata_lost |= own && json_object_update(about, own) != 0;
+    /* What one file says of each index need not hold in the others. */
+    json_object_del(about, "columns");
+    for (size_t i = 0; i < count && !json_object_get(about, "role"); i++)
+        if (item_role(items[i], mode))
+            reader_cast_mode(target, mode + 1, item_role(items[i], mode));
+}
+
+bool stack_join(stack *s, stack_item *const *items, size_t count, importer *target,
+                raw_array *array) {
+    const stack_item *first = items[0];
+    if (first->order == POLYAD_MAX_ORDER)
+        return reader_invalid(s->in, "Stacked, the arrays would have more than 16 modes.");
+    *array = (raw_array){.order = first->order + 1, .type = CELL_DOUBLE, .shape = {count}};
+    for (int mode = 0; mode < first->order; mode++) {
+        array->shape[mode + 1] = first->shape[mode];
+        describe_mode(items, count, mode, target);
+    }
+    const uint64_t size = item_cells(first) * sizeof(double);
+    bool are_together = true;
+    for (size_t i = 0; i < count; i++)
+        are_together &= items[i]->first == first->first + i * size;
+    span all;
+    if (!spool_span(s->values, &all, s->in->problem))
         return false;
-    /* One for what is decompressed and one for what is decoded, each a copy of the empty spool. */
-    spool scratch[2] = {*values, *values};
-    const bool ok = read_samples(in, members, count, scratch, &first, values);
-    spool_destroy(&scratch[0]);
-    spool_destroy(&scratch[1]);
-    in->format = "matrices";
-    reader_name_mode(in, 0, "sample");
-    reader_label_mode(in, 0, sample_labels(members, count, false));
-    return ok && store_matrices(in, &first, (raw_array){.order = 3, .shape = {count}}, values);
+    array->values = span_part(all, first->first, count * size);
+    if (are_together)
+        return true;
+    spool *joined = reader_spool(s->in);
+    for (size_t i = 0; joined && i < count; i++)
+        if (!spool_append_span(joined, span_part(all, items[i]->first, size), s->in->problem))
+            return false;
+    return joined && spool_span(joined, &array->values, s->in->problem);
 }

@@ -17,9 +17,6 @@ typedef struct factor_format {
 /* NULL, with a problem that lists the formats, for any other name. */
 const factor_format *factor_format_named(const char *name, api_problem *problem);
 
-/* Reads back a model that was written as JSON or npz. */
-bool factors_read(const char *path, polyad_model *model, api_problem *problem);
-
 typedef enum npy_content {
     NPY_DATA,     /* the tensor, NaN where missing, as float64 or complex128 */
     NPY_MODEL,    /* every cell of the model */

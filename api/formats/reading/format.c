@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-enum { MAX_WRAPPERS = 2 };
-
 bool head_read(importer *in, span file, file_head *head) {
     *head = (file_head){.file = file, .size = span_part(file, 0, HEAD_SIZE).size};
     return span_read(file, 0, head->bytes, head->size, in->problem);
@@ -13,10 +11,15 @@ bool head_has(const file_head *head, size_t offset, const char *magic, size_t si
     return offset + size <= head->size && memcmp(head->bytes + offset, magic, size) == 0;
 }
 
+bool check_wrappers(importer *in) {
+    enum { MAX_WRAPPERS = 2 };
+    return in->wrappers <= MAX_WRAPPERS ||
+           reader_invalid(in, "The file is an archive inside archives. Unpack it first.");
+}
+
 bool read_wrapped(importer *in, span file) {
-    return ++in->wrappers <= MAX_WRAPPERS
-               ? in->readers->read_file(in, file)
-               : reader_invalid(in, "The file is an archive inside archives. Unpack it first.");
+    in->wrappers++;
+    return check_wrappers(in) && in->readers->read_file(in, file);
 }
 
 bool refuse_format(importer *in, const char *what, const char *advice) {

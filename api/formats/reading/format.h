@@ -31,7 +31,12 @@ typedef struct file_format {
  * the registry that called it. */
 typedef struct reader_table {
     bool (*read_file)(importer *in, span file);
+    bool (*read_text)(importer *in, span text);      /* of what is already UTF-8 */
+    const struct array_layout *const *array_layouts; /* ends with NULL */
 } reader_table;
+
+/* False, with a problem, if the file is inside too many archives. */
+bool check_wrappers(importer *in);
 
 /* Reads what came out of an archive. */
 bool read_wrapped(importer *in, span file);

@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 json_t *number_label(double value) {
     if (!isfinite(value))
@@ -51,4 +52,11 @@ uint32_t utf8_take(const char **text) {
         code = code << 6 | (at[i] & 0x3FU);
     *text += more + 1;
     return code;
+}
+
+bool texts_include(const json_t *texts, const char *text) {
+    for (size_t i = 0; i < json_array_size(texts); i++)
+        if (strcmp(json_string_value(json_array_get(texts, i)), text) == 0)
+            return true;
+    return false;
 }

@@ -23,4 +23,6 @@ const char *label_text(const json_t *label, number_text *space);
 /* Takes the next character from valid UTF-8. */
 uint32_t utf8_take(const char **text);
 
+bool texts_include(const json_t *texts, const char *text);
+
 #endif

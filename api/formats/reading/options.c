@@ -21,7 +21,10 @@ const read_option_info read_option_table[READ_OPTION_COUNT] = {
     [READ_MODES] = {"modes", "A,B,C",
                     "The columns of a long table that are modes; for other files, mode names.",
                     NULL},
-    [READ_VALUE] = {"value", "NAME", "The column of a long table that holds the values.", NULL},
+    [READ_VALUE] =
+        {"value", "NAME",
+         "The column of a long table that holds the values; several, or *, for a wide table.",
+         NULL},
     [READ_MISSING] = {"missing", "VALUES", "Values that mark a missing cell, as 0 or -999,n.d.",
                       NULL},
     [READ_MASK] = {"mask", "TENSOR", "A tensor of the same shape, nonzero on the missing cells.",
@@ -45,6 +48,16 @@ const read_option_info read_option_table[READ_OPTION_COUNT] = {
                         CHOICES("tab", "semicolon", "pipe", "comma", "space")},
     [READ_DECIMAL] = {"decimal", "point|comma", "A table's decimal mark. Default: detected.",
                       CHOICES("point", "comma")},
+    [READ_SHEET] = {"sheet", "NAME", "The sheet of a workbook to read, by name or number.", NULL},
+    [READ_SAMPLES] = {"samples", "PATTERNS",
+                      "Patterns of the paths of the samples in a set of files.", NULL},
+    [READ_BLANKS] = {"blanks", "PATTERNS", "Patterns of the paths of the blanks.", NULL},
+    [READ_ABSORBANCE] = {"absorbance", "PATTERNS",
+                         "Patterns of the paths of the absorbance spectra.", NULL},
+    [READ_LOG] = {"log", "PATTERNS", "Patterns of the paths of the sample logs.", NULL},
+    [READ_GRID] = {"grid", "common|interpolate|union",
+                   "What to do with samples whose labels differ. Default: an error.",
+                   CHOICES("common", "interpolate", "union")},
 };
 
 read_option read_option_named(const char *name) {

@@ -21,6 +21,12 @@ typedef enum read_option {
     READ_ENCODING,
     READ_DELIMITER,
     READ_DECIMAL,
+    READ_SHEET,
+    READ_SAMPLES,
+    READ_BLANKS,
+    READ_ABSORBANCE,
+    READ_LOG,
+    READ_GRID,
     READ_OPTION_COUNT
 } read_option;
 

@@ -59,6 +59,24 @@ void importer_destroy(importer *in) {
     json_decref(in->metadata);
 }
 
+void importer_start_member(importer *member, const importer *in, api_problem *problem) {
+    const import_request request = {.options = in->options, .limits = in->limits};
+    importer_start(member, in->readers, &request, in->folder, problem);
+    member->is_member = true;
+    member->is_child = in->is_child;
+    member->wrappers = in->wrappers + in->is_member;
+    member->memory_used = in->memory_used;
+}
+
+void importer_end_member(importer *member, importer *in) {
+    in->options_used |= member->options_used;
+    in->marks_found |= member->marks_found;
+    in->reads_missing_words |= member->reads_missing_words;
+    in->metadata_lost |= member->metadata_lost;
+    in->memory_wanted = in->memory_wanted ? in->memory_wanted : member->memory_wanted;
+    importer_destroy(member);
+}
+
 bool reader_goes_on(importer *in) {
     return !in->is_cancelled || !in->is_cancelled(in->context) ||
            problem_set(in->problem, PROBLEM_UNAVAILABLE, NULL, "The import was cancelled.");
@@ -100,6 +118,23 @@ static owned *own(importer *in, size_t count, size_t size) {
 void *reader_allocate(importer *in, size_t count, size_t size) {
     owned *item = own(in, count, size);
     return item ? item->bytes : NULL;
+}
+
+void *reader_grow(importer *in, void *items, size_t count, size_t size) {
+    if (count & (count - 1))
+        return items;
+    void *grown = reader_allocate(in, count ? 2 * count : 1, size);
+    return grown && count ? memcpy(grown, items, count * size) : grown;
+}
+
+char *reader_format(importer *in, const char *format, ...) {
+    char text[sizeof in->problem->detail];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    utf8_repair(text);
+    return reader_copy(in, text, strlen(text));
 }
 
 char *reader_copy(importer *in, const char *text, size_t size) {
@@ -179,10 +214,7 @@ void reader_warn(importer *in, const char *format, ...) {
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     json_t *warnings = json_object_get(in->metadata, "warnings");
-    for (size_t i = 0; i < json_array_size(warnings); i++)
-        if (strcmp(json_string_value(json_array_get(warnings, i)), text) == 0)
-            return;
-    if (json_array_size(warnings) < MAX_WARNINGS)
+    if (json_array_size(warnings) < MAX_WARNINGS && !texts_include(warnings, text))
         in->metadata_lost |= json_array_append_new(warnings, json_text(text)) != 0;
 }
 
@@ -200,6 +232,27 @@ json_t *reader_mode(importer *in, int mode) {
 void reader_name_mode(importer *in, int mode, const char *name) {
     json_t *value = name && *name ? json_text(name) : json_null();
     in->metadata_lost |= json_object_set_new(reader_mode(in, mode), "name", value) != 0;
+}
+
+void reader_cast_mode(importer *in, int mode, const char *role) {
+    reader_name_mode(in, mode, role);
+    in->metadata_lost |= json_object_set_new(reader_mode(in, mode), "role", json_string(role)) != 0;
+}
+
+void reader_add_to_mode(importer *in, int mode, const char *group, const char *name,
+                        json_t *cells) {
+    json_t *about = reader_mode(in, mode);
+    if (!json_object_get(about, group))
+        json_object_set_new(about, group, json_object());
+    in->metadata_lost |= json_object_set_new(json_object_get(about, group), name, cells) != 0;
+}
+
+void reader_note_applied(importer *in, const char *step) {
+    if (!json_object_get(in->metadata, "applied"))
+        reader_set(in, "applied", json_array());
+    json_t *steps = json_object_get(in->metadata, "applied");
+    if (!texts_include(steps, step))
+        in->metadata_lost |= json_array_append_new(steps, json_string(step)) != 0;
 }
 
 void reader_label_mode(importer *in, int mode, json_t *labels) {
@@ -227,4 +280,24 @@ bool reader_invalid(importer *in, const char *format, ...) {
     refuse(in->problem, PROBLEM_INVALID, format, arguments);
     va_end(arguments);
     return false;
+}
+
+/* A single-precision 0.1 is labelled 0.1, and not 0.10000000149. */
+static double as_written(double value) {
+    char text[32];
+    double shorter = 0;
+    const int size = snprintf(text, sizeof text, "%.7g", value);
+    return number_scan(text, (size_t)size, &shorter) && (float)shorter == value ? shorter : value;
+}
+
+json_t *array_labels(importer *in, const raw_array *array) {
+    const size_t count = polyad_cell_count(array->order, array->shape);
+    double *values = reader_allocate(in, count, LABEL_OVERHEAD);
+    if (!values || !array_read(array, 0, count, values, in->problem))
+        return NULL;
+    const bool single = array->type.kind == 'f' && array->type.width == 4;
+    json_t *labels = json_array();
+    for (size_t i = 0; i < count; i++)
+        labels = json_appended(labels, number_label(single ? as_written(values[i]) : values[i]));
+    return reader_keep(in, labels);
 }

@@ -1,6 +1,8 @@
 /* What the readers share. A reader describes its file as a raw_array or as a list of entries, and
  * ends by handing that to store_array or store_entries, which apply the options and write the
- * stored form. The import owns all scratch space, so a reader that fails just returns. */
+ * stored form. The import owns all scratch space, so a reader that fails just returns.
+ *
+ * One of several files is read by an importer of its own, for which they keep the array instead. */
 #ifndef POLYAD_API_FORMATS_READING_READER_H
 #define POLYAD_API_FORMATS_READING_READER_H
 
@@ -14,6 +16,11 @@ typedef struct import_mask {
     span cells; /* a byte for each, last index fastest; nonzero hides the cell */
 } import_mask;
 
+typedef struct named_file {
+    const char *name; /* its path within a set, in UTF-8 */
+    span contents;
+} named_file;
+
 typedef struct importer {
     const struct reader_table *readers;
     read_options options;
@@ -25,7 +32,16 @@ typedef struct importer {
     bool (*is_cancelled)(void *context);
     void *context;
 
+    /* What is known of the file beforehand. */
+    bool is_member;     /* one of several, whose array is left in `array`, in C order */
+    bool is_sheet;      /* a workbook's sheet as text, with tabs and decimal points */
+    named_file partner; /* the raw values that came with a header; its name is NULL for none */
+
     /* What a reader tells of its file. */
+    raw_array array;
+    unsigned drifting_modes; /* a bit for each whose labels differ a little from run to run */
+    unsigned counted_modes;  /* a bit for each in which a label that a run lacks stands for zeros */
+    bool was_single;         /* some of its doubles were single-precision numbers in a file */
     const char *format;
     bool reshapes_by_column; /* the file's own tools reshape with the first index fastest */
     bool reads_missing_words;
@@ -35,6 +51,8 @@ typedef struct importer {
     struct companion *companions; /* to be stored after the tensor */
 
     unsigned options_used;
+    unsigned marks_found; /* a bit for each item of the `missing` option that a cell has matched */
+    bool marks_applied;
     bool is_child;
     int wrappers; /* the archives around what is being read */
     struct owned *owned;
@@ -48,12 +66,20 @@ void importer_start(importer *in, const struct reader_table *readers, const impo
                     const char *folder, api_problem *problem);
 void importer_destroy(importer *in);
 
+/* An importer for one of the files that `in` holds, with the same options and what is left of its
+ * limits. Ending it frees all that it made, and tells `in` which options it used. */
+void importer_start_member(importer *member, const importer *in, api_problem *problem);
+void importer_end_member(importer *member, importer *in);
+
 /* False, with a problem, once the caller has cancelled. */
 bool reader_goes_on(importer *in);
 
 /* ---- Scratch space, freed with the importer. NULL comes with a problem. ---- */
 
 void *reader_allocate(importer *in, size_t count, size_t size); /* zeroed */
+/* Room for one more in an array of `count` items that was NULL at first, or came from here. */
+void *reader_grow(importer *in, void *items, size_t count, size_t size);
+char *reader_format(importer *in, const char *format, ...) PRINTF_LIKE(2);
 char *reader_copy(importer *in, const char *text, size_t size); /* terminated */
 spool *reader_spool(importer *in);
 json_t *reader_keep(importer *in, json_t *value); /* takes over `value`, which may be NULL */
@@ -84,7 +110,15 @@ void reader_warn(importer *in, const char *format, ...) PRINTF_LIKE(2);
 void reader_set(importer *in, const char *name, json_t *value);
 void reader_name_mode(importer *in, int mode, const char *name);
 void reader_label_mode(importer *in, int mode, json_t *labels);
+void reader_cast_mode(importer *in, int mode, const char *role); /* sets its name and its role */
+/* Sets one of a mode's "columns" or "companions": an array with an entry for each index. */
+void reader_add_to_mode(importer *in, int mode, const char *group, const char *name, json_t *cells);
+void reader_note_applied(importer *in,
+                         const char *step);  /* a correction that the values have had */
 json_t *reader_mode(importer *in, int mode); /* {"name", "labels"}; NULL without memory */
+
+/* A real array's cells, in the order stored, as labels that the importer keeps. */
+json_t *array_labels(importer *in, const raw_array *array);
 
 /* ---- Refusals. Each returns false. ---- */
 

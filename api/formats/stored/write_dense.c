@@ -215,7 +215,15 @@ static bool write_values(const block_reader *reader, size_t cells, polyad_elemen
     return true;
 }
 
+bool array_in_c_order(importer *in, raw_array *array) {
+    return check_array(in, array) && set_memory_order(in, array, false);
+}
+
 bool store_array(importer *in, raw_array array) {
+    if (in->is_member) {
+        in->array = array;
+        return array_in_c_order(in, &in->array);
+    }
     block_reader reader = {.in = in, .array = &array, .parts = array_is_complex(&array) ? 2 : 1};
     if (!check_array(in, &array) || !sentinels_read(in, array.type, &reader.marks) ||
         !reshape(in, &array) || !check_shape(in, &array) || !set_memory_order(in, &array, false))

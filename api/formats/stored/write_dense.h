@@ -6,4 +6,7 @@
 
 bool store_array(importer *in, raw_array array);
 
+/* Checks that the values are all there, and puts the last index fastest. */
+bool array_in_c_order(importer *in, raw_array *array);
+
 #endif

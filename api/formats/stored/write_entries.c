@@ -13,7 +13,7 @@
 
 /* A table stays dense up to SMALL_DENSE cells, or while one cell in SPARSE_RATIO is listed. */
 enum { BLOCK_ENTRIES = 256, SMALL_DENSE = 1 << 20, SPARSE_RATIO = 20, REPEATS_NAMED = 3 };
-enum { CANCEL_ENTRIES = 256 * BLOCK_ENTRIES };
+enum { LARGEST_DENSE = 64 * SMALL_DENSE, CANCEL_ENTRIES = 256 * BLOCK_ENTRIES };
 
 typedef struct merger {
     importer *in;
@@ -218,7 +218,7 @@ static bool store_dense(merger *m, size_t cells) {
     raw_array array = {.order = list->order, .type = CELL_DOUBLE};
     array.values = (span){.bytes = (unsigned char *)m->values, .size = cells * sizeof(double)};
     memcpy(array.shape, list->shape, sizeof array.shape);
-    in->options.text[READ_MISSING] = NULL; /* a sum or mean that equals a sentinel is a value */
+    in->marks_applied = true; /* a sum or mean that equals a sentinel is a value */
     return store_array(in, array);
 }
 
@@ -250,7 +250,7 @@ static size_t merge_sorted(merger *m) {
 
 /* A sparse tensor's unlisted cells are all zero or all missing, so a mixture has to be dense. */
 static bool store_mixture(merger *m, size_t cells) {
-    if (cells == 0 || cells > (size_t)64 * SMALL_DENSE)
+    if (cells == 0 || cells > LARGEST_DENSE)
         return option_problem(m->in->problem, READ_ABSENT,
                               "A sparse tensor this large cannot have both zeros and missing cells "
                               "unlisted, or a mask. List only the observed cells, and give "
@@ -325,6 +325,11 @@ bool store_entries(importer *in, entry_list *list) {
     if (!check_bounds(in, list) || !sentinels_read(in, CELL_DOUBLE, &m.marks))
         return false;
     size_t cells = polyad_cell_count(list->order, list->shape);
+    if (in->is_member)
+        return cells && cells <= LARGEST_DENSE
+                   ? store_dense(&m, cells)
+                   : reader_invalid(in,
+                                    "This sparse tensor is too large to be stacked with others.");
     if (list->may_be_dense && cells &&
         (cells <= SMALL_DENSE || cells / SPARSE_RATIO <= list->count))
         return store_dense(&m, cells);

@@ -1,6 +1,7 @@
 #include "api/formats/stored/write_header.h"
 
 #include "api/formats/stored/layout.h"
+#include "api/formats/stored/sentinels.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -61,12 +62,13 @@ static bool name_modes(importer *in, int order) {
 static char *metadata_text(importer *in, int order) {
     if (!name_modes(in, order))
         return NULL;
+    sentinels_report(in);
     for (int option = 0; option < READ_OPTION_COUNT; option++)
         if (in->options.text[option] && !(in->options_used & 1U << option))
             reader_warn(in, "The option %s does not apply here, and had no effect.",
                         read_option_table[option].name);
     reader_mode(in, order - 1);
-    reader_set(in, "format", json_string(in->format));
+    reader_set(in, "format", json_string(in->is_sheet ? "xlsx" : in->format));
     char *text = in->metadata_lost ? NULL : json_dumps(in->metadata, JSON_COMPACT);
     if (!text)
         problem_no_memory(in->problem);

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-enum { SAMPLE_ROWS = 200, ENOUGH_VOTES = 50 };
+enum { SAMPLE_ROWS = 200, ENOUGH_VOTES = 50, RAW_SAMPLE = 4096 };
 
 /* In order of preference: the rarer a character is inside a cell, the sooner it comes. */
 static const struct {
@@ -87,8 +87,8 @@ static bool try_delimiter(table *t, char delimiter, layout *found) {
 static bool find_delimiter(table *t) {
     layout found[DELIMITER_COUNT] = {0};
     size_t most = 0, widest = 0;
-    const bool given = reader_option(t->in, READ_DELIMITER);
-    for (size_t i = 0; i < DELIMITER_COUNT; i++) {
+    const bool given = !t->in->is_sheet && reader_option(t->in, READ_DELIMITER);
+    for (size_t i = 0; i < (t->in->is_sheet ? 1 : DELIMITER_COUNT); i++) {
         if ((!given || reader_option_is(t->in, READ_DELIMITER, DELIMITERS[i].name)) &&
             !try_delimiter(t, DELIMITERS[i].mark, &found[i]))
             return false;
@@ -103,6 +103,10 @@ static bool find_delimiter(table *t) {
             t->width = found[i].width;
             return true;
         }
+    if (t->in->is_sheet)
+        return problem_set(
+            t->in->problem, PROBLEM_UNSUPPORTED, NULL,
+            "No row near the top of the sheet has a number among two or more cells.");
     return problem_set(t->in->problem, given ? PROBLEM_INVALID : PROBLEM_UNSUPPORTED, NULL,
                        "This text is not JSON, a sparse tensor, or a table: no row near its top "
                        "has a number among two or more cells. A table's cells are separated by "
@@ -148,9 +152,7 @@ static bool find_top(table *t) {
         t->top = above;
         t->top_line = above_line;
     }
-    if (titles > t->top_is_short)
-        reader_warn(t->in, "The text above line %zu is not part of the table, and was skipped.",
-                    t->top_is_short ? above_line + 1 : t->line);
+    t->below_titles = titles <= t->top_is_short ? 0 : t->top_is_short ? above_line + 1 : t->line;
     return true;
 }
 
@@ -204,6 +206,8 @@ static bool settle_doubt(table *t, const decimal_votes *votes) {
 }
 
 static bool find_decimal(table *t) {
+    if (t->in->is_sheet)
+        return true;
     if (reader_option(t->in, READ_DECIMAL)) {
         t->decimal = reader_option_is(t->in, READ_DECIMAL, "comma") ? ',' : '.';
         t->grouped = true;
@@ -229,17 +233,43 @@ static bool find_decimal(table *t) {
     return true;
 }
 
-bool table_open(table *t, importer *in, span text) {
-    *t = (table){.in = in,
-                 .cursor = t->cursor,
-                 .text = text,
-                 .decimal = '.',
-                 .missing_words = t->missing_words,
-                 .space = t->space,
-                 .capacity = t->capacity};
+static bool start(table *t, importer *in, span text) {
+    *t = (table){.in = in, .text = text, .decimal = '.'};
     in->reads_missing_words = true;
-    if (!t->missing_words)
-        t->missing_words = reader_option_list(in, READ_MISSING);
-    return t->missing_words && find_delimiter(t) && find_top(t) && find_decimal(t) &&
+    t->missing_words = reader_option_list(in, READ_MISSING);
+    return t->missing_words;
+}
+
+bool table_open(table *t, importer *in, span text) {
+    return start(t, in, text) && find_delimiter(t) && find_top(t) && find_decimal(t) &&
            table_rewind(t);
+}
+
+void table_warn_of_titles(const table *t) {
+    if (t->below_titles)
+        reader_warn(t->in, "The text above line %zu is not part of the table, and was skipped.",
+                    t->below_titles);
+}
+
+bool table_open_raw(table *t, importer *in, span text) {
+    if (!start(t, in, text) || !table_rewind(t))
+        return false;
+    size_t counts[DELIMITER_COUNT] = {0}, best = 0;
+    const size_t held = cursor_need(&t->cursor, RAW_SAMPLE);
+    bool quoted = false;
+    for (size_t at = 0; at < held && at < RAW_SAMPLE; at++) {
+        quoted ^= t->cursor.at[at] == '"';
+        for (size_t i = 0; !quoted && DELIMITERS[i].mark != ' '; i++)
+            counts[i] += t->cursor.at[at] == DELIMITERS[i].mark;
+    }
+    /* Decimal commas may outnumber the delimiters, but not by much. */
+    for (size_t i = 1; i < DELIMITER_COUNT && !in->is_sheet; i++)
+        best = counts[i] > 3 * counts[best] ? i : best;
+    t->delimiter[0] = DELIMITERS[best].mark;
+    return !t->cursor.failed;
+}
+
+bool table_raw_number(const table *t, text_piece cell, double *value) {
+    return cell_number(cell, '.', false, value) ||
+           (t->delimiter[0] != ',' && cell_number(cell, ',', false, value));
 }

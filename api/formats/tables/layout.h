@@ -4,7 +4,16 @@
 
 #include "api/formats/tables/table.h"
 
-/* A table is {0} at first; opening it again reuses its buffers. It is left before its first row. */
+/* The table is left before its first row. */
 bool table_open(table *t, importer *in, span text);
+
+/* Says so if opening it passed over any text. */
+void table_warn_of_titles(const table *t);
+
+/* For text of a known layout, or with no numbers: finds only the delimiter, for table_next_raw. */
+bool table_open_raw(table *t, importer *in, span text);
+
+/* A cell of such a table, with either decimal mark. */
+bool table_raw_number(const table *t, text_piece cell, double *value);
 
 #endif

@@ -1,100 +1,100 @@
 #include "api/formats/tables/read_long_table.h"
 
 #include "api/formats/stored/write_entries.h"
-#include "api/formats/tables/columns_choose.h"
 #include "api/formats/tables/columns_survey.h"
 #include "api/formats/tables/table_labels.h"
+#include "api/formats/text/levels.h"
 #include "api/json.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-enum { LOOK_AHEAD = 200, ENOUGH_ROWS = 8 };
+typedef struct table_reading {
+    long_table *t;
+    entry_list list;
+    levels seen[POLYAD_MAX_ORDER];
+    size_t *values, value_count; /* the columns that hold them */
 
-static cell_kind kind_of(const table *rows, const json_t *cell) {
-    double value = 0;
-    const text_piece piece = {(char *)json_string_value(cell), json_string_length(cell)};
-    return table_classify(rows, piece, &value);
-}
+    /* The columns that follow from a mode, as a donor's sex does, with their cell for each level.
+     */
+    struct {
+        size_t column;
+        int mode;
+        json_t *cells;
+    } implied[MAX_SURVEYED];
+    size_t implied_count;
+} table_reading;
 
-/* A header may hold numbers: a year, or pandas's 0 for a column with no name. It then differs in
- * kind from the row below, or shares no label with the rows that follow and ends in a 0, or in the
- * only whole number of its column. */
-static bool is_header(table *rows, const json_t *top) {
-    size_t numbers = 0, row = 0;
-    for (size_t i = 0; i < rows->width; i++)
-        numbers += kind_of(rows, json_array_get(top, i)) == CELL_NUMBER;
-    const json_t *last = json_array_get(top, rows->width - 1);
-    if (numbers == 0)
-        return kind_of(rows, last) == CELL_TEXT;
-    const char *name = json_string_value(last);
-    bool unshared = true, only_whole = *name && !name[strspn(name, "0123456789")];
-    for (; row < LOOK_AHEAD && table_next(rows); row++) {
-        for (size_t i = 0; i + 1 < rows->width; i++) {
-            const json_t *above = json_array_get(top, i);
-            double value = 0;
-            if (row == 0 && kind_of(rows, above) == CELL_TEXT &&
-                table_classify(rows, rows->cells[i], &value) == CELL_NUMBER)
-                return true;
-            unshared &= strcmp(json_string_value(above), rows->cells[i].text) != 0;
+static bool find_implied(table_reading *r) {
+    const long_table *t = r->t;
+    for (size_t i = 0; t->columns && i < t->rows->width; i++) {
+        int teller = -1;
+        bool is_mode = false;
+        for (int mode = t->order - 1; mode >= 0; mode--) {
+            teller = t->columns[t->modes[mode]].determines & t->columns[i].bit ? mode : teller;
+            is_mode |= t->modes[mode] == i;
         }
-        const text_piece cell = rows->cells[rows->width - 1];
-        only_whole &= cell.size == 0 || strspn(cell.text, "0123456789") < cell.size;
+        if (teller < 0 || is_mode || t->is_value[i] || t->columns[i].distinct < 2 ||
+            column_is_called_row(t, i))
+            continue;
+        r->implied[r->implied_count].column = i;
+        r->implied[r->implied_count].mode = teller;
+        r->implied[r->implied_count].cells = reader_keep(t->rows->in, json_array());
+        if (!r->implied[r->implied_count++].cells)
+            return false;
     }
-    if (!unshared || (numbers == 1 && strcmp(name, "0") == 0))
-        return unshared;
-    if (!only_whole || row < ENOUGH_ROWS)
-        return false;
-    reader_warn(rows->in, "The first row ends in the number %.60s, but was read as the header.",
-                name);
     return true;
 }
 
-static bool read_names(long_table *t) {
-    table *rows = t->rows;
-    if (!table_rewind(rows) || !table_next(rows))
-        return !rows->cursor.failed && reader_invalid(rows->in, "The table has no rows.");
-    json_t *top = table_row(rows, 0);
-    t->has_header = top && is_header(rows, top);
-    if (!top || rows->cursor.failed)
-        return false;
-    t->starts_unnamed = t->has_header && json_string_length(json_array_get(top, 0)) == 0;
-    json_t *names = json_array();
-    for (size_t i = 0; i < rows->width; i++) {
-        const char *name = json_string_value(json_array_get(top, i));
-        name += i == 0 && strncmp(name, "# ", 2) == 0 ? 2 : 0;
-        names = json_appended(names, t->has_header && *name ? json_string(name)
-                                                            : json_sprintf("V%zu", i + 1));
+static bool note_implied(const table_reading *r, const uint32_t *index) {
+    const table *rows = r->t->rows;
+    for (size_t i = 0; i < r->implied_count; i++) {
+        if (index[r->implied[i].mode] < json_array_size(r->implied[i].cells))
+            continue;
+        const text_piece cell = rows->cells[r->implied[i].column];
+        if (!reader_charge(rows->in, cell.size + LABEL_OVERHEAD))
+            return false;
+        if (json_array_append_new(r->implied[i].cells, table_cell_as_json(rows, cell)) != 0)
+            return problem_no_memory(rows->in->problem);
     }
-    t->names = reader_keep(rows->in, names);
-    return t->names;
+    return true;
 }
 
-static bool read_rows(const long_table *t, json_t *const *levels, entry_list *list) {
+static bool read_row(table_reading *r) {
+    const long_table *t = r->t;
     const table *rows = t->rows;
-    if (!long_table_rewind(t))
-        return false;
-    while (long_table_next(t)) {
-        uint32_t index[POLYAD_MAX_ORDER] = {0};
-        for (int mode = 0; mode < t->order; mode++) {
-            const text_piece label = rows->cells[t->modes[mode]];
-            if (label.size == 0)
-                return reader_invalid(rows->in,
-                                      "Line %zu has nothing in the column \"%.60s\". Each row "
-                                      "needs a label for every mode: fill it in, or remove the "
-                                      "line if it is a total or a note.",
-                                      rows->line, column_name(t, t->modes[mode]));
-            if (!level_number(rows->in, levels[mode], label.text, &index[mode]))
-                return false;
-        }
-        double value = 0;
-        if (!table_value(rows, t->value, &value) || !entries_add(rows->in, list, index, value))
+    uint32_t index[POLYAD_MAX_ORDER] = {0};
+    for (int mode = 0; mode < t->order; mode++) {
+        const text_piece label = rows->cells[t->modes[mode]];
+        if (label.size == 0)
+            return reader_invalid(rows->in,
+                                  "Line %zu has nothing in the column \"%.60s\". Each row "
+                                  "needs a label for every mode: fill it in, or remove the "
+                                  "line if it is a total or a note.",
+                                  rows->line, column_name(t, t->modes[mode]));
+        if (!level_number(rows->in, &r->seen[mode], label.text, &index[mode]))
             return false;
     }
+    for (const size_t *column = r->values; column < r->values + r->value_count; column++) {
+        for (int mode = 0; mode < t->header_order; mode++)
+            index[t->order + mode] = t->header_modes[mode].index[*column];
+        double value = 0;
+        if (!table_value(rows, *column, &value) || !entries_add(rows->in, &r->list, index, value))
+            return false;
+    }
+    return note_implied(r, index);
+}
+
+static bool read_rows(table_reading *r) {
+    if (!long_table_rewind(r->t))
+        return false;
+    while (long_table_next(r->t))
+        if (!read_row(r))
+            return false;
+    const table *rows = r->t->rows;
     return !rows->cursor.failed &&
-           (list->count || reader_invalid(rows->in, "The table has no rows below its header."));
+           (r->list.count || reader_invalid(rows->in, "The table has no rows below its header."));
 }
 
 typedef struct ranked_label {
@@ -134,14 +134,20 @@ static void warn_of_case(importer *in, const ranked_label *sorted, size_t count)
         }
 }
 
+/* `sorted` is NULL to keep the order. */
+static json_t *in_order(json_t *items, const ranked_label *sorted) {
+    json_t *ordered = sorted ? json_array() : json_incref(items);
+    for (size_t i = 0; sorted && i < json_array_size(items); i++)
+        ordered = json_appended(ordered, json_incref(json_array_get(items, sorted[i].level)));
+    return ordered;
+}
+
 /* Labels keep the order in which they first came, unless they have one of their own. */
-static bool label_mode(const long_table *t, int mode, json_t *levels, entry_list *list) {
+static bool label_mode(table_reading *r, int mode) {
+    const long_table *t = r->t;
     importer *in = t->rows->in;
-    const size_t count = json_object_size(levels);
-    json_t *texts = json_array();
-    for (void *at = json_object_iter(levels); at; at = json_object_iter_next(levels, at))
-        texts = json_appended(texts, json_string(json_object_iter_key(at)));
-    json_t *labels = reader_keep(in, texts) ? table_labels(t->rows, texts) : NULL;
+    const size_t count = r->seen[mode].count;
+    json_t *labels = table_labels(t->rows, r->seen[mode].labels);
     ranked_label *sorted = labels ? reader_allocate(in, count, sizeof *sorted) : NULL;
     uint32_t *renumber = sorted ? reader_allocate(in, count, sizeof *renumber) : NULL;
     if (!renumber)
@@ -150,45 +156,115 @@ static bool label_mode(const long_table *t, int mode, json_t *levels, entry_list
         sorted[i] = (ranked_label){json_array_get(labels, i), (uint32_t)i};
     qsort(sorted, count, sizeof *sorted, compare_labels);
     warn_of_case(in, sorted, count);
-    const bool reordered = has_natural_order(labels);
-    json_t *ordered = reordered ? json_array() : json_incref(labels);
-    for (size_t i = 0; reordered && i < count; i++) {
+    for (size_t i = 0; i < count; i++)
         renumber[sorted[i].level] = (uint32_t)i;
-        ordered = json_appended(ordered, json_incref(sorted[i].label));
-    }
-    list->renumber[mode] = reordered ? renumber : NULL;
-    list->shape[mode] = count;
-    reader_name_mode(in, mode, t->has_header ? column_name(t, t->modes[mode]) : NULL);
-    reader_label_mode(in, mode, ordered);
+    const ranked_label *order = has_natural_order(labels) ? sorted : NULL;
+    r->list.renumber[mode] = order ? renumber : NULL;
+    r->list.shape[mode] = count;
+    const size_t column = t->modes[mode];
+    const bool is_unnamed =
+        !t->header || (t->header_order && (!*column_header(t, column) ||
+                                           (t->columns && column_is_called_row(t, column))));
+    reader_name_mode(in, mode, is_unnamed ? NULL : column_name(t, column));
+    reader_label_mode(in, mode, in_order(labels, order));
+    for (size_t i = 0; i < r->implied_count; i++)
+        if (r->implied[i].mode == mode)
+            reader_add_to_mode(in, mode, "columns", column_name(t, r->implied[i].column),
+                               in_order(r->implied[i].cells, order));
     return true;
 }
 
-bool read_long_table(table *rows) {
-    importer *in = rows->in;
-    long_table t = {.rows = rows};
-    entry_list list;
-    json_t *levels[POLYAD_MAX_ORDER] = {0};
-    in->format = "table";
-    rows->needs_labels = true;
-    if (!read_names(&t) || !columns_choose(&t) || !entries_start(in, &list, t.order))
-        return false;
-    for (int mode = 0; mode < t.order; mode++) {
-        levels[mode] = reader_keep(in, json_object());
-        if (!levels[mode])
-            return false;
+/* With one row of headers, each column of values is a level of its own. */
+static bool label_by_header(table_reading *r) {
+    long_table *t = r->t;
+    importer *in = t->rows->in;
+    json_t *texts = json_array();
+    uint32_t *index = reader_allocate(in, t->rows->width, sizeof *index);
+    for (size_t i = 0; index && i < r->value_count; i++) {
+        texts = json_appended(texts, json_incref(json_array_get(t->names, r->values[i])));
+        index[r->values[i]] = (uint32_t)i;
     }
-    if (!read_rows(&t, levels, &list))
-        return false;
-    for (int mode = 0; mode < t.order; mode++)
-        if (!label_mode(&t, mode, levels[mode], &list))
+    t->header_modes[0] = (header_mode){.labels = reader_keep(in, texts), .index = index};
+    return index && t->header_modes[0].labels;
+}
+
+static bool label_header_modes(table_reading *r) {
+    const long_table *t = r->t;
+    importer *in = t->rows->in;
+    for (int i = 0; i < t->header_order; i++) {
+        const header_mode *mode = &t->header_modes[i];
+        json_t *labels = table_labels(t->rows, mode->labels), *cells = NULL;
+        if (!labels)
             return false;
-    reader_set(in, "variable", json_string(column_name(&t, t.value)));
-    if (!in->options.text[READ_ABSENT] && list.count < polyad_cell_count(list.order, list.shape))
+        r->list.shape[t->order + i] = json_array_size(labels);
+        reader_name_mode(in, t->order + i, mode->name);
+        reader_label_mode(in, t->order + i, json_incref(labels));
+        const char *name = NULL;
+        json_object_foreach(mode->groups, name, cells)
+            reader_add_to_mode(in, t->order + i, "columns", name, json_incref(cells));
+    }
+    return true;
+}
+
+static void doubt_values(const long_table *t) {
+    if (t->header_order || !t->columns || t->rows->in->options.text[READ_VALUE])
+        return;
+    const column_survey *values = &t->columns[t->value];
+    const char *fault =
+        series_is_regular(&values->steps) ? "rises or falls as an axis or a row number does" : NULL;
+    for (int mode = 0; mode < t->order; mode++)
+        if (t->columns[t->modes[mode]].determines & values->bit && values->distinct > 1 &&
+            2 * t->columns[t->modes[mode]].distinct <= t->row_count)
+            fault = "follows from one mode alone, as a label does";
+    if (fault)
+        reader_warn(t->rows->in,
+                    "The column \"%.60s\" was read as the values, but it %s. If that "
+                    "is wrong, name the right one with value.",
+                    column_name(t, t->value), fault);
+}
+
+static bool start_reading(table_reading *r) {
+    long_table *t = r->t;
+    importer *in = t->rows->in;
+    r->values = reader_allocate(in, t->rows->width, sizeof *r->values);
+    if (!r->values)
+        return false;
+    for (size_t i = 0; i < t->rows->width; i++)
+        if (t->is_value[i])
+            r->values[r->value_count++] = i;
+    t->value = r->values[0];
+    if (t->header_order == 0 && (r->value_count > 1 || t->order == 1))
+        t->header_order = 1;
+    if (t->header_order && !t->header_modes[0].index && !label_by_header(r))
+        return false;
+    for (int mode = 0; mode < t->order; mode++)
+        if (!levels_start(in, &r->seen[mode]))
+            return false;
+    return find_implied(r) && entries_start(in, &r->list, t->order + t->header_order);
+}
+
+bool read_long_table(long_table *t) {
+    importer *in = t->rows->in;
+    table_reading r = {.t = t};
+    entry_list *list = &r.list;
+    if (!start_reading(&r) || !read_rows(&r))
+        return false;
+    for (int mode = 0; mode < t->order; mode++)
+        if (!label_mode(&r, mode))
+            return false;
+    if (!label_header_modes(&r))
+        return false;
+    in->format = t->header_order ? "wide" : "table";
+    if (!t->header_order)
+        reader_set(in, "variable", json_string(column_name(t, t->value)));
+    if (!in->options.text[READ_ABSENT] && list->count < polyad_cell_count(list->order, list->shape))
         reader_warn(in,
-                    "The labels make %zu combinations and the table has %zu rows. The absent ones "
+                    "The labels make %zu combinations and the table has %zu %s. The absent ones "
                     "are missing cells; give absent=zero if they are zeros.",
-                    polyad_cell_count(list.order, list.shape), list.count);
-    list.absent_is_missing = list.may_be_dense = true;
-    list.repeats = REPEATS_ERROR;
-    return store_entries(in, &list);
+                    polyad_cell_count(list->order, list->shape), list->count,
+                    t->header_order ? "cells" : "rows");
+    doubt_values(t);
+    list->absent_is_missing = list->may_be_dense = true;
+    list->repeats = REPEATS_ERROR;
+    return store_entries(in, list);
 }

@@ -132,8 +132,8 @@ bool table_next(table *t) {
             t->cells[0] = (text_piece){NOTHING, 0};
         }
         const size_t end = t->margin + t->width, line = t->line, count = t->count;
-        const bool fits =
-            count >= end && !filled_cells(t, 0, t->margin) && !filled_cells(t, end, count);
+        const bool fits = count >= end && !filled_cells(t, 0, t->margin - t->dropped) &&
+                          !filled_cells(t, end, count);
         if (fits && !(t->needs_labels && !t->cells[t->margin + 1].size && is_note(t))) {
             t->cells += t->margin;
             return true;
@@ -164,9 +164,17 @@ cell_kind table_classify(const table *t, text_piece cell, double *value) {
     bool missing = cell.size == 0;
     for (size_t i = 0; !missing && i < sizeof MISSING_WORDS / sizeof *MISSING_WORDS; i++)
         missing = cell.text[0] == MISSING_WORDS[i][0] && strcmp(cell.text, MISSING_WORDS[i]) == 0;
-    for (size_t i = 0; !missing && i < json_array_size(t->missing_words); i++)
-        missing = strcmp(cell.text, json_string_value(json_array_get(t->missing_words, i))) == 0;
+    for (size_t i = 0; cell.size && i < json_array_size(t->missing_words); i++)
+        if (strcmp(cell.text, json_string_value(json_array_get(t->missing_words, i))) == 0) {
+            t->in->marks_found |= 1U << i % 32;
+            missing = true;
+        }
     return missing ? CELL_MISSING : CELL_TEXT;
+}
+
+cell_kind table_classify_text(const table *t, const json_t *cell, double *value) {
+    const text_piece piece = {(char *)json_string_value(cell), json_string_length(cell)};
+    return table_classify(t, piece, value);
 }
 
 /* A label such as 1.1 or "1,2" in another column is no ground to read 1,637 as thousands. */

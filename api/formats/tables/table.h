@@ -15,9 +15,11 @@ typedef struct table {
     uint64_t proven_columns;     /* those whose own numbers show that, as column_bit */
     const json_t *missing_words; /* from the `missing` option */
     size_t width, margin;        /* the columns, and the empty ones to their left */
-    uint64_t top;                /* where the first row starts, below any title */
+    size_t dropped; /* how many of the margin hold something, and are left out all the same */
+    uint64_t top;   /* where the first row starts, below any title */
     size_t top_line;
-    bool top_is_short; /* it has no cell above the row names, as R writes it */
+    size_t below_titles; /* the first line after any text that was passed over, or 0 */
+    bool top_is_short;   /* it has no cell above the row names, as R writes it */
 
     bool needs_labels; /* a row with one cell cannot be data, as it can in a matrix */
 
@@ -41,6 +43,9 @@ typedef enum cell_kind { CELL_NUMBER, CELL_MISSING, CELL_TEXT } cell_kind;
 
 /* `value` is NaN unless the cell is a number. */
 cell_kind table_classify(const table *t, text_piece cell, double *value);
+
+/* The same for a cell that table_row gave. */
+cell_kind table_classify_text(const table *t, const json_t *cell, double *value);
 
 /* A cell of the current row that must be a finite number or missing. */
 bool table_value(const table *t, size_t column, double *value);

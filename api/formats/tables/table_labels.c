@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 static int compare_numbers(const void *a, const void *b) {
     const double x = *(const double *)a, y = *(const double *)b;
@@ -12,10 +13,28 @@ static int compare_numbers(const void *a, const void *b) {
 }
 
 /* A code such as 007, or one too long for a double, has to stay as it was written. */
+static bool is_plain_number(const char *text, double value) {
+    return fabs(value) < 0x1p53 && !(text[0] == '0' && strspn(text, "0123456789") > 1);
+}
+
 static bool label_number(const table *t, const json_t *label, double *value) {
-    char *text = (char *)json_string_value(label);
-    return table_classify(t, (text_piece){text, json_string_length(label)}, value) == CELL_NUMBER &&
-           fabs(*value) < 0x1p53 && !(text[0] == '0' && strspn(text, "0123456789") > 1);
+    return table_classify_text(t, label, value) == CELL_NUMBER &&
+           is_plain_number(json_string_value(label), *value);
+}
+
+json_t *table_cell_as_json(const table *t, text_piece cell) {
+    double value = 0;
+    if (table_classify(t, cell, &value) == CELL_MISSING)
+        return json_null();
+    return is_plain_number(cell.text, value) ? number_label(value) : json_text(cell.text);
+}
+
+bool is_total(const char *label) {
+    static const char *const NAMES[] = {"total", "grand total", "all", "sum", "mean", "average"};
+    for (size_t i = 0; i < sizeof NAMES / sizeof *NAMES; i++)
+        if (strcasecmp(label, NAMES[i]) == 0)
+            return true;
+    return false;
 }
 
 json_t *table_labels(const table *t, json_t *texts) {
@@ -35,6 +54,11 @@ json_t *table_labels(const table *t, json_t *texts) {
             t->in,
             "Most labels of one mode are numbers, but \"%.60s\" is not, so all were kept as text.",
             other);
+    const char *last = json_string_value(json_array_get(texts, count - 1));
+    if (last && count > 2 && is_total(last))
+        reader_warn(t->in,
+                    "\"%s\" was read as a label like the others. If it is their total, remove it.",
+                    last);
     if (others)
         return texts;
     json_t *numbers = json_array();

@@ -1,5 +1,7 @@
 #include "api/formats/text/encoding.h"
 
+#include "api/formats/text/charsets.h"
+
 #include <errno.h>
 #include <iconv.h>
 #include <inttypes.h>
@@ -105,25 +107,25 @@ static bool convert_blocks(importer *in, iconv_t converter, const char *encoding
     return true;
 }
 
-static bool convert(importer *in, const char *encoding, span *text, spool *scratch) {
-    spool *out = scratch ? scratch : reader_spool(in);
+static bool convert(importer *in, const char *encoding, span *text) {
+    spool *out = reader_spool(in);
     if (!out)
         return false;
-    iconv_t converter = iconv_open("UTF-8", strchr(encoding, '/') ? "?" : encoding);
+    /* Windows adds to Shift-JIS, and keeps the backslash where the standard has a yen sign. */
+    const char *known = strcmp(encoding, "Shift-JIS") == 0 ? "CP932" : encoding;
+    iconv_t converter = iconv_open("UTF-8", strchr(known, '/') ? "?" : known);
     if ((intptr_t)converter == -1)
         return option_problem(in->problem, READ_ENCODING,
                               "The character set \"%.40s\" is not known. Examples: utf-8, "
                               "windows-1252, windows-1251, shift_jis, gb18030.",
                               encoding);
-    const uint64_t start = out->size;
     const bool ok =
         convert_blocks(in, converter, encoding, *text, out) && spool_span(out, text, in->problem);
     iconv_close(converter);
-    *text = span_part(*text, start, UINT64_MAX);
     return ok;
 }
 
-bool text_decode(importer *in, span *text, spool *scratch) {
+bool text_decode(importer *in, span *text) {
     unsigned char start[SAMPLE] = {0};
     const size_t size = span_part(*text, 0, sizeof start).size;
     if (!span_read(*text, 0, start, size, in->problem))
@@ -134,13 +136,42 @@ bool text_decode(importer *in, span *text, spool *scratch) {
     if (!mark_size && reader_option(in, READ_ENCODING))
         encoding = reader_option(in, READ_ENCODING);
     if (encoding)
-        return convert(in, encoding, text, scratch);
+        return convert(in, encoding, text);
     uint64_t foreign = 0;
     if (!find_foreign_byte(in, *text, &foreign))
         return false;
     if (foreign == text->size)
         return true;
-    reader_warn(in, "The text is not UTF-8, and was read as Windows-1252. If names or labels look "
-                    "wrong, give its character set with encoding.");
-    return convert(in, "windows-1252", text, scratch);
+    unsigned char block[BLOCK];
+    /* The bytes just before may have passed for UTF-8 by chance, so the sample starts earlier. */
+    const uint64_t from = foreign > SAMPLE ? foreign - SAMPLE : 0;
+    const size_t sampled = span_part(*text, from, sizeof block).size;
+    if (!span_read(*text, from, block, sampled, in->problem))
+        return false;
+    const char *asian = evident_asian_charset(block, sampled);
+    reader_warn(in,
+                "The text is not UTF-8, and was read as %s. If names or labels look wrong, "
+                "give its character set with encoding.",
+                asian ? asian : "Windows-1252");
+    return convert(in, asian ? asian : "windows-1252", text);
+}
+
+bool names_decode(importer *in, span *names) {
+    uint64_t foreign = 0;
+    if (!find_foreign_byte(in, *names, &foreign))
+        return false;
+    if (foreign == names->size)
+        return true;
+    if (reader_option(in, READ_ENCODING))
+        return convert(in, reader_option(in, READ_ENCODING), names);
+    unsigned char block[BLOCK];
+    const size_t sampled = span_part(*names, 0, sizeof block).size;
+    if (!span_read(*names, 0, block, sampled, in->problem))
+        return false;
+    const char *asian = evident_asian_charset(block, sampled), *chosen = asian ? asian : "CP437";
+    reader_warn(in,
+                "The files' names are not UTF-8, and were read as %s. If they look wrong, "
+                "give their character set with encoding.",
+                chosen);
+    return convert(in, chosen, names);
 }

@@ -7,8 +7,11 @@
 /* Whether a file that starts with these bytes can be text. */
 bool text_is_plausible(const unsigned char *start, size_t size);
 
-/* Replaces `text` with the same in UTF-8, less any byte-order mark. Converted text is appended to
- * `scratch`, or to a new spool if that is NULL. */
-bool text_decode(importer *in, span *text, spool *scratch);
+/* Replaces `text` with the same in UTF-8, less any byte-order mark.  */
+bool text_decode(importer *in, span *text);
+
+/* The same for the names in an archive, each followed by a zero byte. Unless they are UTF-8, they
+ * are in the character set of the option, or one that they show, or else that of DOS. */
+bool names_decode(importer *in, span *names);
 
 #endif

@@ -1,2 +1,0 @@
-/* Has moved. */
-#include "api/formats/export/export.h"
