@@ -8,5 +8,3 @@ LIBRARIES += zlib libzip $(HDF5) expat libtiff-4 liblzma libutf8proc
 
 # bzip2 has no pkg-config file.
 $(BUILD)/%: LIBRARY_LINKS += -lbz2
-
-$(BUILD)/tests/unit/test_formats: FILE_LINKS = -Wl,--wrap=zip_format

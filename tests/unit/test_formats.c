@@ -1,5 +1,6 @@
 /* What cannot be seen through HTTP: rounding, tiling, files left behind, and a failing child. */
 #include "api/formats/arrays/npy.h"
+#include "api/formats/child.h"
 #include "api/formats/export/export.h"
 #include "api/formats/import.h"
 #include "api/formats/reading/format.h"
@@ -181,12 +182,7 @@ static void companions_are_kept_after_the_values(void **state) {
     import_result_destroy(&whole);
 }
 
-static bool is_zip(importer *in, const file_head *head) {
-    (void)in;
-    return head_has(head, 0, MAGIC("PK"));
-}
-
-/* A file's fifth byte says how its reader misbehaves. */
+/* The child reads every file with this. The fifth byte says how it misbehaves. */
 static bool faulty_reader(importer *in, span file) {
     char fault = 0;
     span_read(file, 4, &fault, 1, in->problem);
@@ -201,10 +197,6 @@ static bool faulty_reader(importer *in, span file) {
     return reader_invalid(in, "%s, %s", mapped ? "unbounded" : "limited",
                           getenv("POLYAD_TOKEN") ? "token" : "no token");
 }
-
-/* The linker puts this in place of the zip format. */
-const file_format faulty_format __asm__("__wrap_zip_format") = {"zip", is_zip, faulty_reader,
-                                                                .needs_child = true};
 
 static void assert_child_gives(const char *file, unsigned seconds, int status, const char *words) {
     const import_request request = {
@@ -266,7 +258,7 @@ static void a_child_gets_memory_as_it_is_reserved(void **state) {
 
 int main(int argc, char **argv) {
     if (argc == 2 && strcmp(argv[1], IMPORT_CHILD_COMMAND) == 0)
-        return import_child_main();
+        return child_main(&(reader_table){.read_file = faulty_reader});
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(numbers_are_rounded_as_strtod_rounds_them),
         cmocka_unit_test(fortran_order_is_turned_at_any_shape),
