@@ -31,7 +31,9 @@ static const config_setting SETTINGS[] = {
     {"threads", "N", COUNT, AT(threads), NULL, 1, 1024,
      "Threads that running jobs share (default: the cores allowed)"},
     {"memory", "SIZE", SIZE, AT(memory), NULL, 1 << 20, 1e18,
-     "Memory for running jobs (default: 80% of what is allowed)"},
+     "Memory for jobs and requests (default: 80% of what is allowed)"},
+    {"small-job", "N", COUNT, AT(small_job), "5000000", 0, 1e15,
+     "Most cells x rank x starts of a job that may pass long ones"},
     {"example", NULL, FLAG, AT(example), NULL, 0, 0,
      "On a new data directory, fit a generated example"},
     {"log-level", "LEVEL", TEXT, AT(log_level), "info", 0, 0, "info, warning or error"},
@@ -206,6 +208,12 @@ static void fill_from_machine(service_config *config) {
         config->threads = machine.cores;
     if (config->workers == 0)
         config->workers = config->threads > 2 ? config->threads : 2;
+    /* Half of the tasks are left to connections and to the processes that read files. */
+    const size_t most = machine.tasks / 4 > 1 ? machine.tasks / 4 : 1;
+    if (config->threads > most || config->workers > most)
+        config->task_limit = machine.tasks;
+    config->threads = config->threads < most ? config->threads : most;
+    config->workers = config->workers < most ? config->workers : most;
     if (config->memory == 0)
         config->memory = machine.memory / 5 * 4;
     if (config->cluster_memory == 0)

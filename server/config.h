@@ -9,7 +9,9 @@
 /* Text is borrowed from the arguments or the environment, and is NULL where there is none. */
 typedef struct service_config {
     const char *listen, *data, *log_level;
-    size_t workers, threads, memory;
+    size_t workers, threads, memory, small_job;
+    size_t
+        task_limit; /* the system's, if workers or threads were lowered to suit it; otherwise 0 */
     bool example;
 
     const char *token_file, *allow_hosts, *tls_cert, *tls_key;

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 /* The number at `position` in a file; infinite for "max", -1, or no file. */
@@ -19,19 +20,26 @@ static double read_limit(const char *folder, const char *name, int position) {
     return value > 0 ? value : INFINITY;
 }
 
-/* Looks for the files of both cgroup versions. fmin passes over the NaN of two absent files. */
-static void apply_folder(const char *folder, double *cores, double *memory) {
-    *cores = fmin(*cores, read_limit(folder, "cpu.max", 0) / read_limit(folder, "cpu.max", 1));
-    *cores = fmin(*cores, read_limit(folder, "cpu.cfs_quota_us", 0) /
-                              read_limit(folder, "cpu.cfs_period_us", 0));
-    *memory = fmin(*memory, read_limit(folder, "memory.max", 0));
-    *memory = fmin(*memory, read_limit(folder, "memory.high", 0));
-    *memory = fmin(*memory, read_limit(folder, "memory.limit_in_bytes", 0));
+static void lower(size_t *limit, double to) {
+    if (to < (double)*limit) /* false for the NaN of two absent files */
+        *limit = (size_t)fmax(1, to);
+}
+
+/* Looks for the files of both cgroup versions. Cores are rounded down: threads that wait for each
+ * other lose more to throttling than a part core gives. */
+static void apply_folder(const char *folder, machine_limits *limits) {
+    lower(&limits->cores, read_limit(folder, "cpu.max", 0) / read_limit(folder, "cpu.max", 1));
+    lower(&limits->cores,
+          read_limit(folder, "cpu.cfs_quota_us", 0) / read_limit(folder, "cpu.cfs_period_us", 0));
+    lower(&limits->memory, read_limit(folder, "memory.max", 0));
+    lower(&limits->memory, read_limit(folder, "memory.high", 0));
+    lower(&limits->memory, read_limit(folder, "memory.limit_in_bytes", 0));
+    lower(&limits->tasks, read_limit(folder, "pids.max", 0));
 }
 
 /* A line is "number:controllers:path". Every ancestor's limit applies, and in a container only the
  * root may be visible. */
-static void apply_membership(const char *root, char *line, double *cores, double *memory) {
+static void apply_membership(const char *root, char *line, machine_limits *limits) {
     strsep(&line, ":");
     const char *controllers = strsep(&line, ":");
     char folder[PATH_MAX];
@@ -39,17 +47,14 @@ static void apply_membership(const char *root, char *line, double *cores, double
         return;
     for (char *end; (end = strrchr(folder + strlen(root), '/'));) {
         *end = '\0';
-        apply_folder(folder, cores, memory);
+        apply_folder(folder, limits);
     }
 }
 
 machine_limits machine_within_cgroups(machine_limits limits, const char *root, char *memberships) {
-    double cores = (double)limits.cores, memory = (double)limits.memory;
     for (char *line; (line = strsep(&memberships, "\n"));)
-        apply_membership(root, line, &cores, &memory);
-    /* Rounded down: threads that meet at barriers lose more to throttling than a part core gives.
-     */
-    return (machine_limits){.cores = (size_t)fmax(1, floor(cores)), .memory = (size_t)memory};
+        apply_membership(root, line, &limits);
+    return limits;
 }
 
 machine_limits machine_measure(void) {
@@ -57,8 +62,11 @@ machine_limits machine_measure(void) {
     const long cores = sched_getaffinity(0, sizeof allowed, &allowed) == 0
                            ? CPU_COUNT(&allowed)
                            : sysconf(_SC_NPROCESSORS_ONLN);
+    struct rlimit tasks = {RLIM_INFINITY, RLIM_INFINITY};
+    getrlimit(RLIMIT_NPROC, &tasks);
     machine_limits limits = {(size_t)cores,
-                             (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE)};
+                             (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE),
+                             (size_t)tasks.rlim_cur};
     char *memberships = file_read_text("/proc/self/cgroup");
     limits = machine_within_cgroups(limits, "/sys/fs/cgroup", memberships);
     free(memberships);

@@ -6,6 +6,7 @@
 
 typedef struct machine_limits {
     size_t cores, memory;
+    size_t tasks; /* threads and processes */
 } machine_limits;
 
 machine_limits machine_measure(void);

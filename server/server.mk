@@ -6,6 +6,7 @@ LIBRARIES += gnutls
 TEST_PACKAGES += openssl
 
 $(BUILD)/tests/unit/test_scheduling: $(call objects,server/schedule/queue.c server/machine.c \
+	server/memory/budget.c server/memory/claim.c \
 	server/files.c server/stamp.c $(addprefix server/store/,database.c migrate.c trace.c)) \
 	$(BUILD)/server/embedded/files.o $(BUILD)/server/embedded/table.o
 

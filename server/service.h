@@ -7,6 +7,7 @@
 typedef struct service_parts {
     const service_config *config;
     struct data_store *store;
+    struct memory_budget *budget;
     struct job_queue *queue;
     struct service_metrics *metrics;
 } service_parts;

@@ -10,6 +10,7 @@
 #include "server/log.h"
 #include "server/metrics/metrics.h"
 #include "server/routes/table.h"
+#include "server/store/pages.h"
 #include "server/studies/studies.h"
 
 #include <malloc.h>
@@ -25,8 +26,8 @@ typedef struct running_service {
     access_policy access;
     worker_pool *workers;
     http_server *http;
-    pthread_t janitor;
-    bool has_janitor;
+    pthread_t janitor, sweeper;
+    bool has_janitor, has_sweeper;
 } running_service;
 
 static const command_help HELP = {"Usage: polyad serve [FLAGS]\n\n"
@@ -74,25 +75,29 @@ static void *keep_house(void *context) {
     return NULL;
 }
 
-/* By default a fit's memory goes back to the system when it ends, and faulting it in again takes up
- * to a quarter of a short fit's time. */
-static void keep_small_blocks(void) {
-    mallopt(M_MMAP_THRESHOLD, 4 << 20);
-    mallopt(M_TRIM_THRESHOLD, 16 << 20);
-}
-
 static bool open_parts(running_service *service, api_problem *problem) {
-    keep_small_blocks();
     service_parts *parts = &service->parts;
+    parts->budget = budget_create(parts->config->memory);
+    if (!parts->budget)
+        return problem_no_memory(problem);
     parts->store = store_open(parts->config->data, problem);
     if (!parts->store || !cluster_prepare(parts->config, problem))
         return false;
-    parts->queue = queue_create(parts->config);
+    parts->queue = queue_create(parts->config, parts->budget);
     parts->metrics = metrics_create();
     if (!parts->queue || !parts->metrics)
         return problem_no_memory(problem);
     const bool wants_token = parts->config->generate_token && !parts->config->allow_unauthenticated;
     return !wants_token || access_use_stored_token(&service->access, parts->store, problem);
+}
+
+static bool start_housekeeping(running_service *service, api_problem *problem) {
+    int error = pthread_create(&service->janitor, NULL, keep_house, &service->parts);
+    service->has_janitor = error == 0;
+    if (!error)
+        error = pthread_create(&service->sweeper, NULL, pages_sweep, service->parts.store);
+    service->has_sweeper = error == 0;
+    return !error || problem_from_errno(problem, error, "start a thread");
 }
 
 /* The port is bound before jobs are recovered, so that a failed start counts as no job's crash. */
@@ -105,17 +110,13 @@ static bool start(running_service *service, api_problem *problem) {
     const int listener = address_listen(&service->address, problem);
     if (listener < 0)
         return false;
-    if (!jobs_recover(&service->parts, problem)) {
+    if (!jobs_recover(&service->parts, problem) || !start_housekeeping(service, problem)) {
         close(listener);
         return false;
     }
     service->http = http_start(&service->parts, route_tables, &service->access, listener, problem);
     service->workers = service->http ? workers_start(&service->parts, problem) : NULL;
-    if (!service->workers)
-        return false;
-    service->has_janitor =
-        pthread_create(&service->janitor, NULL, keep_house, &service->parts) == 0;
-    return service->has_janitor || problem_no_memory(problem);
+    return service->workers != NULL;
 }
 
 static void announce(const running_service *service) {
@@ -131,6 +132,10 @@ static void announce(const running_service *service) {
               polyad_blas_name(), "workers", (json_int_t)config->workers, "threads",
               (json_int_t)config->threads, "memory", (json_int_t)config->memory, "needs_token",
               service->access.has_token);
+    if (config->task_limit)
+        log_event(LOG_WARNING, "threads_limited", "{s:I, s:s}", "tasks",
+                  (json_int_t)config->task_limit, "detail",
+                  "The threads and the workers are each kept to a quarter of the limit on tasks.");
     if (!config->example)
         return;
     if (service->parts.store->is_new)
@@ -155,8 +160,13 @@ static void stop(running_service *service, int status) {
     }
     if (service->has_janitor)
         pthread_join(service->janitor, NULL);
+    if (service->has_sweeper) {
+        pages_stop(parts->store);
+        pthread_join(service->sweeper, NULL);
+    }
     metrics_destroy(parts->metrics);
     queue_destroy(parts->queue);
+    budget_destroy(parts->budget);
     store_close(parts->store);
 }
 
@@ -170,6 +180,7 @@ int command_serve(int argc, char **argv) {
         problem_set(&problem, PROBLEM_INVALID, NULL, "--log-level must be info, warning or error.");
         return command_fail(&problem, EXIT_USAGE);
     }
+    claims_count_json();
     json_object_seed(0);
     handle_signals();
 

@@ -160,7 +160,7 @@ bool access_check(const access_policy *policy, http_exchange *exchange) {
     if (policy->has_token)
         return (exchange->route && exchange->route->flags & ROUTE_PUBLIC) ||
                check_token(policy, exchange);
-    const char *host = exchange_header(exchange, "Host");
+    const char *host = exchange_host(exchange);
     if (host && !check_host(policy, exchange, host))
         return false;
     const bool only_reads = !strcmp(exchange->method, "GET") || !strcmp(exchange->method, "HEAD");

@@ -1,11 +1,14 @@
-/* A request's body: in memory while it is small, then in an unnamed file that cannot outlive it. */
+/* A request's body: in memory while it is small and the budget has room, then in an unnamed file
+ * that cannot outlive it. */
 #ifndef POLYAD_SERVER_HTTP_BODY_H
 #define POLYAD_SERVER_HTTP_BODY_H
 
+#include "server/memory/budget.h"
 #include "server/store/store.h"
 
-/* Start from {0}. */
+/* Start from {.budget = ...}. */
 typedef struct request_body {
+    memory_budget *budget;
     uint64_t size;
     char *bytes;
     size_t capacity;

@@ -13,7 +13,7 @@ enum { SURPLUS_SECONDS = 2, LINGER_SECONDS = 15, LINGER_SILENCE_MILLISECONDS = 1
 void clients_init(client_table *clients, const service_config *config) {
     *clients = (client_table){.config = config};
     pthread_mutex_init(&clients->mutex, NULL);
-    sem_init(&clients->import_slots, 0, config->threads > 4 ? (unsigned)config->threads : 4);
+    sem_init(&clients->import_turns, 0, config->threads > 4 ? (unsigned)config->threads : 4);
 }
 
 static void find_address(http_client *client) {

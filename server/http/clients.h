@@ -24,7 +24,7 @@ typedef struct client_table {
     atomic_size_t admitted; /* clients that are not surplus */
     atomic_size_t waiting;  /* requests that wait for a job */
     atomic_size_t busy;     /* requests between their last byte and the end of their reply */
-    sem_t import_slots;     /* bounds the memory and processes that reading uploads takes */
+    sem_t import_turns;     /* bounds the slow imports that run at once */
 } client_table;
 
 void clients_init(client_table *clients, const service_config *config);

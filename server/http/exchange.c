@@ -4,7 +4,6 @@
 #include "api/fields.h"
 #include "server/http/clients.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 #include <poll.h>
@@ -13,8 +12,18 @@
 
 enum { DEFAULT_PAGE = 50, MAX_PAGE = 1000, MAX_WAIT_SECONDS = 3600, MAX_KEY = 255 };
 
+/* An import within both of these needs no turn. */
+enum { QUICK_BYTES = 32 << 20, QUICK_SECONDS = 5 };
+
+/* A client that has only closed its sending side looks as if it had left, so it gets a moment. */
+static const double GRACE_SECONDS = 1, LOOK_SECONDS = 0.02;
+
 const char *exchange_header(const http_exchange *exchange, const char *name) {
     return MHD_lookup_connection_value(exchange->connection, MHD_HEADER_KIND, name);
+}
+
+const char *exchange_host(const http_exchange *exchange) {
+    return exchange->authority[0] ? exchange->authority : exchange_header(exchange, "Host");
 }
 
 const char *exchange_query(const http_exchange *exchange, const char *name) {
@@ -72,24 +81,63 @@ bool exchange_page(http_exchange *exchange, int64_t *cursor, size_t *limit) {
     return ok;
 }
 
-import_request exchange_source(const http_exchange *exchange) {
-    const request_body *body = &exchange->body;
-    if (body->in_file)
-        return (import_request){.fd = body->file};
-    return (import_request){.bytes = body->bytes ? body->bytes : "", .size = (size_t)body->size};
+static bool take_turn(http_exchange *exchange) {
+    import_state *import = &exchange->import;
+    import->has_turn = import->has_turn || sem_trywait(&exchange->clients->import_turns) == 0;
+    import->gave_way = !import->has_turn;
+    return import->has_turn;
+}
+
+static bool import_must_stop(void *context) {
+    http_exchange *exchange = context;
+    import_state *import = &exchange->import;
+    const double now = steady_seconds();
+    if (!claim_memory(0, NULL))
+        return true;
+    if (now < import->next_look)
+        return false;
+    const bool is_slow = exchange->body.size > QUICK_BYTES || now > import->began + QUICK_SECONDS;
+    if ((now > import->began + GRACE_SECONDS && exchange_is_abandoned(exchange)) ||
+        (is_slow && !take_turn(exchange)))
+        return true;
+    import->next_look = now + LOOK_SECONDS;
+    return false;
+}
+
+static bool import_reserve(void *context, uint64_t bytes) {
+    (void)context;
+    return claim_memory(bytes, NULL);
 }
 
 void exchange_begin_import(http_exchange *exchange) {
-    while (sem_wait(&exchange->clients->import_slots) != 0 && errno == EINTR) {
-    }
-    exchange->is_importing = true;
+    exchange->import.began = steady_seconds();
+}
+
+import_request exchange_source(http_exchange *exchange) {
+    const request_body *body = &exchange->body;
+    exchange_begin_import(exchange);
+    return (import_request){.fd = body->file,
+                            .bytes = body->in_file ? NULL
+                                     : body->bytes ? body->bytes
+                                                   : "",
+                            .size = (size_t)body->size,
+                            .is_cancelled = import_must_stop,
+                            .reserve = import_reserve,
+                            .context = exchange};
+}
+
+void exchange_release_body(http_exchange *exchange) {
+    if (exchange->import.has_turn)
+        sem_post(&exchange->clients->import_turns);
+    exchange->import.has_turn = false;
+    body_clear(&exchange->body);
 }
 
 void exchange_end_import(http_exchange *exchange) {
-    if (exchange->is_importing)
-        sem_post(&exchange->clients->import_slots);
-    exchange->is_importing = false;
-    body_clear(&exchange->body);
+    exchange_release_body(exchange);
+    claim_commit(NULL);       /* without its body the handler cannot be run again */
+    exchange->claim.json = 0; /* text that jansson made is freed without its knowing */
+    claim_reduce(&exchange->claim, 0);
 }
 
 bool exchange_key(http_exchange *exchange, job_key *key) {

@@ -4,12 +4,18 @@
 
 #include "api/formats/import.h"
 #include "server/http/body.h"
+#include "server/memory/claim.h"
 #include "server/schedule/queue.h"
 #include "server/service.h"
 
 #include <microhttpd.h>
 
 enum { MAX_PATH_IDS = 2 };
+
+typedef struct import_state {
+    bool has_turn, gave_way;
+    double began, next_look; /* steady_seconds: when it began, and when to look for its client */
+} import_state;
 
 typedef struct http_exchange {
     const service_parts *service;
@@ -23,11 +29,16 @@ typedef struct http_exchange {
     struct http_client *client;
     const struct http_route *route;
     request_body body;
+    struct body_decoder *decoder;
+    memory_claim claim;
+    import_state import;
     struct MHD_Response *response;
     int status;
     uint64_t received, reply_size;
-    bool is_busy, is_importing, is_waiting, replied_early;
+    size_t reply_memory; /* of the claim, what the reply keeps while it is sent */
+    bool is_busy, is_waiting, replied_early;
     double started, refused_at;
+    char authority[256]; /* of a target in absolute form, or "" */
     char method[16], path[256], allowed_methods[64];
 } http_exchange;
 
@@ -36,6 +47,9 @@ typedef struct http_exchange {
 /* NULL where there is none. */
 const char *exchange_header(const http_exchange *exchange, const char *name);
 const char *exchange_query(const http_exchange *exchange, const char *name);
+
+/* The host that the request names, or NULL. */
+const char *exchange_host(const http_exchange *exchange);
 
 /* These leave `value` alone if the parameter is absent. */
 bool exchange_integer(http_exchange *exchange, const char *name, int64_t minimum, int64_t maximum,
@@ -46,13 +60,19 @@ bool exchange_choice(http_exchange *exchange, const char *name, const char *cons
 /* Reads "cursor" (by default past the newest row) and "limit". */
 bool exchange_page(http_exchange *exchange, int64_t *cursor, size_t *limit);
 
-/* The body, as input for an import. */
-import_request exchange_source(const http_exchange *exchange);
+/* The body, as input for an import. That import adds its memory to the claim, and stops if the
+ * client leaves. It starts at once, but to go on for long it needs one of a few turns; without one
+ * it stops, and the handler is run again when there is. */
+import_request exchange_source(http_exchange *exchange);
 
-/* Waits for one of the few turns to read a file. The turn, and the body, end with the handler or at
- * exchange_end_import. */
+/* Says that the import begins now. A large body needs its turn from the start. */
 void exchange_begin_import(http_exchange *exchange);
+
+/* Before a long wait: gives back the turn, the body and all that was added to the claim. */
 void exchange_end_import(http_exchange *exchange);
+
+/* Gives back the turn and the body. */
+void exchange_release_body(http_exchange *exchange);
 
 /* The Idempotency-Key header. */
 bool exchange_key(http_exchange *exchange, job_key *key);
@@ -74,6 +94,10 @@ bool exchange_await_job(http_exchange *exchange, const char *id, double deadline
 
 /* ---- The reply. Each returns false, with the problem set, if it cannot be made. ---- */
 
+/* The document as a line of text, added to the claim, for the caller to free. NULL after a failure.
+ */
+char *reply_json_text(http_exchange *exchange, const json_t *document, size_t *size);
+
 /* Takes over `document`. If that is NULL, the problem that is set stands, or else "no memory". */
 bool reply_json(http_exchange *exchange, int status, json_t *document);
 bool reply_empty(http_exchange *exchange);
@@ -83,9 +107,13 @@ bool reply_static(http_exchange *exchange, const char *media_type, const void *b
 bool reply_written(http_exchange *exchange, const char *media_type, bool is_large,
                    bool (*write)(FILE *out, void *context), void *context);
 
-/* `release` gets the context in every case. `size` may be MHD_SIZE_UNKNOWN. */
+/* `release` gets the context in every case. `size` may be MHD_SIZE_UNKNOWN. The claim stays as it
+ * is until the reply has been sent. */
 bool reply_stream(http_exchange *exchange, const char *media_type, uint64_t size,
                   MHD_ContentReaderCallback read, void *context, void (*release)(void *context));
+
+/* Drops the reply that was made, if any. */
+void reply_discard(http_exchange *exchange);
 
 /* Adds a header to the reply that was made. Returns true. */
 bool reply_header(http_exchange *exchange, const char *name, const char *format, ...)

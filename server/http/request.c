@@ -1,6 +1,8 @@
 #include "server/http/request.h"
 
 #include "api/json.h"
+#include "server/http/decoder.h"
+#include "server/http/handle.h"
 #include "server/log.h"
 #include "server/metrics/metrics.h"
 
@@ -25,20 +27,33 @@ static void name_request(http_exchange *exchange) {
         random_hex(exchange->request_id, 16);
 }
 
+/* The path of a target, which a proxy may send as "http://host/path". That host replaces Host. */
+static const char *path_of(http_exchange *exchange, const char *target) {
+    const size_t scheme = strncasecmp(target, "http://", 7) == 0    ? 7
+                          : strncasecmp(target, "https://", 8) == 0 ? 8
+                                                                    : 0;
+    const size_t length = strcspn(target + scheme, "/");
+    if (scheme == 0 || length == 0 || length >= sizeof exchange->authority ||
+        memchr(target + scheme, '@', length))
+        return target;
+    memcpy(exchange->authority, target + scheme, length);
+    return target[scheme + length] ? target + scheme + length : "/";
+}
+
 static http_exchange *exchange_create(request_gate *gate, struct MHD_Connection *connection,
-                                      const char *method, const char *path) {
+                                      const char *method) {
     http_client *client =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
     http_exchange *exchange = client ? calloc(1, sizeof *exchange) : NULL;
     if (!exchange)
         return NULL;
     exchange->service = gate->service;
+    exchange->body.budget = exchange->claim.budget = gate->service->budget;
     exchange->connection = connection;
     exchange->clients = &gate->clients;
     exchange->client = client;
     exchange->started = steady_seconds();
     snprintf(exchange->method, sizeof exchange->method, "%s", method);
-    snprintf(exchange->path, sizeof exchange->path, "%s", path);
     name_request(exchange);
     exchange->body.wants_digest = exchange_header(exchange, "Idempotency-Key") != NULL;
     return exchange;
@@ -90,7 +105,10 @@ static bool check_capacity(http_exchange *exchange) {
 static bool admit(const request_gate *gate, http_exchange *exchange, const char *path) {
     const bool is_routed = route_find(gate->routes, exchange, path);
     return check_capacity(exchange) && access_check(&gate->access, exchange) && is_routed &&
-           route_check_query(exchange) && check_framing(exchange);
+           route_check_query(exchange) && check_framing(exchange) &&
+           (!(exchange->route->flags & ROUTE_BODY) ||
+            decoder_create(exchange_header(exchange, "Content-Encoding"), &exchange->decoder,
+                           &exchange->problem));
 }
 
 /* ---- Replying ---- */
@@ -125,15 +143,16 @@ static enum MHD_Result send_reply(http_exchange *exchange, bool is_handled) {
         client_allow(exchange->clients, exchange->client, steady_seconds(), exchange->reply_size);
     const enum MHD_Result result =
         MHD_queue_response(exchange->connection, (unsigned)exchange->status, exchange->response);
-    MHD_destroy_response(exchange->response);
-    exchange->response = NULL;
+    reply_discard(exchange);
     return result;
 }
 
 /* ---- The three kinds of call ---- */
 
 static enum MHD_Result on_headers(const request_gate *gate, http_exchange *exchange,
-                                  const char *path) {
+                                  const char *target) {
+    const char *path = path_of(exchange, target);
+    snprintf(exchange->path, sizeof exchange->path, "%s", path);
     client_allow(exchange->clients, exchange->client, exchange->started, 0);
     if (admit(gate, exchange, path) || !has_body(exchange))
         return MHD_YES;
@@ -141,15 +160,30 @@ static enum MHD_Result on_headers(const request_gate *gate, http_exchange *excha
     return send_reply(exchange, false);
 }
 
+static bool keep(void *context, const char *bytes, size_t size) {
+    http_exchange *exchange = context;
+    const size_t limit = exchange->service->config->max_tensor;
+    if (exchange->decoder && exchange->body.size + size > limit &&
+        exchange->body.size + size > exchange->received)
+        return problem_set(
+            &exchange->problem, PROBLEM_TOO_LARGE, NULL,
+            "Once decompressed, the body is larger than this service's limit of %s (--max-tensor).",
+            size_in_words(limit).text);
+    return body_append(&exchange->body, exchange->service->store, bytes, size, &exchange->problem);
+}
+
+static bool receive(http_exchange *exchange, const char *bytes, size_t size) {
+    if (exchange->decoder)
+        return decoder_feed(exchange->decoder, bytes, size, keep, exchange, &exchange->problem);
+    return !(exchange->route->flags & ROUTE_BODY) || keep(exchange, bytes, size);
+}
+
 static enum MHD_Result on_body(http_exchange *exchange, const char *bytes, size_t size) {
     if (exchange->problem.status)
         return steady_seconds() < exchange->refused_at + DRAIN_SECONDS ? MHD_YES : MHD_NO;
     exchange->received += size;
     client_allow(exchange->clients, exchange->client, exchange->started, exchange->received);
-    if (!check_size(exchange, exchange->received) ||
-        (exchange->route->flags & ROUTE_BODY &&
-         !body_append(&exchange->body, exchange->service->store, bytes, size,
-                      &exchange->problem))) {
+    if (!check_size(exchange, exchange->received) || !receive(exchange, bytes, size)) {
         body_clear(&exchange->body);
         exchange->refused_at = steady_seconds();
     }
@@ -160,8 +194,10 @@ static enum MHD_Result on_end(http_exchange *exchange) {
     exchange->client->deadline = INFINITY;
     exchange->is_busy = true;
     atomic_fetch_add(&exchange->clients->busy, 1);
-    const bool is_handled = !exchange->problem.status && exchange->route->handle(exchange);
-    exchange_end_import(exchange);
+    const bool is_handled =
+        !exchange->problem.status &&
+        (!exchange->decoder || decoder_check_end(exchange->decoder, &exchange->problem)) &&
+        exchange_handle(exchange);
     return send_reply(exchange, is_handled);
 }
 
@@ -170,7 +206,7 @@ enum MHD_Result request_advance(void *gate, struct MHD_Connection *connection, c
                                 size_t *size, void **state) {
     (void)version;
     if (!*state) {
-        *state = exchange_create(gate, connection, method, path);
+        *state = exchange_create(gate, connection, method);
         return *state ? on_headers(gate, *state, path) : MHD_NO;
     }
     const size_t arrived = *size;
@@ -209,14 +245,15 @@ void request_complete(void *gate, struct MHD_Connection *connection, void **stat
     if (!exchange)
         return;
     body_clear(&exchange->body);
+    decoder_destroy(exchange->decoder);
+    claim_end(&exchange->claim);
     report(exchange, reason == MHD_REQUEST_TERMINATED_COMPLETED_OK);
     atomic_fetch_sub(&exchange->clients->waiting, exchange->is_waiting);
     atomic_fetch_sub(&exchange->clients->busy, exchange->is_busy);
     client_allow(exchange->clients, exchange->client, steady_seconds(), 0);
     if (exchange->replied_early)
         client_linger(exchange->client, is_stopping, gate);
-    if (exchange->response)
-        MHD_destroy_response(exchange->response);
+    reply_discard(exchange);
     problem_clear(&exchange->problem);
     free(exchange);
 }

@@ -4,16 +4,26 @@
 #include "server/log.h"
 #include "server/metrics/metrics.h"
 #include "server/store/models.h"
+#include "server/store/requests.h"
+
+#include <time.h>
 
 /* The end of a shorter fit is not synced: after a power cut it would run again, to the same bits.
  */
 static const double SECONDS_WORTH_SYNCING = 0.5;
 static const double RETRY_SECONDS = 0.25;
 
+/* The processor time of a trial, and what is left of that once another small job waits. A job that
+ * outlasts it saves nothing, so that it later runs from the same start, to the same bits. */
+static const double TRIAL_SECONDS = 2, RIVALLED_TRIAL_SECONDS = 0.25;
+
 typedef struct job_attempt {
     const service_parts *service;
     queued_job *job;
     double started;
+    clockid_t clock; /* the worker's processor time */
+    double clock_at_start;
+    atomic_bool outlasted_trial;
     bool is_claimed; /* the job was still to be run */
     json_t *body;
     job_trace *trace;
@@ -73,7 +83,14 @@ static bool load(job_attempt *attempt) {
     attempt->body = job_stored_request(&transaction, &state);
     attempt->trace = trace_load(&transaction, &state, attempt->service->config->max_trace);
     attempt->resumes = model_load(&transaction, &state, &attempt->checkpoint, &attempt->age);
-    return transaction_end(&transaction, true);
+    if (!transaction_end(&transaction, true))
+        return false;
+    if (request_is_brief(attempt->body)) {
+        json_decref(attempt->body);
+        attempt->body = request_load_whole(attempt->service->store->database,
+                                           attempt->job->ticket.id, &attempt->failure);
+    }
+    return attempt->body != NULL;
 }
 
 static bool check_crashes(job_attempt *attempt) {
@@ -99,9 +116,19 @@ static int share_now(void *context) {
     return atomic_load_explicit(&attempt->job->share, memory_order_relaxed);
 }
 
+static double seconds_on(clockid_t clock) {
+    struct timespec now = {0};
+    clock_gettime(clock, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
 static bool is_interrupted(void *context) {
-    const job_attempt *attempt = context;
-    return atomic_load_explicit(&attempt->job->interrupt, memory_order_relaxed);
+    job_attempt *attempt = context;
+    const queued_job *job = attempt->job;
+    if (job->is_on_trial && seconds_on(attempt->clock) - attempt->clock_at_start >
+                                (job->has_rival ? RIVALLED_TRIAL_SECONDS : TRIAL_SECONDS))
+        attempt->outlasted_trial = true;
+    return atomic_load_explicit(&job->interrupt, memory_order_relaxed) || attempt->outlasted_trial;
 }
 
 static void record_progress(void *context, const polyad_point *point) {
@@ -124,6 +151,8 @@ static void save_state(const job_attempt *attempt, sql_transaction *transaction,
 /* A checkpoint that cannot be stored costs only the work since the one before. */
 static void save_checkpoint(void *context, const polyad_model *best, const polyad_point *point) {
     const job_attempt *attempt = context;
+    if (attempt->job->is_on_trial)
+        return;
     const char *id = attempt->job->ticket.id;
     api_problem problem = {0};
     sql_transaction transaction =
@@ -141,7 +170,7 @@ static void save_checkpoint(void *context, const polyad_model *best, const polya
     problem_clear(&problem);
 }
 
-static bool fit_request(job_attempt *attempt, job_request *request, const open_tensor *tensor) {
+static bool fit_request(job_attempt *attempt, job_request *request, open_tensor *tensor) {
     const service_parts *service = attempt->service;
     job_ticket ticket = {.tensor_memory = tensor->size};
     /* The limits may have been lowered since the job was accepted. */
@@ -161,8 +190,14 @@ static bool fit_request(job_attempt *attempt, job_request *request, const open_t
                                     .checkpoint = save_checkpoint,
                                     .checkpoint_seconds = service->config->checkpoint_interval};
     show_trace(attempt->job, attempt->trace);
-    return execute_fit(service, attempt->job->ticket.id, request, tensor, &monitor,
-                       &attempt->result, &attempt->failure);
+    const bool counts_tensor = ticket.tensor_memory > 0;
+    if (counts_tensor)
+        tensor_count_job(service->store, tensor, true);
+    const bool ok = execute_fit(service, attempt->job->ticket.id, request, tensor, &monitor,
+                                &attempt->result, &attempt->failure);
+    if (counts_tensor)
+        tensor_count_job(service->store, tensor, false);
+    return ok;
 }
 
 static bool fit(job_attempt *attempt) {
@@ -189,7 +224,7 @@ static bool fit(job_attempt *attempt) {
 static job_status outcome_of(const job_attempt *attempt, const job_state *state) {
     const bool was_cut_short = attempt->has_result ? attempt->result.stop_reason == POLYAD_CANCELLED
                                                    : atomic_load(&attempt->job->interrupt);
-    if (was_cut_short)
+    if (was_cut_short || attempt->outlasted_trial)
         return state->cancel_requested ? JOB_CANCELLED : JOB_QUEUED;
     return attempt->has_result ? JOB_SUCCEEDED : JOB_FAILED;
 }
@@ -197,7 +232,7 @@ static job_status outcome_of(const job_attempt *attempt, const job_state *state)
 static void write_end(job_attempt *attempt, sql_transaction *transaction, const job_state *state) {
     const polyad_result *result = attempt->has_result ? &attempt->result : NULL;
     attempt->outcome = outcome_of(attempt, state);
-    if (attempt->trace)
+    if (attempt->trace && !(attempt->job->is_on_trial && attempt->outcome == JOB_QUEUED))
         save_state(attempt, transaction, state, result ? &result->model : NULL,
                    (model_age){attempt->result.iterations, attempt->result.solve_seconds});
     if (attempt->outcome == JOB_QUEUED) {
@@ -234,7 +269,7 @@ static void run_claimed(job_attempt *attempt) {
     attempt->has_result = is_loaded && check_crashes(attempt) && fit(attempt);
 
     const double seconds = steady_seconds() - attempt->started;
-    const bool is_repeatable = seconds < SECONDS_WORTH_SYNCING && !is_interrupted(attempt) &&
+    const bool is_repeatable = seconds < SECONDS_WORTH_SYNCING && !job->interrupt &&
                                attempt->has_result &&
                                attempt->result.stop_reason != POLYAD_MAX_SECONDS;
     if (write_patiently(attempt, is_repeatable ? TRANSACTION_LAZY : TRANSACTION_DURABLE,
@@ -243,9 +278,11 @@ static void run_claimed(job_attempt *attempt) {
         report_end(attempt, seconds);
 }
 
-void job_run(const service_parts *service, queued_job *job) {
+bool job_run(const service_parts *service, queued_job *job) {
     job_attempt attempt = {
         .service = service, .job = job, .started = steady_seconds(), .outcome = JOB_STATUS_COUNT};
+    if (job->is_on_trial && pthread_getcpuclockid(pthread_self(), &attempt.clock) == 0)
+        attempt.clock_at_start = seconds_on(attempt.clock);
     if (write_patiently(&attempt, TRANSACTION_LAZY, write_claim) && attempt.is_claimed)
         run_claimed(&attempt);
     show_trace(job, NULL);
@@ -256,4 +293,5 @@ void job_run(const service_parts *service, queued_job *job) {
     json_decref(attempt.summary);
     json_decref(attempt.body);
     problem_clear(&attempt.failure);
+    return attempt.outcome != JOB_QUEUED;
 }

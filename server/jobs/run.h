@@ -5,8 +5,8 @@
 #include "server/schedule/queue.h"
 #include "server/service.h"
 
-/* Returns when the job has ended, or has been put back in the database because the service stops.
- */
-void job_run(const service_parts *service, queued_job *job);
+/* True if the job has ended. False if it is queued again in the database, because the service stops
+ * or its trial is over. */
+bool job_run(const service_parts *service, queued_job *job);
 
 #endif

@@ -2,7 +2,10 @@
 
 #include "server/jobs/execute.h"
 #include "server/log.h"
+#include "server/memory/claim.h"
 #include "server/metrics/metrics.h"
+#include "server/store/models.h"
+#include "server/store/requests.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -11,7 +14,7 @@ enum { LEAST_IMPORT_BYTES = 256 << 20 };
 
 typedef struct job_draft {
     queued_job *place;
-    char *request;
+    char *request, *brief;
     char init_job[ID_SIZE];
     struct job_draft *next;
 } job_draft;
@@ -172,24 +175,76 @@ bool submission_open_json(job_submission *submission, const service_parts *servi
     return find_named_tensor(submission, problem);
 }
 
-static bool add_draft(job_submission *submission, const job_request *request,
-                      const job_ticket *ticket, api_problem *problem) {
-    job_draft *draft = calloc(1, sizeof *draft);
+/* 0 for a job that is large, or is told to go on for long whatever happens. */
+static size_t small_work(const job_submission *submission, const job_request *request) {
+    enum { USUAL_STARTS = 4, FEW_ITERATIONS = 1000 };
+    const polyad_tensor *tensor = submission->tensor;
+    const polyad_request *fit = &request->fit;
+    const double rank = (double)fit->rank;
+    const double limit = (double)submission->service->config->small_job;
+    double work = tensor->layout == POLYAD_DENSE
+                      ? (double)polyad_cell_count(tensor->order, tensor->shape)
+                      : (double)tensor->entries * tensor->order;
+    for (int mode = 0; mode < tensor->order; mode++)
+        work += (double)tensor->shape[mode] * rank;
+    work *= rank * (fit->automatic_starts ? USUAL_STARTS : (double)fit->starts);
+    const bool may_end_soon = fit->stop.tolerance > 0 || fit->stop.target_error > 0 ||
+                              fit->stop.max_seconds < 1 ||
+                              work * (double)fit->stop.max_iterations <= limit * FEW_ITERATIONS;
+    return request->processes <= 1 && may_end_soon && work <= limit ? (size_t)work : 0;
+}
+
+/* What a worker holds besides the fit: the parsed request and labels, a start, and a checkpoint. */
+static size_t memory_around(const job_submission *submission, const job_request *request,
+                            const char *text) {
+    const stored_tensor *stored = submission_tensor(submission);
+    const polyad_tensor *tensor = submission->tensor;
+    const size_t size = strlen(text), models = request->fit.start ? 2 : 1;
+    return size + memory_to_parse(text, size) +
+           memory_to_parse(stored->metadata, stored->metadata_size) +
+           models * model_bytes(tensor->order, tensor->shape, request->fit.rank,
+                                tensor->element == POLYAD_COMPLEX128);
+}
+
+static void draft_destroy(job_draft *draft) {
     if (!draft)
-        return problem_no_memory(problem);
+        return;
+    free(draft->request);
+    free(draft->brief);
+    free(draft);
+}
+
+static job_draft *draft_create(const job_request *request, api_problem *problem) {
+    job_draft *draft = calloc(1, sizeof *draft);
     json_t *echo = request_echo(request);
-    draft->request = json_dumps(echo, JSON_COMPACT);
+    const bool ok = draft && (draft->request = json_dumps(echo, JSON_COMPACT)) &&
+                    request_make_brief(echo, &draft->brief) &&
+                    claim_room(strlen(draft->request), NULL); /* for SQLite's copy */
     json_decref(echo);
-    if (draft->request)
-        draft->place = queue_reserve(submission->service->queue, ticket, false, problem);
-    else
+    if (!ok) {
+        draft_destroy(draft);
         problem_no_memory(problem);
-    if (!draft->place) {
-        free(draft->request);
-        free(draft);
-        return false;
+        return NULL;
     }
     snprintf(draft->init_job, ID_SIZE, "%s", request->init_job ? request->init_job : "");
+    return draft;
+}
+
+/* The ticket has passed execute_check, so it is within the budget, and it stays so. */
+static bool add_draft(job_submission *submission, const job_request *request, job_ticket ticket,
+                      api_problem *problem) {
+    job_draft *draft = draft_create(request, problem);
+    if (!draft)
+        return false;
+    const size_t left = submission->service->config->memory - ticket.memory - ticket.tensor_memory;
+    const size_t around = memory_around(submission, request, draft->request);
+    ticket.memory += around < left ? around : left;
+    ticket.work = small_work(submission, request);
+    draft->place = queue_reserve(submission->service->queue, &ticket, false, problem);
+    if (!draft->place) {
+        draft_destroy(draft);
+        return false;
+    }
     *(submission->last ? &submission->last->next : &submission->first) = draft;
     submission->last = draft;
     return true;
@@ -208,7 +263,7 @@ bool submission_add(job_submission *submission, json_t *body, char id[ID_SIZE],
         return false;
     const bool ok =
         execute_check(submission->service, &request, submission->tensor, &ticket, problem) &&
-        add_draft(submission, &request, &ticket, problem);
+        add_draft(submission, &request, ticket, problem);
     request_destroy(&request);
     return ok;
 }
@@ -238,10 +293,13 @@ bool submission_commit(job_submission *submission,
     if (also)
         also(&transaction, context);
     const job_key no_key = {0};
-    for (const job_draft *draft = submission->first; draft; draft = draft->next)
+    for (const job_draft *draft = submission->first; draft; draft = draft->next) {
         job_insert(&transaction, &draft->place->ticket, draft->request,
                    draft->init_job[0] ? draft->init_job : NULL,
                    draft == submission->first ? &submission->key : &no_key);
+        request_store_brief(&transaction, draft->place->ticket.id, draft->brief,
+                            strlen(draft->request));
+    }
     submission->committed = transaction_end(&transaction, true);
     if (submission->committed)
         publish(submission);
@@ -255,8 +313,7 @@ void submission_close(job_submission *submission) {
         next = draft->next;
         if (draft->place)
             queue_remove(submission->service->queue, draft->place);
-        free(draft->request);
-        free(draft);
+        draft_destroy(draft);
     }
     new_tensor_end(&submission->arriving, submission->committed);
     tensor_close(submission->service->store, submission->stored);

@@ -181,7 +181,9 @@ void metrics_write(service_metrics *metrics, FILE *out, const service_load *now)
     write_gauge(out, "polyad_threads", "Threads that running jobs share.", load->threads);
     write_gauge(out, "polyad_memory_reserved_bytes", "Estimated memory of the running jobs.",
                 load->memory_reserved);
-    write_gauge(out, "polyad_memory_budget_bytes", "Memory that running jobs may take.",
+    write_gauge(out, "polyad_memory_requests_bytes", "Memory that requests hold.",
+                load->memory_requests);
+    write_gauge(out, "polyad_memory_budget_bytes", "Memory that jobs and requests share.",
                 load->memory_budget);
     write_gauge(out, "polyad_disk_free_bytes", "Free space for the data directory.",
                 now->disk_free);

@@ -2,6 +2,7 @@
  * and "done", with the whole job, when it has ended. */
 #include "server/http/route.h"
 #include "server/jobs/control.h"
+#include "server/routes/whole_requests.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -13,9 +14,8 @@ typedef struct event_stream {
     const http_exchange *exchange; /* outlives every read */
     int64_t after;
     job_status status;
-    bool has_ended;
-    char *pending;
-    size_t size, sent;
+    bool is_brief, has_ended;
+    marked_text pending;
 } event_stream;
 
 static void write_event(FILE *out, const char *name, const json_t *data) {
@@ -60,11 +60,12 @@ static bool write_news(event_stream *stream, FILE *out, api_problem *problem) {
     if (!job_status_is_final(status))
         return true;
     json_t *job = job_view(service, id, problem);
-    if (job)
+    const bool ok = job && (stream->is_brief || marked_text_add(&stream->pending, job, problem));
+    if (ok)
         write_event(out, "done", job);
     json_decref(job);
     stream->has_ended = true;
-    return job != NULL;
+    return ok;
 }
 
 /* Waits for news, or writes a comment so that the connection does not seem idle. */
@@ -77,49 +78,51 @@ static void write_batch(event_stream *stream, FILE *out, bool is_first) {
         if (!is_first)
             queue_await(exchange->service->queue, exchange->ids[0],
                         steady_seconds() + BATCH_SECONDS);
-        is_first = false;
         if (!write_news(stream, out, &problem)) {
             json_t *document = problem_json(&problem);
             write_event(out, "error", document);
             json_decref(document);
         }
         stream->has_ended |= problem.status || exchange_is_abandoned(exchange);
-    } while (ftell(out) == 0 && !stream->has_ended && steady_seconds() < heartbeat);
+    } while (!is_first && ftell(out) == 0 && !stream->has_ended && steady_seconds() < heartbeat);
     if (ftell(out) == 0)
         fputs(":\n\n", out);
     problem_clear(&problem);
 }
 
+static bool make_batch(event_stream *stream, bool is_first) {
+    marked_text *pending = &stream->pending;
+    marked_text_clear(pending);
+    FILE *out = open_memstream(&pending->text, &pending->size);
+    if (out)
+        write_batch(stream, out, is_first);
+    return out && fclose(out) == 0 && pending->text;
+}
+
 static ssize_t read_events(void *context, uint64_t position, char *buffer, size_t room) {
+    (void)position;
     event_stream *stream = context;
-    if (stream->sent == stream->size) {
-        if (stream->has_ended)
-            return MHD_CONTENT_READER_END_OF_STREAM;
-        free(stream->pending);
-        stream->pending = NULL;
-        stream->sent = 0;
-        FILE *out = open_memstream(&stream->pending, &stream->size);
-        if (out)
-            write_batch(stream, out, position == 0);
-        if (!out || fclose(out) != 0 || !stream->pending)
-            return MHD_CONTENT_READER_END_WITH_ERROR;
-    }
-    const size_t count = stream->size - stream->sent < room ? stream->size - stream->sent : room;
-    memcpy(buffer, stream->pending + stream->sent, count);
-    stream->sent += count;
-    return (ssize_t)count;
+    const bool is_sent = stream->pending.sent == stream->pending.size;
+    if (is_sent && stream->has_ended)
+        return MHD_CONTENT_READER_END_OF_STREAM;
+    const ssize_t size = !is_sent || make_batch(stream, false)
+                             ? marked_text_read(&stream->pending, buffer, room)
+                             : -1;
+    return size > 0 ? size : MHD_CONTENT_READER_END_WITH_ERROR;
 }
 
 static void release_events(void *context) {
     event_stream *stream = context;
-    free(stream->pending);
+    marked_text_clear(&stream->pending);
     free(stream);
 }
 
 static bool get_events(http_exchange *exchange) {
     int64_t after = -1;
     job_status status;
+    bool is_brief;
     if (!exchange_integer(exchange, "after", -1, INT64_MAX, &after) ||
+        !exchange_brief(exchange, &is_brief) ||
         !read_status(exchange, &status, &exchange->problem) ||
         (!job_status_is_final(status) && !exchange_hold(exchange)))
         return false;
@@ -129,13 +132,22 @@ static bool get_events(http_exchange *exchange) {
     event_stream *stream = malloc(sizeof *stream);
     if (!stream)
         return problem_no_memory(&exchange->problem);
-    *stream = (event_stream){.exchange = exchange, .after = after, .status = JOB_STATUS_COUNT};
+    *stream = (event_stream){.exchange = exchange,
+                             .after = after,
+                             .status = JOB_STATUS_COUNT,
+                             .is_brief = is_brief,
+                             .pending.database = exchange->service->store->database};
+    /* The first batch has the whole trace so far, so it is made here, within the budget. */
+    if (!make_batch(stream, true) || !claim_memory(stream->pending.size, NULL)) {
+        release_events(stream);
+        return problem_no_memory(&exchange->problem);
+    }
     return reply_stream(exchange, "text/event-stream", MHD_SIZE_UNKNOWN, read_events, stream,
                         release_events) &&
            reply_header(exchange, "X-Accel-Buffering", "no");
 }
 
 const http_route event_routes[] = {
-    {"GET", "/v1/jobs/{id}/events", get_events, QUERY("after"), 0},
+    {"GET", "/v1/jobs/{id}/events", get_events, QUERY("after", "brief"), 0},
     {0},
 };

@@ -3,22 +3,24 @@
 #include "server/http/route.h"
 #include "server/jobs/control.h"
 #include "server/jobs/submit.h"
+#include "server/routes/whole_requests.h"
 
 enum { CANCEL_SECONDS = 3 };
 
 static bool reply_job(http_exchange *exchange, int status, const char *id) {
-    return reply_json(exchange, status, job_view(exchange->service, id, &exchange->problem));
+    return reply_with_requests(exchange, status,
+                               job_view(exchange->service, id, &exchange->problem));
 }
 
 static bool post_job(http_exchange *exchange) {
     char id[ID_SIZE];
     job_key key;
     double deadline;
-    if (!exchange_deadline(exchange, &deadline) || !exchange_key(exchange, &key))
+    bool is_brief;
+    if (!exchange_deadline(exchange, &deadline) || !exchange_brief(exchange, &is_brief) ||
+        !exchange_key(exchange, &key))
         return false;
     import_request source = exchange_source(exchange);
-    if (exchange->body.in_file)
-        exchange_begin_import(exchange);
     if (!submit_job(exchange->service, &source, &key, exchange->request_id, id, &exchange->problem))
         return false;
     exchange_end_import(exchange);
@@ -40,7 +42,7 @@ static bool list_jobs(http_exchange *exchange) {
     const json_t *jobs = json_object_get(page, "jobs");
     for (size_t i = 0; i < json_array_size(jobs); i++)
         job_refresh_progress(exchange->service, json_array_get(jobs, i));
-    return reply_json(exchange, MHD_HTTP_OK, page);
+    return reply_with_requests(exchange, MHD_HTTP_OK, page);
 }
 
 static bool get_job(http_exchange *exchange) {
@@ -60,7 +62,9 @@ static bool get_trace(http_exchange *exchange) {
 
 static bool cancel_job(http_exchange *exchange) {
     const char *id = exchange->ids[0];
-    if (!job_cancel(exchange->service, id, &exchange->problem))
+    bool is_brief;
+    if (!exchange_brief(exchange, &is_brief) ||
+        !job_cancel(exchange->service, id, &exchange->problem))
         return false;
     queue_await(exchange->service->queue, id, steady_seconds() + CANCEL_SECONDS);
     return reply_job(exchange, MHD_HTTP_OK, id);
@@ -72,11 +76,12 @@ static bool delete_job(http_exchange *exchange) {
 }
 
 const http_route job_routes[] = {
-    {"POST", "/v1/jobs", post_job, QUERY("wait"), ROUTE_BODY},
-    {"GET", "/v1/jobs", list_jobs, QUERY("status", "tensor", "study", "cursor", "limit"), 0},
-    {"GET", "/v1/jobs/{id}", get_job, QUERY("wait"), 0},
+    {"POST", "/v1/jobs", post_job, QUERY("wait", "brief"), ROUTE_BODY},
+    {"GET", "/v1/jobs", list_jobs, QUERY("status", "tensor", "study", "cursor", "limit", "brief"),
+     0},
+    {"GET", "/v1/jobs/{id}", get_job, QUERY("wait", "brief"), 0},
     {"DELETE", "/v1/jobs/{id}", delete_job, NULL, 0},
     {"GET", "/v1/jobs/{id}/trace", get_trace, QUERY("after"), 0},
-    {"POST", "/v1/jobs/{id}/cancel", cancel_job, NULL, 0},
+    {"POST", "/v1/jobs/{id}/cancel", cancel_job, QUERY("brief"), 0},
     {0},
 };

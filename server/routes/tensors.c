@@ -51,7 +51,6 @@ static bool post_tensor(http_exchange *exchange) {
     if (!check_tensor_name(exchange, name) || !take_read_options(exchange, &source.options) ||
         !exchange_key(exchange, &key))
         return false;
-    exchange_begin_import(exchange);
     return submit_tensor(exchange->service, &source, &key, name, id, &exchange->problem) &&
            reply_new_tensor(exchange, id);
 }

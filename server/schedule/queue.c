@@ -1,8 +1,9 @@
-/* Jobs run in the order in which they came, but for four rules:
+/* Jobs run in the order in which they came, but for five rules:
  * - A study takes one turn at a time and leaves one worker to others.
  * - A job that does not fit in memory now is passed by those that do; once it has waited long, only
  *   by small ones, so that its turn comes.
  * - Of the jobs that were running in several crashes one runs at a time, so the blame is its own.
+ * - A small job that is kept waiting gets a short trial on a spare worker.
  * - Running jobs share the threads evenly. */
 #include "server/schedule/queue.h"
 
@@ -12,6 +13,9 @@
 
 enum { TOO_MANY_REQUESTS = 429, PATIENCE_SECONDS = 300, SMALL_SHARE = 64, SUSPECT_CRASHES = 2 };
 
+/* A small job waits this long for a worker, unless all have been busy for longer already. */
+static const double SMALL_WAIT_SECONDS = 0.4, LONG_SECONDS = 1, LOOK_SECONDS = 0.05;
+
 typedef struct job_chain {
     queued_job *first, *last;
     size_t count;
@@ -19,19 +23,23 @@ typedef struct job_chain {
 
 struct job_queue {
     const service_config *config;
+    memory_budget *budget;
     pthread_mutex_t mutex;
-    pthread_cond_t work, departure, stopped;
+    pthread_cond_t work, small_work, departure, stopped;
     atomic_bool stopping;
     void *by_id; /* a tsearch tree of every job here */
     job_chain reserved, waiting, running;
     uint64_t departures;
+    size_t idle_workers;
+    bool spare_is_asleep;
 };
 
-static void chain_append(job_chain *chain, queued_job *job) {
-    job->previous = chain->last;
-    job->next = NULL;
-    *(chain->last ? &chain->last->next : &chain->first) = job;
-    chain->last = job;
+/* Before `next`, or at the end if that is NULL. */
+static void chain_insert(job_chain *chain, queued_job *job, queued_job *next) {
+    job->previous = next ? next->previous : chain->last;
+    job->next = next;
+    *(job->previous ? &job->previous->next : &chain->first) = job;
+    *(next ? &next->previous : &chain->last) = job;
     chain->count++;
 }
 
@@ -50,7 +58,7 @@ static job_chain *chain_of(job_queue *queue, job_phase phase) {
 static void move_to(job_queue *queue, queued_job *job, job_phase phase) {
     chain_unlink(chain_of(queue, job->phase), job);
     job->phase = phase;
-    chain_append(chain_of(queue, phase), job);
+    chain_insert(chain_of(queue, phase), job, NULL);
 }
 
 /* A job begins with its id, so the tree can be searched with an id alone. */
@@ -73,13 +81,23 @@ static void release(void *held) {
     free(job);
 }
 
-job_queue *queue_create(const service_config *config) {
+static void on_memory_freed(void *context) {
+    job_queue *queue = context;
+    pthread_mutex_lock(&queue->mutex);
+    pthread_cond_signal(&queue->work);
+    pthread_mutex_unlock(&queue->mutex);
+}
+
+job_queue *queue_create(const service_config *config, memory_budget *budget) {
     job_queue *queue = calloc(1, sizeof *queue);
     if (!queue)
         return NULL;
     queue->config = config;
+    queue->budget = budget;
+    budget_watch(budget, on_memory_freed, queue);
     pthread_mutex_init(&queue->mutex, NULL);
     pthread_cond_init(&queue->work, NULL);
+    pthread_cond_init(&queue->small_work, NULL);
     pthread_cond_init(&queue->departure, NULL);
     pthread_cond_init(&queue->stopped, NULL);
     return queue;
@@ -115,17 +133,27 @@ static size_t memory_reserved(const job_queue *queue) {
     return bytes;
 }
 
+static bool are_siblings(const job_ticket *one, const job_ticket *other) {
+    return one->study[0] && strcmp(one->study, other->study) == 0;
+}
+
+static size_t running_siblings(const job_queue *queue, const job_ticket *ticket) {
+    size_t count = 0;
+    for (const queued_job *job = queue->running.first; job; job = job->next)
+        count += are_siblings(ticket, &job->ticket);
+    return count;
+}
+
 static bool must_give_way(const job_queue *queue, const job_ticket *ticket) {
-    size_t siblings = 0;
-    for (const queued_job *job = queue->running.first; job; job = job->next) {
+    for (const queued_job *job = queue->running.first; job; job = job->next)
         if (ticket->crashes >= SUSPECT_CRASHES && job->ticket.crashes >= SUSPECT_CRASHES)
             return true;
-        siblings += ticket->study[0] && strcmp(job->ticket.study, ticket->study) == 0;
-    }
+    const size_t siblings = running_siblings(queue, ticket);
     return siblings > 0 && siblings + 1 >= queue->config->workers;
 }
 
-/* With nothing running any job is taken, so one that a lowered budget rules out can be failed. */
+/* With nothing running, a job that a lowered budget rules out is taken, so that it can be failed.
+ */
 static queued_job *choose(job_queue *queue) {
     const size_t budget = queue->config->memory, reserved = memory_reserved(queue);
     const double now = steady_seconds();
@@ -134,7 +162,9 @@ static queued_job *choose(job_queue *queue) {
         const size_t added = memory_added(queue, NULL, &job->ticket);
         if (added > most || must_give_way(queue, &job->ticket))
             continue;
-        if (queue->running.count == 0 || reserved + added <= budget)
+        if (reserved + added <= budget
+                ? budget_set_jobs(queue->budget, reserved + added, BUDGET_LARGE)
+                : queue->running.count == 0)
             return job;
         if (job->blocked_at == 0)
             job->blocked_at = now;
@@ -169,20 +199,99 @@ static void offer_work(job_queue *queue) {
         pthread_cond_signal(&queue->work);
 }
 
+static void start(job_queue *queue, queued_job *job, bool is_on_trial) {
+    move_to(queue, job, PHASE_RUNNING);
+    job->is_on_trial = is_on_trial;
+    job->taken_at = steady_seconds();
+    if (job->ticket.study[0])
+        send_study_to_back(queue, job->ticket.study);
+    share_threads(queue);
+    offer_work(queue);
+}
+
 queued_job *queue_take(job_queue *queue) {
     queued_job *job = NULL;
     pthread_mutex_lock(&queue->mutex);
+    queue->idle_workers++;
     while (!queue->stopping && !(job = choose(queue)))
         pthread_cond_wait(&queue->work, &queue->mutex);
-    if (job) {
-        move_to(queue, job, PHASE_RUNNING);
-        if (job->ticket.study[0])
-            send_study_to_back(queue, job->ticket.study);
-        share_threads(queue);
-        offer_work(queue);
-    }
+    queue->idle_workers--;
+    if (job)
+        start(queue, job, false);
     pthread_mutex_unlock(&queue->mutex);
     return job;
+}
+
+/* ---- The spare worker ---- */
+
+static bool all_workers_are_on_long_jobs(const job_queue *queue, double now) {
+    return queue->idle_workers == 0 && queue->running.count >= queue->config->workers &&
+           now - queue->running.last->taken_at >= LONG_SECONDS;
+}
+
+/* The smallest that has waited enough and has the memory. `any` says whether a small one waits. */
+static queued_job *choose_small(job_queue *queue, bool *any) {
+    const double now = steady_seconds();
+    const double wait = all_workers_are_on_long_jobs(queue, now) ? 0 : SMALL_WAIT_SECONDS;
+    const size_t reserved = memory_reserved(queue);
+    queued_job *best = NULL;
+    *any = false;
+    for (queued_job *job = queue->waiting.first; job; job = job->next) {
+        const job_ticket *ticket = &job->ticket;
+        if (ticket->work == 0 || ticket->crashes >= SUSPECT_CRASHES)
+            continue;
+        *any = true;
+        if (now - job->queued_at < wait || (best && best->ticket.work <= ticket->work) ||
+            running_siblings(queue, ticket) > 0)
+            continue;
+        const size_t added = memory_added(queue, NULL, ticket);
+        if (budget_set_jobs(queue->budget, reserved + added,
+                            added <= BUDGET_SMALL ? BUDGET_AS_SMALL : BUDGET_LARGE))
+            best = job;
+    }
+    return best;
+}
+
+static void start_trial(job_queue *queue, queued_job *job) {
+    start(queue, job, true);
+    const queued_job *rival = queue->waiting.first;
+    while (rival && (rival->ticket.work == 0 || are_siblings(&rival->ticket, &job->ticket)))
+        rival = rival->next;
+    atomic_store(&job->has_rival, rival != NULL);
+}
+
+queued_job *queue_take_small(job_queue *queue) {
+    queued_job *job = NULL;
+    bool any;
+    pthread_mutex_lock(&queue->mutex);
+    while (!queue->stopping && !(job = choose_small(queue, &any))) {
+        queue->spare_is_asleep = !any;
+        if (any)
+            condition_wait_until(&queue->small_work, &queue->mutex,
+                                 steady_seconds() + LOOK_SECONDS);
+        else
+            pthread_cond_wait(&queue->small_work, &queue->mutex);
+        queue->spare_is_asleep = false;
+    }
+    if (job)
+        start_trial(queue, job);
+    pthread_mutex_unlock(&queue->mutex);
+    return job;
+}
+
+static void announce_small(job_queue *queue, const job_ticket *ticket) {
+    if (queue->spare_is_asleep)
+        pthread_cond_signal(&queue->small_work);
+    for (queued_job *job = queue->running.first; job; job = job->next)
+        if (job->is_on_trial && !are_siblings(&job->ticket, ticket))
+            atomic_store(&job->has_rival, true);
+}
+
+/* Those of its study that are as large would most likely be tried in vain too. */
+static void spare_the_like(job_queue *queue, const job_ticket *tried) {
+    for (queued_job *job = queue->waiting.first; job; job = job->next)
+        if (job->ticket.work >= tried->work && are_siblings(&job->ticket, tried))
+            job->ticket.work = 0;
 }
 
 /* ---- Entering and leaving ---- */
@@ -205,7 +314,7 @@ queued_job *queue_reserve(job_queue *queue, const job_ticket *ticket, bool store
     const bool is_full = !stored && queue->reserved.count + queue->waiting.count >= limit;
     const bool ok = !is_full && tsearch(job, &queue->by_id, compare_ids);
     if (ok)
-        chain_append(&queue->reserved, job);
+        chain_insert(&queue->reserved, job, NULL);
     pthread_mutex_unlock(&queue->mutex);
     if (ok)
         return job;
@@ -223,8 +332,16 @@ queued_job *queue_reserve(job_queue *queue, const job_ticket *ticket, bool store
 void queue_publish(job_queue *queue, queued_job *job) {
     pthread_mutex_lock(&queue->mutex);
     move_to(queue, job, PHASE_WAITING);
+    if (job->ticket.work > 0)
+        announce_small(queue, &job->ticket);
     pthread_mutex_unlock(&queue->mutex);
     pthread_cond_signal(&queue->work);
+}
+
+static void settle(job_queue *queue) {
+    budget_set_jobs(queue->budget, memory_reserved(queue), BUDGET_REGARDLESS);
+    share_threads(queue);
+    offer_work(queue);
 }
 
 static void depart(job_queue *queue, queued_job *job) {
@@ -232,8 +349,7 @@ static void depart(job_queue *queue, queued_job *job) {
     tdelete(job, &queue->by_id, compare_ids);
     job->phase = PHASE_GONE;
     queue->departures++;
-    share_threads(queue);
-    offer_work(queue);
+    settle(queue);
     pthread_cond_broadcast(&job->gone);
     pthread_cond_broadcast(&queue->departure);
     release(job);
@@ -242,6 +358,24 @@ static void depart(job_queue *queue, queued_job *job) {
 void queue_remove(job_queue *queue, queued_job *job) {
     pthread_mutex_lock(&queue->mutex);
     depart(queue, job);
+    pthread_mutex_unlock(&queue->mutex);
+}
+
+void queue_put_back(job_queue *queue, queued_job *job) {
+    pthread_mutex_lock(&queue->mutex);
+    if (atomic_load(&job->interrupt)) { /* its row has ended meanwhile, or the service stops */
+        depart(queue, job);
+    } else {
+        spare_the_like(queue, &job->ticket);
+        queued_job *next = queue->waiting.first;
+        while (next && next->queued_at < job->queued_at)
+            next = next->next;
+        chain_unlink(&queue->running, job);
+        chain_insert(&queue->waiting, job, next);
+        job->phase = PHASE_WAITING;
+        job->ticket.work = 0;
+        settle(queue);
+    }
     pthread_mutex_unlock(&queue->mutex);
 }
 
@@ -274,6 +408,7 @@ void queue_stop(job_queue *queue) {
             pthread_cond_broadcast(&job->gone);
         }
     pthread_cond_broadcast(&queue->work);
+    pthread_cond_broadcast(&queue->small_work);
     pthread_cond_broadcast(&queue->departure);
     pthread_cond_broadcast(&queue->stopped);
     pthread_mutex_unlock(&queue->mutex);
@@ -356,6 +491,7 @@ queue_load queue_measure(job_queue *queue) {
                              .workers = queue->config->workers,
                              .threads = queue->config->threads,
                              .memory_reserved = memory_reserved(queue),
+                             .memory_requests = budget_requests(queue->budget),
                              .memory_budget = queue->config->memory};
     pthread_mutex_unlock(&queue->mutex);
     return load;

@@ -6,6 +6,7 @@
 #define POLYAD_SERVER_SCHEDULE_QUEUE_H
 
 #include "server/config.h"
+#include "server/memory/budget.h"
 #include "server/store/trace.h"
 
 #include <stdatomic.h>
@@ -19,6 +20,8 @@ typedef struct queued_job {
     double queued_at;      /* steady_seconds */
     atomic_bool interrupt; /* the fit is to stop: cancelled, or the service is stopping */
     atomic_int share;      /* the threads that it may use now */
+    bool is_on_trial;      /* it runs on the spare worker */
+    atomic_bool has_rival; /* while it does: another small job waits for that worker */
 
     pthread_mutex_t trace_mutex;
     job_trace *trace; /* its worker's, while it runs; only that thread changes it */
@@ -26,12 +29,13 @@ typedef struct queued_job {
     /* The rest belongs to the queue. */
     job_phase phase;
     size_t users;
+    double taken_at;
     double blocked_at; /* when it first had to wait for memory, or 0 */
     pthread_cond_t gone;
     struct queued_job *previous, *next;
 } queued_job;
 
-job_queue *queue_create(const service_config *config);
+job_queue *queue_create(const service_config *config, memory_budget *budget);
 void queue_destroy(job_queue *queue);
 
 /* ---- Submitting ---- */
@@ -49,6 +53,12 @@ void queue_remove(job_queue *queue, queued_job *job);
 
 /* Waits for a job that can run now. NULL when the service stops. */
 queued_job *queue_take(job_queue *queue);
+
+/* For the spare worker: waits for a small job that the other workers keep waiting. */
+queued_job *queue_take_small(job_queue *queue);
+
+/* Ends the trial of a job that proved long. It has its old place again, and is no longer small. */
+void queue_put_back(job_queue *queue, queued_job *job);
 
 /* Interrupts the running jobs, and wakes everyone who waits. */
 void queue_stop(job_queue *queue);
@@ -77,7 +87,7 @@ json_t *queue_live_trace(job_queue *queue, const char *id, int64_t after);
 json_t *queue_live_progress(job_queue *queue, const char *id);
 
 typedef struct queue_load {
-    size_t waiting, running, workers, threads, memory_reserved, memory_budget;
+    size_t waiting, running, workers, threads, memory_reserved, memory_requests, memory_budget;
 } queue_load;
 
 queue_load queue_measure(job_queue *queue);

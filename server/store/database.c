@@ -1,6 +1,7 @@
 #include "server/store/database.h"
 
 #include "api/json.h"
+#include "server/memory/claim.h"
 #include "server/store/migrate.h"
 
 #include <errno.h>
@@ -10,11 +11,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { READERS = 8, MAX_STATEMENTS = 128 };
+enum { READERS = 8, MAX_STATEMENTS = 128, WORTH_CLAIMING = 16 << 10 };
 
 typedef struct sql_connection {
     sqlite3 *handle;
-    bool is_lazy;
+    bool is_lazy, is_bulk;
     size_t statement_count;
     struct {
         const char *sql;
@@ -24,10 +25,10 @@ typedef struct sql_connection {
 
 struct sql_database {
     pthread_mutex_t write_mutex, read_mutex;
-    pthread_cond_t reader_freed;
+    pthread_cond_t reader_freed, bulk_reader_freed;
     sql_connection writer, readers[READERS];
     sql_connection *idle[READERS];
-    size_t idle_count;
+    size_t idle_count, bulk_count;
 };
 
 /* ---- Connections ---- */
@@ -80,6 +81,7 @@ sql_database *database_open(const char *path, api_problem *problem) {
     pthread_mutex_init(&database->write_mutex, NULL);
     pthread_mutex_init(&database->read_mutex, NULL);
     pthread_cond_init(&database->reader_freed, NULL);
+    pthread_cond_init(&database->bulk_reader_freed, NULL);
     bool ok = writer_open(&database->writer, path, problem);
     for (size_t i = 0; ok && i < READERS; i++) {
         sql_connection *reader = &database->readers[i];
@@ -152,11 +154,15 @@ static bool succeeded(sql_transaction *transaction, int code) {
                               sqlite3_errmsg(transaction->connection->handle));
 }
 
-static sql_connection *reader_take(sql_database *database) {
+static sql_connection *reader_take(sql_database *database, bool is_bulk) {
     pthread_mutex_lock(&database->read_mutex);
+    while (is_bulk && database->bulk_count == READERS / 2)
+        pthread_cond_wait(&database->bulk_reader_freed, &database->read_mutex);
+    database->bulk_count += is_bulk;
     while (database->idle_count == 0)
         pthread_cond_wait(&database->reader_freed, &database->read_mutex);
     sql_connection *reader = database->idle[--database->idle_count];
+    reader->is_bulk = is_bulk;
     pthread_mutex_unlock(&database->read_mutex);
     return reader;
 }
@@ -169,19 +175,24 @@ static void connection_release(sql_database *database, sql_connection *connectio
     pthread_mutex_lock(&database->read_mutex);
     database->idle[database->idle_count++] = connection;
     pthread_cond_signal(&database->reader_freed);
+    database->bulk_count -= connection->is_bulk;
+    if (connection->is_bulk)
+        pthread_cond_signal(&database->bulk_reader_freed);
     pthread_mutex_unlock(&database->read_mutex);
 }
 
 sql_transaction transaction_begin(sql_database *database, transaction_kind kind,
                                   api_problem *problem) {
     sql_transaction transaction = {.database = database, .problem = problem};
-    if (kind == TRANSACTION_READ || kind == TRANSACTION_GLANCE) {
+    if (kind == TRANSACTION_READ || kind == TRANSACTION_BULK || kind == TRANSACTION_GLANCE) {
         const bool borrows =
             kind == TRANSACTION_GLANCE && pthread_mutex_trylock(&database->write_mutex) == 0;
-        transaction.connection = borrows ? &database->writer : reader_take(database);
+        transaction.connection =
+            borrows ? &database->writer : reader_take(database, kind == TRANSACTION_BULK);
         sql_run(&transaction, "BEGIN", NULL);
         return transaction;
     }
+    transaction.failed = !claim_commit(problem);
     pthread_mutex_lock(&database->write_mutex);
     sql_connection *writer = transaction.connection = &database->writer;
     const bool is_lazy = kind == TRANSACTION_LAZY;
@@ -293,6 +304,18 @@ int sql_run(sql_transaction *transaction, const char *sql, const sql_value *valu
     return transaction->failed ? 0 : sqlite3_changes(transaction->connection->handle);
 }
 
+bool sql_read_part(sql_transaction *transaction, const char *table, const char *column, int64_t row,
+                   size_t offset, void *out, size_t size) {
+    sqlite3_blob *blob = NULL;
+    const bool ok =
+        !transaction->failed &&
+        succeeded(transaction, sqlite3_blob_open(transaction->connection->handle, "main", table,
+                                                 column, row, 0, &blob)) &&
+        succeeded(transaction, sqlite3_blob_read(blob, out, (int)size, (int)offset));
+    sqlite3_blob_close(blob);
+    return ok;
+}
+
 const char *sql_column_text(sqlite3_stmt *row, int column) {
     const char *text = (const char *)sqlite3_column_text(row, column);
     return text ? text : "";
@@ -305,9 +328,13 @@ json_t *sql_column_string(sqlite3_stmt *row, int column) {
 }
 
 json_t *sql_column_json(sqlite3_stmt *row, int column) {
-    return sqlite3_column_type(row, column) == SQLITE_NULL
-               ? json_null()
-               : json_loads(sql_column_text(row, column), JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL);
+    if (sqlite3_column_type(row, column) == SQLITE_NULL)
+        return json_null();
+    const char *text = sql_column_text(row, column);
+    const size_t size = (size_t)sqlite3_column_bytes(row, column);
+    return size < WORTH_CLAIMING || claim_room(size + memory_to_parse(text, size), NULL)
+               ? json_loadb(text, size, JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL)
+               : NULL;
 }
 
 json_t *sql_page(sql_transaction *transaction, sqlite3_stmt *rows, size_t limit, const char *name,
@@ -318,6 +345,7 @@ json_t *sql_page(sql_transaction *transaction, sqlite3_stmt *rows, size_t limit,
     for (size_t count = 0; has_row && count < limit; count++) {
         cursor = sqlite3_column_int64(rows, 0);
         items = json_appended(items, item(rows));
+        transaction->failed |= !claim_memory(0, transaction->problem);
         has_row = sql_next(transaction, rows);
     }
     if (transaction->failed) {

@@ -20,6 +20,7 @@ void database_compact(sql_database *database);
 
 typedef enum transaction_kind {
     TRANSACTION_READ,
+    TRANSACTION_BULK,    /* reads much: it leaves half of the connections to the other kinds */
     TRANSACTION_GLANCE,  /* reads a row or two: through the writer's warm cache if that is idle */
     TRANSACTION_DURABLE, /* on the disk when it ends */
     TRANSACTION_LAZY     /* survives the process at once, a power cut after the next durable one */
@@ -72,6 +73,10 @@ sqlite3_stmt *sql_row(sql_transaction *transaction, const char *sql, const sql_v
 
 /* Runs a statement that returns no rows, and returns how many it changed. */
 int sql_run(sql_transaction *transaction, const char *sql, const sql_value *values);
+
+/* Copies part of a text or a blob, without the rest of it being loaded. */
+bool sql_read_part(sql_transaction *transaction, const char *table, const char *column, int64_t row,
+                   size_t offset, void *out, size_t size);
 
 /* A column as text ("" for NULL), as a JSON string, or parsed as JSON (both null for NULL). */
 const char *sql_column_text(sqlite3_stmt *row, int column);

@@ -57,21 +57,24 @@ void job_insert(sql_transaction *transaction, const job_ticket *ticket, const ch
         job_require(transaction, init_job, &source);
     sql_run(transaction,
             "INSERT INTO jobs (id, status, tensor, study, init_job, idempotency_key, body_digest,"
-            " memory, tensor_memory, created_at) VALUES (?, 'queued', ?, ?, ?, ?, ?, ?, ?, ?)",
-            SQL_VALUES(
-                sql_text(ticket->id), sql_text(ticket->tensor),
-                sql_text(ticket->study[0] ? ticket->study : NULL), sql_text(init_job),
-                sql_text(key->text), sql_integer(key->digest), sql_integer((int64_t)ticket->memory),
-                sql_integer((int64_t)ticket->tensor_memory), sql_integer(wall_milliseconds())));
+            " memory, tensor_memory, work, created_at)"
+            " VALUES (?, 'queued', ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            SQL_VALUES(sql_text(ticket->id), sql_text(ticket->tensor),
+                       sql_text(ticket->study[0] ? ticket->study : NULL), sql_text(init_job),
+                       sql_text(key->text), sql_integer(key->digest),
+                       sql_integer((int64_t)ticket->memory),
+                       sql_integer((int64_t)ticket->tensor_memory),
+                       sql_integer((int64_t)ticket->work), sql_integer(wall_milliseconds())));
     sql_run(transaction, "INSERT INTO requests VALUES (last_insert_rowid(), ?)",
             SQL_VALUES(sql_text(request)));
 }
 
 /* ---- Describing ---- */
 
+#define BRIEF_REQUEST "coalesce((SELECT brief FROM briefs WHERE of_job = job), request)"
 #define SELECT_JOBS(index)                                                                         \
-    "SELECT number, id, status, study, created_at, started_at, finished_at, request, progress,"    \
-    " result, error FROM jobs " index " CROSS JOIN requests ON job = number "
+    "SELECT number, id, status, study, created_at, started_at, finished_at, " BRIEF_REQUEST ","    \
+    " progress, result, error FROM jobs " index " CROSS JOIN requests ON job = number "
 #define AND_STATUS " AND (?3 IS NULL OR status = ?3)"
 #define AND_TENSOR " AND (?4 IS NULL OR tensor = ?4)"
 #define PAGE " AND number < ?1 ORDER BY number DESC LIMIT ?2"
@@ -100,7 +103,7 @@ json_t *job_describe(sql_transaction *transaction, const char *id) {
 }
 
 json_t *job_stored_request(sql_transaction *transaction, const job_state *state) {
-    sqlite3_stmt *row = sql_row(transaction, "SELECT request FROM requests WHERE job = ?",
+    sqlite3_stmt *row = sql_row(transaction, "SELECT " BRIEF_REQUEST " FROM requests WHERE job = ?",
                                 SQL_VALUES(sql_integer(state->number)));
     json_t *request = row ? sql_column_json(row, 0) : NULL;
     if (!request)
@@ -187,13 +190,14 @@ void job_visit_unfinished(sql_transaction *transaction,
                           bool (*visit)(void *context, const job_ticket *ticket), void *context) {
     sqlite3_stmt *rows = sql_query(transaction,
                                    "SELECT id, tensor, study, memory, tensor_memory,"
-                                   " crashes + (status = 'running') FROM jobs"
+                                   " crashes + (status = 'running'), work FROM jobs"
                                    " WHERE status IN ('queued', 'running') ORDER BY number",
                                    NULL);
     while (sql_next(transaction, rows)) {
         job_ticket ticket = {.memory = (size_t)sqlite3_column_int64(rows, 3),
                              .tensor_memory = (size_t)sqlite3_column_int64(rows, 4),
-                             .crashes = (size_t)sqlite3_column_int64(rows, 5)};
+                             .crashes = (size_t)sqlite3_column_int64(rows, 5),
+                             .work = (size_t)sqlite3_column_int64(rows, 6)};
         copy_id(ticket.id, rows, 0);
         copy_id(ticket.tensor, rows, 1);
         copy_id(ticket.study, rows, 2);

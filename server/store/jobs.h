@@ -26,6 +26,7 @@ typedef struct job_ticket {
     size_t memory;        /* that the fit takes beyond the tensor */
     size_t tensor_memory; /* counted once for the jobs that share the tensor */
     size_t crashes;       /* of the service while the job ran, since its last checkpoint */
+    size_t work;          /* of an iteration, if the job may be over in a moment; otherwise 0 */
 } job_ticket;
 
 /* `init_job` may be NULL. Fails if that job or the tensor has gone in the meantime. */
@@ -41,7 +42,7 @@ typedef struct job_state {
 
 bool job_require(sql_transaction *transaction, const char *id, job_state *state);
 
-/* The job as the API shows it, and its "request" alone. */
+/* The job as the API shows it, and its "request" alone. Both are brief: see requests.h. */
 json_t *job_describe(sql_transaction *transaction, const char *id);
 json_t *job_stored_request(sql_transaction *transaction, const job_state *state);
 

@@ -1,11 +1,20 @@
 #include "server/store/models.h"
 
+#include "server/memory/claim.h"
+
 #include <string.h>
 
-enum { PIECE_ENTRIES = 1 << 20 };
+enum { PIECE_ENTRIES = 1 << 17 };
 
 static size_t factor_entries(const polyad_model *model, int mode) {
     return model->shape[mode] * model->rank * (model->is_complex ? 2 : 1);
+}
+
+size_t model_bytes(int order, const size_t *shape, size_t rank, bool is_complex) {
+    size_t rows = 0;
+    for (int mode = 0; mode < order; mode++)
+        rows += shape[mode];
+    return rows * rank * (is_complex ? 2 : 1) * sizeof(double);
 }
 
 void model_save(sql_transaction *transaction, const job_state *job, const polyad_model *model,
@@ -50,12 +59,19 @@ static bool load_factor(sql_transaction *transaction, const job_state *job, poly
                         int mode) {
     const size_t size = factor_entries(model, mode) * sizeof(double);
     sqlite3_stmt *rows = sql_query(
-        transaction, "SELECT entries FROM factors WHERE job = ? AND mode = ? ORDER BY first",
+        transaction,
+        "SELECT rowid, length(entries) FROM factors WHERE job = ? AND mode = ? ORDER BY first",
         SQL_VALUES(sql_integer(job->number), sql_integer(mode)));
     size_t done = 0;
-    while (sql_next(transaction, rows))
-        done += copy_blob(rows, 0, (char *)model->factors[mode] + done, size - done);
-    return done == size || damaged(transaction);
+    while (sql_next(transaction, rows)) {
+        const size_t piece = (size_t)sqlite3_column_int64(rows, 1);
+        if (piece > size - done)
+            return damaged(transaction);
+        sql_read_part(transaction, "factors", "entries", sqlite3_column_int64(rows, 0), 0,
+                      (char *)model->factors[mode] + done, piece);
+        done += piece;
+    }
+    return (done == size && !transaction->failed) || damaged(transaction);
 }
 
 bool model_load(sql_transaction *transaction, const job_state *job, polyad_model *model,
@@ -73,8 +89,9 @@ bool model_load(sql_transaction *transaction, const job_state *job, polyad_model
     for (int mode = 0; mode < POLYAD_MAX_ORDER; mode++)
         shape[mode] = (size_t)lengths[mode];
     const size_t rank = (size_t)sqlite3_column_int64(row, 1);
-    if (polyad_model_create(model, order, shape, rank, sqlite3_column_int(row, 2), NULL) !=
-        POLYAD_OK)
+    const bool is_complex = sqlite3_column_int(row, 2);
+    if (!claim_memory(model_bytes(order, shape, rank, is_complex), NULL) ||
+        polyad_model_create(model, order, shape, rank, is_complex, NULL) != POLYAD_OK)
         return transaction_no_memory(transaction);
     *age = (model_age){(size_t)sqlite3_column_int64(row, 3), sqlite3_column_double(row, 4)};
     bool ok = copy_blob(row, 5, model->weights, rank * sizeof(double)) == rank * sizeof(double) ||
@@ -88,7 +105,7 @@ bool model_of_job(data_store *store, const char *id, job_state *job, polyad_mode
                   api_problem *problem) {
     *model = (polyad_model){0};
     model_age age;
-    sql_transaction transaction = transaction_begin(store->database, TRANSACTION_READ, problem);
+    sql_transaction transaction = transaction_begin(store->database, TRANSACTION_BULK, problem);
     if (job_require(&transaction, id, job) && !job_status_is_final(job->status))
         transaction_refuse(&transaction, PROBLEM_CONFLICT,
                            "%s is still %s, so it has no model yet. GET /v1/jobs/%s?wait=60 "

@@ -10,10 +10,13 @@ typedef struct model_age {
     double seconds;
 } model_age;
 
+size_t model_bytes(int order, const size_t *shape, size_t rank, bool is_complex);
+
 void model_save(sql_transaction *transaction, const job_state *job, const polyad_model *model,
                 model_age age);
 
-/* False if the job has none, or after a failure. Destroy the model in either case. */
+/* False if the job has none, or after a failure. Destroy the model in either case. It is added to
+ * the claim of a request. */
 bool model_load(sql_transaction *transaction, const job_state *job, polyad_model *model,
                 model_age *age);
 

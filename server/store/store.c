@@ -234,6 +234,7 @@ data_store *store_open(const char *path, api_problem *problem) {
     store->doomed = json_array();
     pthread_mutex_init(&store->mutex, NULL);
     pthread_mutex_init(&store->reserve_mutex, NULL);
+    pthread_cond_init(&store->needs_sweeping, NULL);
     if (open_folders(store, path, problem) && open_database(store, problem)) {
         store_tidy(store);
         return store;

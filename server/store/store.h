@@ -26,6 +26,8 @@ typedef struct data_store {
     pthread_mutex_t reserve_mutex; /* held while the reserve is lent */
     json_t *doomed;                /* the names of files to remove once no backup is reading */
     struct open_tensor *open_tensors;
+    pthread_cond_t needs_sweeping;
+    bool stops_sweeping;
 } data_store;
 
 /* Refuses a directory that another process is serving, or that a newer version wrote. */

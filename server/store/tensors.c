@@ -3,6 +3,7 @@
 #include "api/json.h"
 #include "api/prepare/fluorescence.h"
 #include "server/files.h"
+#include "server/memory/claim.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -11,6 +12,11 @@
 #include <unistd.h>
 
 enum { DATABASE_BYTES = 128 << 10, POPULATE_BYTES = 16 << 20 };
+
+/* Whoever stores or opens a tensor goes on to parse its labels. */
+static bool claim_metadata(const stored_tensor *stored, api_problem *problem) {
+    return claim_room(memory_to_parse(stored->metadata, stored->metadata_size), problem);
+}
 
 /* ---- Arriving ---- */
 
@@ -57,6 +63,8 @@ static bool write_columns(new_tensor *tensor, json_t *description) {
 bool new_tensor_seal(new_tensor *tensor, const data_store *store, api_problem *problem) {
     if (tensor->imported.size == 0)
         return true;
+    if (!claim_metadata(&tensor->imported.stored, problem))
+        return false;
     json_t *description = stored_describe(&tensor->imported.stored);
     const bool is_described = description && write_columns(tensor, description);
     json_decref(description);
@@ -232,6 +240,8 @@ static open_tensor *map_shared(data_store *store, open_tensor *fresh, api_proble
     }
     if (tensor)
         tensor->users++;
+    if (tensor && tensor->size >= TENSOR_SWEPT_FROM && tensor->jobs == 0)
+        pthread_cond_signal(&store->needs_sweeping);
     pthread_mutex_unlock(&store->mutex);
     if (!tensor && access(path, F_OK) != 0)
         problem_set(problem, PROBLEM_NOT_FOUND, NULL,
@@ -242,7 +252,7 @@ static open_tensor *map_shared(data_store *store, open_tensor *fresh, api_proble
     return tensor;
 }
 
-open_tensor *tensor_open(data_store *store, const char *id, api_problem *problem) {
+static open_tensor *find_and_open(data_store *store, const char *id, api_problem *problem) {
     open_tensor *tensor = calloc(1, sizeof *tensor);
     if (!tensor) {
         problem_no_memory(problem);
@@ -260,6 +270,22 @@ open_tensor *tensor_open(data_store *store, const char *id, api_problem *problem
         return in_file ? map_shared(store, tensor, problem) : tensor;
     tensor_free(tensor);
     return NULL;
+}
+
+open_tensor *tensor_open(data_store *store, const char *id, api_problem *problem) {
+    open_tensor *tensor = find_and_open(store, id, problem);
+    if (!tensor || claim_metadata(&tensor->stored, problem))
+        return tensor;
+    tensor_close(store, tensor);
+    return NULL;
+}
+
+void tensor_count_job(data_store *store, open_tensor *tensor, bool is_running) {
+    pthread_mutex_lock(&store->mutex);
+    tensor->jobs = is_running ? tensor->jobs + 1 : tensor->jobs - 1;
+    if (tensor->jobs == 0 && tensor->users > 1)
+        pthread_cond_signal(&store->needs_sweeping);
+    pthread_mutex_unlock(&store->mutex);
 }
 
 void tensor_close(data_store *store, open_tensor *tensor) {

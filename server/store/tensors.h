@@ -54,13 +54,18 @@ typedef struct open_tensor {
 
     /* The rest belongs to the store. */
     void *bytes;
-    size_t users;
+    size_t users, jobs;
     struct open_tensor *next;
 } open_tensor;
 
 /* Not inside a transaction. The values stay valid until closed, even if the tensor is deleted. */
 open_tensor *tensor_open(data_store *store, const char *id, api_problem *problem);
 void tensor_close(data_store *store, open_tensor *tensor); /* accepts NULL */
+
+/* A job, whose estimate counts the tensor, says so while it runs. Without one, the pages of a
+ * tensor from this size on are given back as they are read: see pages.h. */
+enum { TENSOR_SWEPT_FROM = 1 << 20 };
+void tensor_count_job(data_store *store, open_tensor *tensor, bool is_running);
 
 /* Brings the values into memory, so that a fit takes no page faults; or as many as it can before
  * `cancelled` says so. */

@@ -4,6 +4,7 @@
 
 #include "api/json.h"
 #include "api/result.h"
+#include "server/memory/claim.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -146,9 +147,10 @@ static json_t *stored_point_json(const job_trace *trace, const trace_point *stor
 
 json_t *trace_json(const job_trace *trace, int64_t after) {
     json_t *points = json_array();
-    for (size_t i = 0; i < trace->count; i++)
+    for (size_t i = 0; points && i < trace->count; i++)
         if ((int64_t)iteration_of(&trace->points[i]) > after)
-            points = json_appended(points, stored_point_json(trace, &trace->points[i]));
+            points = json_appended(
+                points, claim_memory(0, NULL) ? stored_point_json(trace, &trace->points[i]) : NULL);
     return points;
 }
 

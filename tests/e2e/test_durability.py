@@ -34,7 +34,7 @@ def refusal(service):
 
 
 def test_kill_loses_nothing(launch):
-    service = launch("--workers", 1)
+    service = launch("--workers", 1, "--small-job", 0)
     finished = service.fit(SMALL, 2)
     factors = service.get(job_path(finished, "/factors")).content
     blocker = service.until_running(service.submit_endless())
@@ -96,7 +96,7 @@ def test_sigterm_answers_waiting_clients(launch):
 
 
 def test_job_that_keeps_crashing_is_failed(launch):
-    service = launch("--max-crashes", 2, "--workers", 1, "--checkpoint-interval", "1h")
+    service = launch("--max-crashes", 2, "--workers", 1, "--small-job", 0, "--checkpoint-interval", "1h")
     job, innocent = service.submit_endless(), service.submit(SMALL, 2)
     for _ in range(2):
         service.until_running(job)
@@ -117,7 +117,7 @@ def test_cancel_survives_a_crash(launch):
 
 
 def test_full_disk_gives_507_and_clears(launch):
-    service = launch("--workers", 1, "--log-level", "error")
+    service = launch("--workers", 1, "--small-job", 0, "--log-level", "error")
     kept = service.upload(LARGE)
     job = service.submit_endless(stop={"tolerance": 0, "max_iterations": 10**12, "max_seconds": 1})
     usual = resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE)
@@ -136,7 +136,7 @@ def test_full_disk_gives_507_and_clears(launch):
 
 
 def test_cancelling_and_deleting_work_on_a_full_file_system(launch):
-    service = launch("--workers", 1, start=False)
+    service = launch("--workers", 1, "--small-job", 0, start=False)
     service.data.mkdir()
     mount = 'mount -t tmpfs -o size=12m polyad "$0" && exec "$@"'
     service.launcher = ["unshare", "--mount", "sh", "-c", mount, service.data]

@@ -74,7 +74,7 @@ def test_studies_and_diagnostics_are_fully_described(strict):
 def test_every_described_route_exists(service):
     for template, operations in DESCRIPTION["paths"].items():
         path = template.replace("{", "").replace("}", "")
-        allowed = service.request("PATCH", path, 405).headers["Allow"].split(", ")
+        allowed = service.request("PUT", path, 405).headers["Allow"].split(", ")
         assert set(allowed) - {"HEAD"} == {method.upper() for method in operations}, template
 
 
@@ -207,7 +207,7 @@ def test_idempotency_key(launch):
 
 
 def test_cancel_and_delete(launch):
-    service = launch("--workers", 1)
+    service = launch("--workers", 1, "--small-job", 0)
     data = planted((20, 20, 20), 40, noise=0.1)
     tensor = service.upload(data)
     running, queued = service.submit_endless(tensor), service.submit_endless(tensor)
@@ -230,7 +230,7 @@ def test_cancel_and_delete(launch):
 
 
 def test_start_from_another_job(launch):
-    service = launch("--workers", 1)
+    service = launch("--workers", 1, "--small-job", 0)
     tensor = service.upload(planted((8, 9, 7), 3, noise=0.1))
     source = service.fit(tensor, 3)
     blocker = service.submit_endless()

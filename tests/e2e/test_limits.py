@@ -42,7 +42,7 @@ def test_limits_on_requests(launch):
 
 
 def test_queue_length(launch):
-    service = launch("--workers", 1, "--max-queue", 2)
+    service = launch("--workers", 1, "--small-job", 0, "--max-queue", 2)
     service.until_running(service.submit_endless())
     queued = [service.submit(SMALL, 1) for _ in range(2)]
     assert "--max-queue" in service.submit(SMALL, 1, 429)["detail"]

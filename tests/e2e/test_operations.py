@@ -86,7 +86,7 @@ def test_log_ties_a_job_to_its_request(launch):
 
 
 def test_metrics(launch):
-    service = launch("--workers", 1)
+    service = launch("--workers", 1, "--small-job", 0)
     service.fit(SMALL, 1)
     service.until_running(service.submit_endless())
     service.submit(SMALL, 1)

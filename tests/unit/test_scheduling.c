@@ -13,13 +13,17 @@
 
 static const service_config CONFIG = {.workers = 3, .threads = 8, .memory = 1000, .max_queue = 8};
 
+static memory_budget *budget;
+
 static int make_queue(void **state) {
-    *state = queue_create(&CONFIG);
+    budget = budget_create(CONFIG.memory);
+    *state = budget ? queue_create(&CONFIG, budget) : NULL;
     return *state == NULL;
 }
 
 static int destroy_queue(void **state) {
     queue_destroy(*state);
+    budget_destroy(budget);
     return 0;
 }
 
@@ -104,6 +108,53 @@ static void suspects_of_a_crash_run_one_at_a_time(void **state) {
     take(*state, "b");
 }
 
+static queued_job *take_small(job_queue *queue, const char *id) {
+    queued_job *job = queue_take_small(queue);
+    assert_string_equal(job->ticket.id, id);
+    assert_true(job->is_on_trial);
+    return job;
+}
+
+static void add_old(job_queue *queue, job_ticket ticket, double age) {
+    queued_job *job = queue_reserve(queue, &ticket, false, &(api_problem){0});
+    job->queued_at -= age;
+    queue_publish(queue, job);
+}
+
+static void the_smallest_is_tried_and_keeps_its_place_if_it_is_long(void **state) {
+    add_old(*state, (job_ticket){.id = "large"}, 40);
+    add_old(*state, (job_ticket){.id = "small", .work = 500}, 30);
+    add_old(*state, (job_ticket){.id = "tiny", .work = 5}, 20);
+    add_old(*state, (job_ticket){.id = "last"}, 10);
+    queued_job *tiny = take_small(*state, "tiny");
+    assert_true(tiny->has_rival);
+    queue_put_back(*state, tiny);
+    queued_job *small = take_small(*state, "small");
+    assert_false(small->has_rival);
+    queue_remove(*state, small);
+    take(*state, "large");
+    assert_false(take(*state, "tiny")->is_on_trial);
+}
+
+static void a_tiny_job_runs_beside_one_that_has_the_whole_budget(void **state) {
+    add(*state, (job_ticket){.id = "whole", .memory = 1000});
+    add_old(*state, (job_ticket){.id = "hungry", .work = 1, .memory = BUDGET_SMALL + 1}, 10);
+    add_old(*state, (job_ticket){.id = "tiny", .work = 5, .memory = 500}, 10);
+    take(*state, "whole");
+    take_small(*state, "tiny");
+}
+
+static void jobs_and_requests_count_against_each_other(void **state) {
+    assert_true(budget_take(budget, BUDGET_ALLOWANCE + 500, BUDGET_LARGE));
+    add(*state, (job_ticket){.id = "large", .memory = 600});
+    add(*state, (job_ticket){.id = "fits", .memory = 400});
+    take(*state, "fits");
+    assert_false(budget_take(budget, 101, BUDGET_LARGE));
+    assert_true(budget_take(budget, 101, BUDGET_AS_SMALL));
+    budget_give(budget, 601);
+    take(*state, "large");
+}
+
 static json_int_t iteration_at(const json_t *points, size_t index) {
     return json_integer_value(json_object_get(json_array_get(points, index), "iteration"));
 }
@@ -149,7 +200,8 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
 
 static void check_limits(const char *root, const char *memberships, size_t cores, size_t memory) {
     char *text = strdup(memberships);
-    const machine_limits limits = machine_within_cgroups((machine_limits){16, 9000}, root, text);
+    const machine_limits limits =
+        machine_within_cgroups((machine_limits){16, 9000, 500}, root, text);
     free(text);
     assert_int_equal(limits.cores, cores);
     assert_int_equal(limits.memory, memory);
@@ -170,6 +222,12 @@ static void limits_follow_the_tightest_cgroup(void **state) {
     check_limits(root, "0::/a\n", 16, 4096);
     check_limits(root, "0::/half\n", 1, 9000);
 
+    put_file(root, "a", "pids.max", "64\n");
+    put_file(root, "a/b", "pids.max", "max\n");
+    assert_int_equal(
+        machine_within_cgroups((machine_limits){16, 9000, 500}, root, (char[]){"0::/a/b"}).tasks,
+        64);
+
     put_file(root, "cpu,cpuacct", "cpu.cfs_quota_us", "300000\n");
     put_file(root, "cpu,cpuacct", "cpu.cfs_period_us", "100000\n");
     put_file(root, "memory", "memory.limit_in_bytes", "2048\n");
@@ -187,6 +245,9 @@ int main(void) {
         QUEUE_TEST(a_shared_tensor_counts_once),
         QUEUE_TEST(a_study_takes_turns_and_leaves_a_worker),
         QUEUE_TEST(suspects_of_a_crash_run_one_at_a_time),
+        QUEUE_TEST(the_smallest_is_tried_and_keeps_its_place_if_it_is_long),
+        QUEUE_TEST(a_tiny_job_runs_beside_one_that_has_the_whole_budget),
+        QUEUE_TEST(jobs_and_requests_count_against_each_other),
         cmocka_unit_test(a_trace_stays_bounded_and_even),
         cmocka_unit_test(limits_follow_the_tightest_cgroup),
     };
