@@ -18,7 +18,7 @@ static bool ask_for_emission(const step_stage *stage) {
     json_t *choices = json_array();
     for (int mode = 0; mode < stage->input.order; mode++)
         if (mode_has_wavelengths(modes, mode))
-            choices = json_appended(choices, json_integer(mode));
+            choices = json_appended(choices, json_sprintf("%d", mode));
     if (json_array_size(choices) < 2) {
         json_decref(choices);
         return stage_refuse(stage,

@@ -25,6 +25,9 @@ static int mode_named(const tensor_frame *frame, const char *name) {
             count++;
         }
     }
+    for (int mode = 0; count == 0 && mode < frame->order; mode++)
+        if (strcmp(label_key_at(NULL, (size_t)mode, &(short_text){0}), name) == 0)
+            return mode;
     if (count == 0 && strcmp(name, "sample") == 0)
         return modes_sample(frame->modes);
     return count == 1 ? found : -1;

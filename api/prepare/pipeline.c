@@ -167,8 +167,10 @@ const stored_tensor *host_open(const prepare_host *host, const fields *from, con
         return NULL;
     }
     const stored_tensor *tensor = host->open(host->context, id, from->problem);
-    if (!tensor && from->problem->status < PROBLEM_INTERNAL)
-        field_refuse(from, name, "%s", from->problem->detail);
+    if (!tensor && from->problem->status < PROBLEM_INTERNAL) {
+        json_object_clear(from->problem->extra); /* no option of this request would help */
+        field_refuse(from, name, "%s: %s", name, from->problem->detail);
+    }
     return tensor;
 }
 

@@ -129,3 +129,11 @@ class Lab:
         blanks = (gain * self.blanks)[self.blank_of]
         per_sample = (self.dilution / raman_areas(blanks))[:, None, None]
         return (gain * self.samples - blanks) * self.inner_filter() * per_sample
+
+
+def zipped(folder):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for path in sorted(folder.rglob("*")):
+            archive.write(path, path.relative_to(folder.parent))
+    return buffer.getvalue()

@@ -1,5 +1,6 @@
 """`polyad fit`, as it is used from a shell."""
 
+import csv
 import json
 import os
 import pty
@@ -8,7 +9,9 @@ import subprocess
 
 import numpy as np
 import pytest
+import scipy.io
 from harness import PATIENCE, PROGRAM, environment, planted, reconstruct, run_program
+from preparing import labelled
 
 TENSOR = planted((9, 8, 7), 3, noise=0.01)
 
@@ -78,6 +81,53 @@ def test_new_samples_are_scored_against_a_saved_model(file, tmp_path):
     assert error_of(out, TENSOR[:4]) < 0.012
 
 
+def resaved_mat(path):
+    arrays = {name: array for name, array in scipy.io.loadmat(path).items() if name[0] != "_"}
+    scipy.io.savemat(path, arrays, do_compression=True)
+
+
+def resaved_csv(path):
+    """As a German spreadsheet saves it, after its rows were sorted."""
+    with open(path, newline="", encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    with open(path, "w", newline="", encoding="utf-8-sig") as file:
+        rows = [[cell.replace(".", ",") for cell in row] for row in reversed(rows)]
+        csv.writer(file, delimiter=";").writerows([header, *rows])
+
+
+@pytest.mark.parametrize(
+    "name, resave",
+    [("m.json", None), ("m.npz", None), ("m.mat", None), ("m.csv", None)]
+    + [("m.mat", resaved_mat), ("m.csv", resaved_csv)],
+)
+def test_init_reads_every_format_and_goes_by_its_labels(tmp_path, name, resave):
+    names = np.array(['a "b"; c', "=1+1", "é, 河", "-x", "line\nbreak", "f", "g", "h"])
+    steps = 0.5 + np.arange(7)
+    for stem, turn in (("old", 1), ("new", -1)):
+        tensor = labelled(TENSOR[:, ::turn, ::turn], None, names[::turn], steps[::turn])
+        (tmp_path / stem).write_text(json.dumps(tensor, default=np.ndarray.tolist))
+    fit(tmp_path / "old", "--rank", 3, "--out", tmp_path / name, "--out", tmp_path / "old.json")
+    if resave:
+        resave(tmp_path / name)
+    fit(tmp_path / "new", "--init", tmp_path / name, "--fixed=1,2", "--out", tmp_path / "new.json")
+    old, new = (json.loads((tmp_path / f"{stem}.json").read_text()) for stem in ("old", "new"))
+    assert new["weights"] == pytest.approx(old["weights"])
+    assert new["factors"][1:] == [factor[::-1] for factor in old["factors"][1:]]
+
+
+@pytest.mark.parametrize("extension", ["json", "npz", "mat", "csv"])
+def test_init_reads_a_complex_model_and_refuses_half_of_one(tmp_path, extension):
+    np.save(tmp_path / "data.npy", TENSOR + 1j * TENSOR[::-1])
+    data, model = tmp_path / "data.npy", tmp_path / f"model.{extension}"
+    first = fit(data, "--rank", 2, "--unconstrained", "--max-iterations", 9, "--out", model)
+    fit(data, "--init", model, "--unconstrained", "--max-iterations", 1, "--trace", tmp_path / "t")
+    start = json.loads((tmp_path / "t").read_text().splitlines()[0])
+    assert start["relative_error"] == pytest.approx(first["result"]["relative_error"], rel=1e-9)
+    model.write_bytes(model.read_bytes()[: model.stat().st_size // 2])
+    done = run_program("fit", data, "--init", model, "--unconstrained")
+    assert done.returncode == 2 and "not a model" in done.stderr
+
+
 def test_the_plain_report_has_the_figures(file):
     done = run_program("fit", file, "--rank", 3, "--starts", 3, "--diagnostics")
     assert (done.returncode, done.stderr) == (0, "")
@@ -102,6 +152,8 @@ def test_the_plain_report_has_the_figures(file):
         ("--rank 3 --fixed 1", "init"),
         ("--rank 3 --option oops", "NAME=VALUE"),
         ("--rank 3 --solver hals --option oops=1", "oops"),
+        ("--rank 3 --step centre", '"mode" is required'),
+        ("--rank 3 --recipe fluorescense", "Did you mean"),
         ("--rank 3 --request tensor.npy", "not JSON"),
     ],
 )

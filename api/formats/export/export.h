@@ -30,6 +30,10 @@ bool npy_content_named(const char *name, npy_content *content, api_problem *prob
 /* A .npy file that is computed as it is read, so it takes no memory. */
 typedef struct npy_stream {
     uint64_t size; /* of the whole file */
+    /* May be set once it is open: changes the data's cells and the model's before they meet. */
+    void (*convert)(void *context, size_t first, size_t count, double *cells);
+    void *context;
+
     const polyad_tensor *tensor;
     const polyad_model *model;
     npy_content content;

@@ -78,16 +78,22 @@ static void read_data(const polyad_tensor *tensor, size_t first, size_t count, d
         out[cell_of_entry(tensor, entry) - first] = ((const double *)tensor->values)[entry];
 }
 
-static void compute(const npy_stream *stream, size_t first, size_t count, double *out) {
-    if (stream->content == NPY_MODEL) {
+static void read_cells(const npy_stream *stream, bool of_model, size_t first, size_t count,
+                       double *out) {
+    if (of_model)
         polyad_model_evaluate(stream->model, first, count, out);
-        return;
-    }
-    read_data(stream->tensor, first, count, out);
-    if (stream->content == NPY_DATA)
+    else
+        read_data(stream->tensor, first, count, out);
+    if (stream->convert)
+        stream->convert(stream->context, first, count, out);
+}
+
+static void compute(const npy_stream *stream, size_t first, size_t count, double *out) {
+    read_cells(stream, stream->content == NPY_MODEL, first, count, out);
+    if (stream->content == NPY_MODEL || stream->content == NPY_DATA)
         return;
     double model[2 * BLOCK_CELLS];
-    polyad_model_evaluate(stream->model, first, count, model);
+    read_cells(stream, true, first, count, model);
     for (size_t i = 0; i < (stream->is_complex ? 2 * count : count); i++)
         out[i] = stream->content == NPY_RESIDUAL ? out[i] - model[i]
                  : isnan(out[i])                 ? model[i]

@@ -1,4 +1,4 @@
-/* Makes up for the light that a sample absorbs on its way in and out (Parker and Barnes 1957):
+/* Makes up for the light that a sample absorbs on its way in and out:
  * multiplies by 10^((A(excitation) + A(emission)) / (2 path_length)). */
 #include "api/prepare/companions.h"
 #include "api/prepare/curve.h"
@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-/* Per centimetre. Past it the formula is off by over 5% (Kothawala et al. 2013). */
+/* Per centimetre. Past it the formula no longer holds. */
 static const double MOST_ABSORBANCE = 1.5;
 
 typedef struct filtering {

@@ -1,5 +1,5 @@
 /* Divides each sample by the area of the water Raman peak in its blank (Lawaetz and Stedmon 2009).
- * The defaults are staRdom's. */
+ * The defaults are those of eemR and staRdom. */
 #include "api/json.h"
 #include "api/prepare/companions.h"
 #include "api/prepare/curve.h"
