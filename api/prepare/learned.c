@@ -21,8 +21,8 @@ static bool create(step_stage *stage, const char *name, unsigned modes, learned_
                             "%s would keep far more %s than this sparse tensor has entries, and so "
                             "be as large as a dense one.",
                             stage->type->name, name);
-    *array =
-        (learned_array){name, modes, *frame, count, stage_allocate(stage, count, sizeof(double))};
+    *array = (learned_array){name, modes, *frame, count,
+                             .values = stage_allocate(stage, count, sizeof(double))};
     return array->values;
 }
 
@@ -124,12 +124,10 @@ static bool view_recorded(const step_stage *stage, const char *name, size_t coun
 }
 
 bool learned_recall(step_stage *stage, const char *name, unsigned modes, learned_array *array) {
-    polyad_tensor view;
-    if (!create(stage, name, modes, array) || !view_recorded(stage, name, array->count, &view))
-        return false;
-    for (size_t i = 0; i < array->count; pipeline_pause(stage->pipeline, ++i))
-        polyad_tensor_read(&view, i, 1, &array->values[i]);
-    return true;
+    const tensor_frame *frame = &stage->input;
+    *array = (learned_array){name, modes, *frame,
+                             .count = cells_across(frame->order, frame->shape, modes)};
+    return view_recorded(stage, name, array->count, &array->recalled);
 }
 
 /* Where each index of a mode was when the values were learned, and how long the mode was. */
@@ -208,11 +206,19 @@ bool learned_obtain(step_stage *stage, const char *name, unsigned modes, learned
            record(stage, array);
 }
 
+double learned_at(const learned_array *array, size_t position) {
+    if (array->values)
+        return array->values[position];
+    double value;
+    polyad_tensor_read(&array->recalled, position, 1, &value);
+    return value;
+}
+
 void learned_add(const learned_array *array, double sign, cell_block *block) {
     size_t positions[BLOCK_CELLS];
     block_positions(block, array->frame.shape, array->modes, positions);
     for (size_t cell = 0; cell < block->count; cell++)
-        block->values[cell] += sign * array->values[positions[cell]];
+        block->values[cell] += sign * learned_at(array, positions[cell]);
 }
 
 /* ---- Means ---- */

@@ -19,7 +19,8 @@ typedef struct learned_array {
     unsigned modes;     /* the set that it spans */
     tensor_frame frame; /* borrowed */
     size_t count;
-    double *values; /* in the order of block_positions */
+    double *values;         /* in the order of block_positions; NULL once recalled */
+    polyad_tensor recalled; /* the same, where they are kept */
 } learned_array;
 
 /* Allocates it in the stage's input frame, and fills it in by `learn`, or from the record if that
@@ -27,8 +28,10 @@ typedef struct learned_array {
 bool learned_obtain(step_stage *stage, const char *name, unsigned modes, learned_array *array,
                     bool (*learn)(step_stage *stage, learned_array *array));
 
-/* For undoing a step: reads the values as they were recorded. */
+/* For undoing a step: views the values as they were recorded. */
 bool learned_recall(step_stage *stage, const char *name, unsigned modes, learned_array *array);
+
+double learned_at(const learned_array *array, size_t position);
 
 /* Adds to each cell the value that belongs to it, times `sign`. */
 void learned_add(const learned_array *array, double sign, cell_block *block);

@@ -89,8 +89,8 @@ static json_t *read_labels(const fields *record, const char *name) {
 }
 
 /* The value to record. Kinds that only one step has are checked by that step. */
-static json_t *read_option(const step_option *option, const fields *record,
-                           const tensor_frame *frame) {
+static json_t *read_value(const step_option *option, const fields *record,
+                          const tensor_frame *frame) {
     const char *name = option->name;
     json_t *given = field_value(record, name);
     int index = 0;
@@ -143,7 +143,7 @@ bool step_options_read(const step_option *options, const fields *record,
         if (!is_given && option->is_required)
             return field_refuse(record, option->name, "\"%s\" is required. %s", option->name,
                                 option->summary);
-        json_t *value = is_given ? read_option(option, record, frame) : fallback_of(option);
+        json_t *value = is_given ? read_value(option, record, frame) : fallback_of(option);
         if (json_is_null(value))
             json_object_del(record->object, option->name);
         else if (json_object_set_new(record->object, option->name, value) != 0)

@@ -192,9 +192,14 @@ typedef struct storing {
 /* The writer asks between its blocks, which is also the time to let go of what it has read. */
 static bool poll(void *context) {
     storing *s = context;
-    const prepare_host *host = &s->pipeline->host;
+    const import_request *where = s->pipeline->scratch.where;
     pipeline_pause(s->pipeline, ++s->polls % 8);
-    return host->cancelled && host->cancelled(host->context);
+    return where->is_cancelled && where->is_cancelled(where->context);
+}
+
+static bool reserve(void *context, uint64_t bytes) {
+    const import_request *where = ((const storing *)context)->pipeline->scratch.where;
+    return !where->reserve || where->reserve(where->context, bytes);
 }
 
 static import_result *next_companion(storing *s, const char *role) {
@@ -215,17 +220,15 @@ static bool read_learned(void *context, size_t first, size_t count, double *out,
     return true;
 }
 
-static bool add_companions(storing *s, const json_t *metadata) {
+static bool add_companions(storing *s) {
     step_pipeline *pipeline = s->pipeline;
-    const char *role;
-    json_t *about;
-    json_object_foreach(json_object_get(metadata, "companions"), role, about) {
+    stored_tensor view;
+    for (const char *role;
+         (role = stored_companion_at(pipeline->source, s->companion_count, &view));) {
         import_result *companion = next_companion(s, role);
         if (!companion)
             return false;
-        if (!stored_companion(pipeline->source, role, &companion->stored))
-            return problem_set(pipeline->problem, PROBLEM_INTERNAL, NULL,
-                               "The stored tensor is damaged.");
+        companion->stored = view;
     }
     import_request unnamed = s->where;
     unnamed.target = NULL;
@@ -242,8 +245,8 @@ static bool add_companions(storing *s, const json_t *metadata) {
     return true;
 }
 
-bool pipeline_store(step_pipeline *pipeline, const json_t *metadata, const import_request *where,
-                    import_result *result) {
+bool pipeline_store(step_pipeline *pipeline, const json_t *metadata, import_result *result) {
+    const import_request *where = pipeline->scratch.where;
     const polyad_tensor *source = &pipeline->source->tensor;
     const bool is_complex = source->element == POLYAD_COMPLEX128;
     dense_output dense = {.pipeline = pipeline, .parts = is_complex ? 2 : 1};
@@ -254,6 +257,7 @@ bool pipeline_store(step_pipeline *pipeline, const json_t *metadata, const impor
                   .memory_bytes = where->memory_bytes,
                   .limits = where->limits,
                   .is_cancelled = poll,
+                  .reserve = reserve,
                   .context = &s},
         .tensor = {.order = pipeline->frame.order,
                    .is_complex = is_complex,
@@ -266,7 +270,7 @@ bool pipeline_store(step_pipeline *pipeline, const json_t *metadata, const impor
     memcpy(s.tensor.shape, pipeline->frame.shape, sizeof s.tensor.shape);
     const bool ok = (s.tensor.sparse ? gather_entries(pipeline, &sparse)
                                      : !pipeline->is_reordered || deal(&dense)) &&
-                    add_companions(&s, metadata) &&
+                    add_companions(&s) &&
                     import_computed(&s.where, &s.tensor, result, pipeline->problem);
     for (size_t i = 0; i < s.companion_count; i++)
         import_result_destroy(&s.companions[i]);

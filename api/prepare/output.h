@@ -5,9 +5,8 @@
 #include "api/formats/import.h"
 #include "api/prepare/step.h"
 
-/* The result has the source's companions, and those that the stages learned. Of `where`, only the
- * target, memory_bytes and limits are read. */
-bool pipeline_store(step_pipeline *pipeline, const json_t *metadata, const import_request *where,
-                    import_result *result);
+/* The result has the source's companions, and those that the stages learned. It goes where the
+ * pipeline was created for. */
+bool pipeline_store(step_pipeline *pipeline, const json_t *metadata, import_result *result);
 
 #endif

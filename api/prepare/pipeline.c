@@ -17,14 +17,14 @@ static json_t *list_or_empty(const json_t *metadata, const char *name) {
     return json_is_array(list) ? json_copy(list) : json_array();
 }
 
-step_pipeline *pipeline_create(const stored_tensor *source, const char *folder, uint64_t limit,
-                               api_problem *problem) {
+step_pipeline *pipeline_create(const stored_tensor *source, const char *folder,
+                               const import_request *where, api_problem *problem) {
     const polyad_tensor *tensor = &source->tensor;
     json_t *metadata = stored_metadata(source);
     step_pipeline *pipeline = metadata ? calloc(1, sizeof *pipeline) : NULL;
     if (pipeline) {
         pipeline->source = source;
-        pipeline->scratch = (scratch_space){.folder = folder, .limit = limit};
+        pipeline->scratch = (scratch_space){.folder = folder, .where = where};
         pipeline->problem = problem;
         pipeline->frame.order = tensor->order;
         memcpy(pipeline->frame.shape, tensor->shape, sizeof tensor->shape);
@@ -108,12 +108,13 @@ void pipeline_pause(const step_pipeline *pipeline, size_t turn) {
 }
 
 bool pipeline_next(step_pipeline *pipeline, size_t *done) {
-    const prepare_host *host = &pipeline->host;
+    const import_request *where = pipeline->scratch.where;
     const size_t total = pipeline->end_cell - pipeline->first_cell;
     cell_block *block = &pipeline->block;
     for (block->count = 0; block->count == 0 && *done < total;) {
         pipeline_pause(pipeline, *done);
-        if (*done % CELLS_BETWEEN_PAUSES == 0 && host->cancelled && host->cancelled(host->context))
+        if (*done % CELLS_BETWEEN_PAUSES == 0 && where && where->is_cancelled &&
+            where->is_cancelled(where->context))
             return problem_set(pipeline->problem, PROBLEM_UNAVAILABLE, NULL,
                                "The preparation was stopped, and nothing was stored.");
         const size_t count = total - *done < BLOCK_CELLS ? total - *done : BLOCK_CELLS;

@@ -4,9 +4,10 @@
 
 #include "api/prepare/step.h"
 
-/* One with no stages, in the frame and with the history of `source`. It borrows `folder`. */
-step_pipeline *pipeline_create(const stored_tensor *source, const char *folder, uint64_t limit,
-                               api_problem *problem);
+/* One with no stages, in the frame and with the history of `source`. It borrows `folder` and
+ * `where`, which may be NULL, and through which it is granted memory and told to stop. */
+step_pipeline *pipeline_create(const stored_tensor *source, const char *folder,
+                               const import_request *where, api_problem *problem);
 void pipeline_destroy(step_pipeline *pipeline); /* accepts NULL */
 
 /* Starts the next stage, and takes over `record`. It counts once the caller has set its `run`. */

@@ -20,27 +20,6 @@ static const char *const FIELDS[] = {"steps",         "recipe",      "like", "di
 /* What the source's metadata says of the upload, and is not true of what is made from it. */
 static const char *const NOT_INHERITED[] = {"name", "variable", "files", "source", "earlier_steps"};
 
-enum {
-    WORKING_BYTES = 48 << 20, /* the scratch space, and the pages touched between two pauses */
-    PARSED_PER_BYTE = 24,     /* of metadata, in all its copies */
-    BYTES_PER_INDEX = 400,    /* for a label or a divisor that a step may add */
-    SMALLEST_NEED = 1 << 20
-};
-
-size_t prepare_memory(const prepare_request *request) {
-    const polyad_tensor *tensor = &request->source->tensor;
-    const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
-    const size_t indices = cells && cells < LONGEST_DESCRIBED_MODE ? cells : LONGEST_DESCRIBED_MODE;
-    size_t lengths = 0;
-    for (int mode = 0; mode < tensor->order; mode++)
-        lengths += tensor->shape[mode] < indices ? tensor->shape[mode] : indices;
-    const size_t metadata =
-        request->source->metadata_size + (request->like ? request->like->metadata_size : 0);
-    const bool is_small = cells && cells < WORKING_BYTES / 64;
-    return SMALLEST_NEED + (is_small ? 64 * cells : WORKING_BYTES) + PARSED_PER_BYTE * metadata +
-           BYTES_PER_INDEX * lengths;
-}
-
 static void forget_role(const tensor_frame *frame, const char *role) {
     for (int mode = 0; mode < frame->order; mode++)
         if (mode_has_role(frame->modes, mode, role))
@@ -145,16 +124,14 @@ bool prepare_tensor(const prepare_request *request, const import_request *where,
                     import_result *result, api_problem *problem) {
     char space[PATH_MAX];
     *result = (import_result){0};
-    step_pipeline *pipeline =
-        pipeline_create(request->source, import_scratch_folder(where, space, sizeof space),
-                        where->limits.max_bytes ? where->limits.max_bytes : UINT64_MAX, problem);
+    step_pipeline *pipeline = pipeline_create(
+        request->source, import_scratch_folder(where, space, sizeof space), where, problem);
     if (!pipeline)
         return false;
     pipeline->host = request->host;
     bool ok = plan_request(pipeline, request);
     json_t *metadata = ok ? describe_result(pipeline, request) : NULL;
-    ok = ok && (metadata ? pipeline_store(pipeline, metadata, where, result)
-                         : problem_no_memory(problem));
+    ok = ok && (metadata ? pipeline_store(pipeline, metadata, result) : problem_no_memory(problem));
     json_decref(metadata);
     pipeline_destroy(pipeline);
     return ok;

@@ -16,10 +16,7 @@ typedef struct prepare_request {
     const stored_tensor *like; /* stands for the body's "like", unless it is NULL */
 } prepare_request;
 
-/* About the most memory that the request takes. */
-size_t prepare_memory(const prepare_request *request);
-
-/* Of `where`, only the target, memory_bytes and limits are read. */
+/* Stores the result as import_tensor would. The input and options of `where` are not used. */
 bool prepare_tensor(const prepare_request *request, const import_request *where,
                     import_result *result, api_problem *problem);
 

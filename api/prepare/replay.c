@@ -201,7 +201,7 @@ static bool run(replay *r) {
 bool replay_plan(step_pipeline *pipeline, const fields *request) {
     replay r = {pipeline, request,
                 pipeline_create(pipeline->teacher, pipeline->scratch.folder,
-                                pipeline->scratch.limit, pipeline->problem),
+                                pipeline->scratch.where, pipeline->problem),
                 .steps = json_array()};
     if (r.back) {
         r.back->teacher = pipeline->teacher;

@@ -3,14 +3,12 @@
 #ifndef POLYAD_API_PREPARE_SCRATCH_H
 #define POLYAD_API_PREPARE_SCRATCH_H
 
-#include "api/problem.h"
-
-enum { SCRATCH_IN_MEMORY = 16 << 20 };
+#include "api/formats/reading/request.h"
 
 /* Start from {0}, with the first two members. */
 typedef struct scratch_space {
-    const char *folder; /* for the files */
-    uint64_t limit;     /* of one array, in bytes */
+    const char *folder;          /* for the files */
+    const import_request *where; /* has the limit of one array, and grants the memory; or NULL */
     size_t in_memory;
     struct scratch_array *arrays;
 } scratch_space;

@@ -89,12 +89,11 @@ struct step_stage {
     void *state;
 };
 
-/* What a request may refer to by name, and how it is stopped. Either function may be NULL. */
+/* How the tensors that a request names are found. Start from {0} where there are none. */
 typedef struct prepare_host {
     void *context;
     /* The tensor stays open until the preparation ends. NULL comes with a problem. */
     const stored_tensor *(*open)(void *context, const char *name, api_problem *problem);
-    bool (*cancelled)(void *context);
 } prepare_host;
 
 typedef struct learned_companion {

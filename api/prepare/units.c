@@ -33,7 +33,7 @@ units_converter *units_open(const stored_tensor *prepared, const char *folder,
         problem_no_memory(problem);
         return NULL;
     }
-    step_pipeline *back = converter->back = pipeline_create(prepared, folder, UINT64_MAX, problem);
+    step_pipeline *back = converter->back = pipeline_create(prepared, folder, NULL, problem);
     bool ok = back;
     if (ok)
         back->teacher = prepared;

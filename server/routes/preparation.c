@@ -15,15 +15,10 @@ const stored_tensor *preparation_open(void *context, const char *id, api_problem
     return tensor ? &tensor->stored : NULL;
 }
 
-static bool is_abandoned(void *context) {
-    const preparation *work = context;
-    return exchange_is_abandoned(work->exchange);
-}
-
 bool make_prepared(void *context, const import_request *where, import_result *result,
                    api_problem *problem) {
     preparation *work = context;
-    work->request.host = (prepare_host){work, preparation_open, is_abandoned};
+    work->request.host = (prepare_host){work, preparation_open};
     return prepare_tensor(&work->request, where, result, problem);
 }
 

@@ -60,7 +60,6 @@ static bool prepare(preparation *work) {
     if (work->given.imported.size > 0)
         return problem_set(&exchange->problem, PROBLEM_INVALID, "/tensor",
                            "The tensor to prepare is the one in the path.");
-    exchange_begin_import(exchange);
     return submit_made_tensor(exchange->service, &where, make_prepared, work, &key, NULL, id,
                               &exchange->problem) &&
            reply_new_tensor(exchange, id);

@@ -145,7 +145,9 @@ static bool apply(const step_stage *stage, cell_block *block) {
 
 static bool undo(const step_stage *stage, cell_block *block) {
     const learned_array *divisors = stage->state;
-    block_multiply(block, stage_mode(stage), divisors->values);
+    const size_t *indices = block->index[stage_mode(stage)];
+    for (size_t cell = 0; cell < block->count; cell++)
+        block->values[cell] *= learned_at(divisors, indices[cell]);
     return true;
 }
 
