@@ -33,10 +33,10 @@ typedef struct job_request {
     int order;
     bool nonnegative;
     double l1, l2;
+    bool lost_peak; /* a fixed column was cut to the tensor's labels, and lost its largest entry */
     json_t *body, *modes;
     json_t *start_description; /* its "modes" and "component_names", or NULL */
     polyad_setting *settings;
-    size_t *slices;
     polyad_model start;
 } job_request;
 

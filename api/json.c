@@ -23,6 +23,13 @@ json_t *json_count(size_t value) {
     return json_integer((json_int_t)value);
 }
 
+json_t *json_count_array(const size_t *values, size_t count) {
+    json_t *array = json_array();
+    for (size_t i = 0; array && i < count; i++)
+        array = json_appended(array, json_count(values[i]));
+    return array;
+}
+
 /* The length of the well-formed sequence at `text` (Unicode, table 3-7), or 0. */
 static size_t sequence_length(const unsigned char *text) {
     const unsigned char lead = text[0];

@@ -14,6 +14,7 @@ json_t *json_finite_array(const double *values, size_t count);
 double json_number_or_nan(const json_t *value);
 
 json_t *json_count(size_t value);
+json_t *json_count_array(const size_t *values, size_t count);
 
 /* A string, with each byte that is not valid UTF-8 replaced by '?'. */
 json_t *json_text(const char *text);

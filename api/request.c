@@ -4,8 +4,8 @@
 #include "api/labels.h"
 #include "api/request_parts.h"
 #include "api/result.h"
+#include "api/results/about.h"
 
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -108,48 +108,66 @@ bool request_parse(json_t *body, const request_context *context, job_request *re
     return false;
 }
 
+static polyad_review_depth review_depth(const job_request *request) {
+    return request->core_consistency ? POLYAD_REVIEW_FULL : POLYAD_REVIEW_CHEAP;
+}
+
 bool request_check(const job_request *request, const polyad_tensor *tensor, int threads,
                    size_t *bytes, api_problem *problem) {
     polyad_error error;
-    return polyad_holdout_check(tensor, &request->holdout, &request->fit, threads, bytes, &error) ==
-               POLYAD_OK ||
-           problem_from_error(problem, &error);
+    if (polyad_holdout_check(tensor, &request->holdout, &request->fit, threads, bytes, &error) !=
+        POLYAD_OK)
+        return problem_from_error(problem, &error);
+    const size_t review = polyad_review_bytes(tensor, request->fit.rank, review_depth(request));
+    if (bytes && *bytes < review)
+        *bytes = review;
+    return true;
 }
 
-/* The fit is worth more than this figure, so a failure here only leaves it out. */
-static void add_core_consistency(const job_request *request, const polyad_tensor *tensor,
-                                 polyad_result *result) {
-    polyad_diagnostics diagnostics;
-    result->has_core_consistency = true;
-    result->core_consistency = (double)NAN;
-    if (result->stop_reason == POLYAD_CANCELLED ||
-        polyad_diagnose(tensor, &request->holdout, &result->model, &diagnostics, NULL) != POLYAD_OK)
-        return;
-    result->core_consistency = diagnostics.core_consistency;
-    polyad_diagnostics_destroy(&diagnostics);
+static polyad_tensor with_labels(const job_request *request, const polyad_tensor *tensor) {
+    polyad_tensor named = *tensor;
+    named.labels = &request->labels;
+    return named;
+}
+
+static void warn(polyad_result *result, const char *first, const char *second) {
+    if (result->warning_count < POLYAD_MAX_WARNINGS)
+        snprintf(result->warnings[result->warning_count++], POLYAD_MESSAGE_SIZE, "%.200s %.300s",
+                 first, second);
+}
+
+/* The fit is worth more than its review, so a failure here only says so. */
+void request_review(const job_request *request, const polyad_tensor *tensor, bool reads_values,
+                    const polyad_monitor *monitor, polyad_result *result) {
+    const polyad_tensor named = with_labels(request, tensor);
+    const polyad_review_depth depth = reads_values ? review_depth(request) : POLYAD_REVIEW_MODEL;
+    polyad_error error;
+    if (polyad_review(&named, &request->holdout, &request->fit, depth, monitor, result, &error) !=
+        POLYAD_OK)
+        warn(result, "The model could not be checked.", error.message);
+    if (request->lost_peak)
+        warn(result, "The tensor covers only part of a fixed mode, and misses a component's peak.",
+             "Its scores are on the first model's scale, but less certain, and its Fmax is lower.");
 }
 
 bool request_fit(const job_request *request, const polyad_tensor *tensor,
                  const polyad_monitor *monitor, polyad_result *result, api_problem *problem) {
-    polyad_tensor named = *tensor;
-    named.labels = &request->labels;
+    const polyad_tensor named = with_labels(request, tensor);
     polyad_error error;
     if (polyad_holdout_fit(&named, &request->holdout, &request->fit, monitor, result, &error) !=
         POLYAD_OK)
         return problem_from_error(problem, &error);
-    if (request->core_consistency)
-        add_core_consistency(request, tensor, result);
+    request_review(request, tensor, true, monitor, result);
     return true;
 }
 
-/* Components keep the start's order, and so its names, only where something is fixed. */
-json_t *request_result_json(const job_request *request, const polyad_result *result) {
-    json_t *json = result_json(result);
+/* Components keep the start's order, and so its names, only where they are fixed in some mode. */
+static json_t *with_inherited_names(json_t *json, const job_request *request) {
     const json_t *given = json_object_get(request->start_description, "component_names");
     if (!json_is_array(given) || !request_fixes_any(request))
         return json;
     json_t *names = json_array();
-    for (size_t r = 0; r < result->model.rank; r++) {
+    for (size_t r = 0; r < request->fit.rank; r++) {
         bool is_kept = false;
         for (int n = 0; n < request->order; n++)
             is_kept |= request->fit.modes[n].fixed ||
@@ -158,6 +176,38 @@ json_t *request_result_json(const job_request *request, const polyad_result *res
         names = json_appended(names, is_kept && name ? json_incref(name) : json_null());
     }
     return json_with(json, "component_names", names);
+}
+
+json_t *request_result_json(const job_request *request, const polyad_result *result) {
+    json_t *json = with_inherited_names(result_json(result), request);
+    if (request->holdout.kind != POLYAD_HOLD_SLICES)
+        return json;
+    /* Halves and groups follow from the request, and may be long. */
+    for (const polyad_holdout *part = request->holdout.next; part; part = part->next)
+        if (part->kind == POLYAD_HOLD_HALF || part->kind == POLYAD_HOLD_GROUPS)
+            return json;
+    return json_with(json, "left_out",
+                     left_out_json(&request->holdout, result->model.order, result->model.shape));
+}
+
+json_t *request_describe_model(const job_request *request, const polyad_result *result) {
+    json_t *about = json_pack("{s:o, s:o}", "request", request_echo(request), "modes",
+                              modes_with_left_out(request->modes, &request->holdout,
+                                                  result->model.order, result->model.shape));
+    return with_inherited_names(about, request);
+}
+
+const json_t *request_fixed_modes(const job_request *request) {
+    return request_fixes_any(request) ? json_object_get(request->start_description, "modes") : NULL;
+}
+
+bool request_parse_holdout(const json_t *stored, int order, job_request *request,
+                           api_problem *problem) {
+    *request = (job_request){.order = order};
+    if (request_read_holdout(&(fields){(json_t *)stored, "", problem}, request))
+        return true;
+    request_destroy(request);
+    return false;
 }
 
 static json_t *stop_json(const polyad_stop *stop) {
@@ -196,7 +246,7 @@ void request_destroy(job_request *request) {
     for (size_t i = 0; i < request->fit.setting_count; i++)
         free((void *)request->settings[i].name);
     free(request->settings);
-    free(request->slices);
+    request_free_holdout(request);
     polyad_model_destroy(&request->start);
     for (int n = 0; n < request->order; n++)
         free((void *)request->fit.fixed_columns[n]);

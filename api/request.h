@@ -17,12 +17,26 @@ bool request_check(const job_request *request, const polyad_tensor *tensor, int 
 /* The request with its defaults filled in, which parses back to the same request. */
 json_t *request_echo(const job_request *request);
 
-/* polyad_fit, and whatever else the request asks for around it. */
+/* polyad_fit with the holdout, and then request_review. */
 bool request_fit(const job_request *request, const polyad_tensor *tensor,
                  const polyad_monitor *monitor, polyad_result *result, api_problem *problem);
 
+/* polyad_review, for a fit that was made in some other way. */
+void request_review(const job_request *request, const polyad_tensor *tensor, bool reads_values,
+                    const polyad_monitor *monitor, polyad_result *result);
+
 /* A job's "result": everything but the factors. NULL without memory. */
 json_t *request_result_json(const job_request *request, const polyad_result *result);
+
+/* The model's "modes", "request" and "component_names", as results/about.h has them. */
+json_t *request_describe_model(const job_request *request, const polyad_result *result);
+
+/* The "modes" of the starting model if any of it is fixed, else NULL. */
+const json_t *request_fixed_modes(const job_request *request);
+
+/* Reads only the holdout of a request that was echoed. */
+bool request_parse_holdout(const json_t *stored, int order, job_request *request,
+                           api_problem *problem);
 
 void request_destroy(job_request *request);
 

@@ -20,12 +20,28 @@ static bool draw_afresh(polyad_model *start, int mode, size_t length) {
     return true;
 }
 
+static bool loses_peak(const polyad_model *start, int mode, const size_t *rows, size_t count) {
+    for (size_t r = 0; !start->is_complex && r < start->rank; r++) {
+        const double *column = start->factors[mode] + r * start->shape[mode];
+        double whole = 0, kept = 0;
+        for (size_t i = 0; i < start->shape[mode]; i++)
+            whole = fmax(whole, fabs(column[i]));
+        for (size_t i = 0; i < count; i++)
+            kept = fmax(kept, fabs(column[rows[i]]));
+        if (kept < 0.99 * whole)
+            return true;
+    }
+    return false;
+}
+
 /* Beside fixed modes, a free mode that does not match holds new samples, and starts afresh. So does
  * one that plainly holds as many other samples. */
 static bool adapt_mode(const fields *init, const char *name, int mode, size_t length,
                        const label_alignment *alignment, job_request *request) {
     polyad_model *start = &request->start;
     const bool same_length = start->shape[mode] == length;
+    if (alignment->is_whole && request_fixes_mode(request, mode))
+        request->lost_peak |= loses_peak(start, mode, alignment->source, length);
     if (alignment->is_whole)
         return model_take_rows(start, mode, alignment->source, length, init->problem);
     if (same_length && !alignment->why[0])

@@ -42,5 +42,6 @@ json_t *request_echo_init(const job_request *request);
 /* "holdout", after the seed. */
 bool request_read_holdout(const fields *top, job_request *request);
 json_t *request_echo_holdout(const job_request *request);
+void request_free_holdout(job_request *request);
 
 #endif

@@ -40,8 +40,14 @@ json_t *result_json(const polyad_result *result) {
     json = json_with(json, "warnings", warnings_json(result->warnings, result->warning_count));
     if (result->has_held_out_error)
         json = json_with(json, "held_out_error", json_finite(result->held_out_error));
-    if (result->has_core_consistency)
+    if (result->has_core_consistency) {
         json = json_with(json, "core_consistency", json_finite(result->core_consistency));
+        json = json_with(json, "structured_error", json_finite(result->structured_error));
+    }
+    if (result->degenerate)
+        json = json_with(json, "degenerate", json_true());
+    if (result->undetermined)
+        json = json_with(json, "undetermined", json_true());
     if (result->start_count > 0) {
         json = json_with(json, "agreeing_starts", json_count(result->agreeing_starts));
         json = json_with(json, "starts", starts_json(result));

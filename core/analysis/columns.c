@@ -1,5 +1,6 @@
 #include "core/analysis/columns.h"
 
+#include <complex.h>
 #include <math.h>
 #include <string.h>
 
@@ -56,11 +57,27 @@ static double dot(const double *a, const double *b, size_t size) {
     return sum;
 }
 
-double polyad_column_product(const polyad_model *first, size_t r, const polyad_model *second,
-                             size_t s, int mode) {
+static double complex inner_product(const polyad_model *first, size_t r, const polyad_model *second,
+                                    size_t s, int mode) {
     const size_t length = first->shape[mode], size = column_size(first, mode);
     const double *a = first->factors[mode] + r * size, *b = second->factors[mode] + s * size;
     if (!first->is_complex)
         return dot(a, b, size);
-    return hypot(dot(a, b, size), dot(a, b + length, length) - dot(a + length, b, length));
+    return dot(a, b, size) + (dot(a, b + length, length) - dot(a + length, b, length)) * I;
+}
+
+double polyad_column_product(const polyad_model *first, size_t r, const polyad_model *second,
+                             size_t s, int mode) {
+    const double complex product = inner_product(first, r, second, s, mode);
+    return first->is_complex ? cabs(product) : creal(product);
+}
+
+double polyad_pair_congruence(const polyad_model *unit, size_t r, size_t s, double *cosines) {
+    double complex congruence = (unit->weights[r] < 0) == (unit->weights[s] < 0) ? 1 : -1;
+    for (int n = 0; n < unit->order; n++) {
+        const double complex product = inner_product(unit, r, unit, s, n);
+        cosines[n] = cabs(product);
+        congruence *= product;
+    }
+    return creal(congruence);
 }

@@ -14,4 +14,8 @@ polyad_status polyad_unit_model(const polyad_model *model, unsigned skipped_mode
 double polyad_column_product(const polyad_model *first, size_t r, const polyad_model *second,
                              size_t s, int mode);
 
+/* The cosine of two components of a unit model, taken as whole tensors: -1 where they cancel. Also
+ * writes the absolute cosine of their columns in each mode. */
+double polyad_pair_congruence(const polyad_model *unit, size_t r, size_t s, double *cosines);
+
 #endif

@@ -1,5 +1,6 @@
 #include "core/analysis/consistency.h"
 
+#include "core/support/arena.h"
 #include "core/support/error.h"
 
 #include <float.h>
@@ -55,11 +56,20 @@ static void invert(const decomposition *svd, double *leverage, double *inverse) 
     }
 }
 
-/* Entry (i, r) of a factor, with the weights in mode 0. */
+/* Entry (i, r) of a factor. One mode has the weights, and the signs of the modes of length 1. */
 static double factor_entry(const polyad_consistency *core, int mode, size_t i, size_t r) {
     const polyad_model *model = core->model;
-    const double entry = model->factors[mode][r * model->shape[mode] + i];
-    return mode == 0 ? entry * (model->weights[r] * core->scale) : entry;
+    double entry = model->factors[mode][r * model->shape[mode] + i];
+    if (mode != core->weighted_mode)
+        return entry;
+    for (int n = 0; n < model->order; n++)
+        entry *= n != mode && model->shape[n] == 1 ? model->factors[n][r] : 1;
+    return entry * (model->weights[r] * core->scale);
+}
+
+/* The core's length in a mode. */
+static size_t core_length(const polyad_model *model, int mode) {
+    return model->shape[mode] > 1 ? model->rank : 1;
 }
 
 static polyad_status invert_factor(const polyad_consistency *core, int mode, double *leverage,
@@ -89,29 +99,39 @@ static polyad_status invert_factor(const polyad_consistency *core, int mode, dou
     return status;
 }
 
-static bool is_computable(const polyad_fibres *fibres) {
-    const polyad_model *model = fibres->model;
-    const double rank = (double)model->rank;
+static bool is_computable(const polyad_tensor *tensor, size_t rank) {
+    const double stored = tensor->layout == POLYAD_DENSE || polyad_is_nearly_dense(tensor)
+                              ? (double)INFINITY
+                              : (double)tensor->entries;
+    int modes = 0;
+    for (int n = 0; n < tensor->order; n++)
+        modes += tensor->shape[n] > 1;
     double prefixes = 1, work = 0;
-    for (int n = 0; n < model->order - 1; n++) {
-        prefixes = fmin(prefixes * (double)model->shape[n], (double)fibres->end);
-        work += (prefixes + rank) * pow(rank, model->order - n);
+    for (int n = 0, left = modes; left > 1; n++) {
+        prefixes = fmin(prefixes * (double)tensor->shape[n], stored);
+        if (tensor->shape[n] > 1)
+            work += (prefixes + (double)rank) * pow((double)rank, left--);
     }
-    return model->order > 2 && pow(rank, model->order) <= MAX_CORE_ENTRIES && work <= MAX_CORE_WORK;
+    return modes > 2 && pow((double)rank, modes) <= MAX_CORE_ENTRIES && work <= MAX_CORE_WORK;
 }
 
 static size_t partial_size(const polyad_model *model, int level) {
     size_t size = 1;
     for (int n = level; n < model->order; n++)
-        size *= model->rank;
+        size *= core_length(model, n);
     return size;
 }
 
 polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_fibres *fibres,
-                                        double *const *leverage, polyad_error *error) {
+                                        bool wants_core, double *const *leverage,
+                                        polyad_error *error) {
     const polyad_model *model = fibres->model;
-    *core = (polyad_consistency){
-        .model = model, .computable = is_computable(fibres), .scale = fibres->scale};
+    *core =
+        (polyad_consistency){.model = model,
+                             .computable = wants_core && is_computable(fibres->tensor, model->rank),
+                             .scale = fibres->scale};
+    while (core->weighted_mode < model->order - 1 && model->shape[core->weighted_mode] == 1)
+        core->weighted_mode++;
     polyad_status status = POLYAD_OK;
     for (int n = 0; status == POLYAD_OK && n < model->order; n++) {
         if (core->computable) {
@@ -121,6 +141,8 @@ polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_f
                 return polyad_fail_memory(error);
         }
         status = invert_factor(core, n, leverage[n], error);
+        if (core->computable && model->shape[n] == 1)
+            core->inverse[n][0] = 1;
     }
     return status;
 }
@@ -143,7 +165,7 @@ static void clear_level(const polyad_consistency *core, int level) {
 static void close_levels(const polyad_consistency *core, int level) {
     const size_t rank = core->model->rank;
     for (int n = core->model->order - 2; n >= level; n--) {
-        for (size_t r = 0; r < rank; r++)
+        for (size_t r = 0; r < core_length(core->model, n); r++)
             add_block(core, n, r, core->inverse[n][core->index[n] * rank + r]);
         clear_level(core, n + 1);
     }
@@ -159,20 +181,22 @@ void polyad_consistency_add(polyad_consistency *core, const polyad_fibres *fibre
     close_levels(core, shared);
     memcpy(core->index, fibres->index, sizeof core->index);
     /* Where absent entries are zeros the residual is not sparse, so the data is summed instead. */
-    const bool whole = fibres->tensor->layout == POLYAD_SPARSE;
-    const size_t rank = core->model->rank;
+    const bool whole = fibres->omits_zeros;
+    const size_t rank = core->model->rank, columns = core_length(core->model, last);
     double *sums = core->partial[last];
     for (size_t i = 0; i < fibres->count; i++) {
         const double value = whole ? fibres->values[i] : fibres->values[i] - fibres->fitted[i];
         const double *row = core->inverse[last] + fibres->last[i] * rank;
 #pragma omp simd
-        for (size_t r = 0; r < rank; r++)
+        for (size_t r = 0; r < columns; r++)
             sums[r] += value * row[r];
     }
 }
 
 /* Entry (r, s) of a factor's pseudo-inverse times the factor: the identity, at full rank. */
 static double projection(const polyad_consistency *core, int mode, size_t r, size_t s) {
+    if (core->model->shape[mode] == 1)
+        return 1;
     double sum = 0;
     for (size_t i = 0; i < core->model->shape[mode]; i++)
         sum += core->inverse[mode][i * core->model->rank + r] * factor_entry(core, mode, i, s);
@@ -183,26 +207,26 @@ static void add_model(const polyad_consistency *core) {
     const size_t rank = core->model->rank;
     const int last = core->model->order - 1;
     for (size_t s = 0; s < rank; s++) {
-        for (size_t r = 0; r < rank; r++)
+        for (size_t r = 0; r < core_length(core->model, last); r++)
             core->partial[last][r] = projection(core, last, r, s);
         for (int n = last - 1; n >= 0; n--) {
-            for (size_t r = 0; r < rank; r++)
+            for (size_t r = 0; r < core_length(core->model, n); r++)
                 add_block(core, n, r, projection(core, n, r, s));
             clear_level(core, n + 1);
         }
     }
 }
 
-double polyad_consistency_finish(polyad_consistency *core, const polyad_tensor *tensor) {
+double polyad_consistency_finish(polyad_consistency *core, const polyad_fibres *fibres) {
     if (!core->computable)
         return (double)NAN;
     close_levels(core, 0);
-    if (tensor->layout != POLYAD_SPARSE)
+    if (!fibres->omits_zeros)
         add_model(core);
     const size_t rank = core->model->rank, size = partial_size(core->model, 0);
     size_t diagonal_step = 0;
-    for (int n = 1; n <= core->model->order; n++)
-        diagonal_step += partial_size(core->model, n);
+    for (int n = 0; n < core->model->order; n++)
+        diagonal_step += core->model->shape[n] > 1 ? partial_size(core->model, n + 1) : 0;
     for (size_t r = 0; r < rank; r++)
         core->partial[0][r * diagonal_step] -= 1;
     double distance = 0;
@@ -216,4 +240,18 @@ void polyad_consistency_destroy(polyad_consistency *core) {
         free(core->inverse[n]);
         free(core->partial[n]);
     }
+}
+
+size_t polyad_consistency_bytes(const polyad_tensor *tensor, size_t rank, bool wants_core) {
+    const bool has_core = wants_core && is_computable(tensor, rank);
+    size_t longest = 0, entries = 0, partial = 1;
+    for (int n = tensor->order - 1; n >= 0; n--) {
+        longest = polyad_larger(longest, tensor->shape[n]);
+        if (!has_core)
+            continue;
+        partial *= tensor->shape[n] > 1 ? rank : 1;
+        entries = polyad_plus(entries, polyad_plus(partial, polyad_times(tensor->shape[n], rank)));
+    }
+    const size_t svd = polyad_times(polyad_plus(longest, rank + 72), rank + 1);
+    return polyad_times(polyad_plus(entries, svd), sizeof(double));
 }

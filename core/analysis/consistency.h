@@ -1,6 +1,7 @@
 /* Core consistency (Bro and Kiers 2003) and leverage, which both come from the factors'
  * pseudo-inverses. The least-squares Tucker core of the data is that of the model plus that of the
- * residual, and the residual's is summed fibre by fibre, so no copy of the tensor is made. */
+ * residual, and the residual's is summed fibre by fibre, so no copy of the tensor is made. A mode
+ * of length 1 has one column in the core, and so changes nothing. */
 #ifndef POLYAD_CORE_ANALYSIS_CONSISTENCY_H
 #define POLYAD_CORE_ANALYSIS_CONSISTENCY_H
 
@@ -9,8 +10,9 @@
 typedef struct polyad_consistency {
     const polyad_model *model;
     bool computable;
+    int weighted_mode;                 /* the first that is longer than 1 */
     double *inverse[POLYAD_MAX_ORDER]; /* transposed pseudo-inverses, by rows */
-    /* partial[n] has rank^(order - n) entries: the open fibres, contracted in modes n and up. */
+    /* partial[n] holds the open fibres, contracted in modes n and up. */
     double *partial[POLYAD_MAX_ORDER];
     size_t index[POLYAD_MAX_ORDER]; /* of the last fibre added */
     double scale;
@@ -19,13 +21,16 @@ typedef struct polyad_consistency {
 /* The walk's model has unit columns. Fills leverage[n], which has one entry for each slice.
  * Destroy it even on failure. */
 polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_fibres *fibres,
-                                        double *const *leverage, polyad_error *error);
+                                        bool wants_core, double *const *leverage,
+                                        polyad_error *error);
 
 /* Adds the walk's current fibre. */
 void polyad_consistency_add(polyad_consistency *core, const polyad_fibres *fibres);
 
 /* In percent, or NaN. */
-double polyad_consistency_finish(polyad_consistency *core, const polyad_tensor *tensor);
+double polyad_consistency_finish(polyad_consistency *core, const polyad_fibres *fibres);
 void polyad_consistency_destroy(polyad_consistency *core);
+
+size_t polyad_consistency_bytes(const polyad_tensor *tensor, size_t rank, bool wants_core);
 
 #endif

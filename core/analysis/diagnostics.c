@@ -1,22 +1,17 @@
-/* The figures by which a model is judged, from one pass over the tensor. */
+/* Judges a model: in full on request, and after each fit as far as that is cheap. */
 #include "core/analysis/columns.h"
-#include "core/analysis/consistency.h"
 #include "core/analysis/findings.h"
+#include "core/analysis/survey.h"
+#include "core/support/arena.h"
 #include "core/support/error.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-typedef struct survey {
-    polyad_model unit;
-    polyad_selection selection;
-    polyad_fibres fibres;
-    polyad_consistency core;
-    double *cosines; /* [mode][r][s] */
-    double data_squares;
-    polyad_diagnostics *out;
-} survey;
+/* A review reads the whole tensor after this many iterations, and a share of it after fewer. A
+ * small tensor is always read whole, and a huge one never. */
+static const double ITERATIONS_PER_PASS = 100, FEW_CELLS = 0x1p17, MANY_CELLS = 0x1p23;
 
 static polyad_status check_inputs(const polyad_tensor *tensor, const polyad_model *model,
                                   polyad_error *error) {
@@ -29,159 +24,31 @@ static polyad_status check_inputs(const polyad_tensor *tensor, const polyad_mode
     return POLYAD_OK;
 }
 
-static polyad_status allocate(survey *state, polyad_error *error) {
-    const polyad_model *model = &state->unit;
-    polyad_diagnostics *out = state->out;
-    out->explained_variance = calloc(model->rank, sizeof(double));
-    state->cosines = calloc((size_t)model->order * model->rank, model->rank * sizeof(double));
-    bool allocated = out->explained_variance && state->cosines;
-    for (int n = 0; n < model->order; n++) {
-        out->leverage[n] = calloc(model->shape[n], sizeof(double));
-        out->residual[n] = calloc(model->shape[n], sizeof(double));
-        allocated = allocated && out->leverage[n] && out->residual[n];
-    }
-    return allocated ? POLYAD_OK : polyad_fail_memory(error);
-}
-
-static double *cosine(const survey *state, int mode, size_t r, size_t s) {
-    return &state->cosines[((size_t)mode * state->unit.rank + r) * state->unit.rank + s];
-}
-
-static void measure_angles(const survey *state) {
-    const polyad_model *model = &state->unit;
-    state->out->degeneracy = 1;
-    for (size_t r = 0; r < model->rank; r++) {
-        for (size_t s = 0; s <= r; s++) {
-            double congruence = (model->weights[r] < 0) == (model->weights[s] < 0) ? 1 : -1;
-            for (int n = 0; n < model->order; n++) {
-                const double value = polyad_column_product(model, r, model, s, n);
-                *cosine(state, n, r, s) = *cosine(state, n, s, r) = value;
-                congruence *= value;
-                if (s < r)
-                    state->out->coherence[n] = fmax(state->out->coherence[n], fmin(1, fabs(value)));
-            }
-            if (s < r)
-                state->out->degeneracy = fmin(state->out->degeneracy, congruence);
-        }
-    }
-}
-
-/* Where absent entries are zeros, the model's own squares are added later for every cell, so a
- * listed cell adds only the difference that its value makes. */
-static void add_residuals(survey *state) {
-    const polyad_fibres *fibres = &state->fibres;
-    const int last = state->unit.order - 1;
-    const bool sparse = fibres->tensor->layout == POLYAD_SPARSE;
-    double errors = 0, squares = 0;
-    for (size_t i = 0; i < fibres->count; i++) {
-        const double value = fibres->values[i], fitted = fibres->fitted[i];
-        const double error =
-            sparse ? value * (value - 2 * fitted) : (value - fitted) * (value - fitted);
-        state->out->residual[last][fibres->last[i]] += error;
-        errors += error;
-        squares += value * value;
-    }
-    for (int n = 0; n < last; n++)
-        state->out->residual[n][fibres->index[n]] += errors;
-    state->data_squares += squares;
-}
-
-static void add_component_squares(const survey *state) {
-    const polyad_fibres *fibres = &state->fibres;
-    const size_t rank = state->unit.rank, length = state->unit.shape[state->unit.order - 1];
-    for (size_t r = 0; r < rank; r++) {
-        double observed = fibres->count == length ? 1 : 0; /* of the last mode's unit column */
-        for (size_t i = 0; fibres->count < length && i < fibres->count; i++) {
-            const double entry = fibres->last_rows[fibres->last[i] * rank + r];
-            observed += entry * entry;
-        }
-        state->out->explained_variance[r] +=
-            observed * fibres->coefficients[r] * fibres->coefficients[r];
-    }
-}
-
-/* The model's sum of squares in slice i is a' H a, for its row a and the other modes' Gram H. */
-static void add_model_squares(const survey *state, int mode) {
-    const polyad_model *model = &state->unit;
-    const size_t length = model->shape[mode];
-    const double scale = state->fibres.scale;
-    for (size_t r = 0; r < model->rank; r++) {
-        for (size_t s = 0; s < model->rank; s++) {
-            double gram = (model->weights[r] * scale) * (model->weights[s] * scale);
-            for (int n = 0; n < model->order; n++)
-                gram *= n == mode ? 1 : *cosine(state, n, r, s);
-            const double *a = model->factors[mode] + r * length;
-            const double *b = model->factors[mode] + s * length;
-            for (size_t i = 0; i < length; i++)
-                state->out->residual[mode][i] += gram * a[i] * b[i];
-        }
-    }
-}
-
-static void walk(survey *state) {
-    const bool sparse = state->fibres.tensor->layout == POLYAD_SPARSE;
-    while (polyad_fibres_next(&state->fibres)) {
-        add_residuals(state);
-        polyad_consistency_add(&state->core, &state->fibres);
-        if (!sparse)
-            add_component_squares(state);
-    }
-    for (int n = 0; sparse && n < state->unit.order; n++)
-        add_model_squares(state, n);
-    for (size_t r = 0; sparse && r < state->unit.rank; r++)
-        state->out->explained_variance[r] = pow(state->unit.weights[r] * state->fibres.scale, 2);
-}
-
-static double share(double part, double whole) {
-    return part > 0 ? part / whole : 0;
-}
-
-static void turn_into_shares(const survey *state) {
-    polyad_diagnostics *out = state->out;
-    for (int n = 0; n < state->unit.order; n++) {
-        double total = 0;
-        for (size_t i = 0; i < state->unit.shape[n]; i++)
-            total += fmax(0, out->residual[n][i]);
-        for (size_t i = 0; i < state->unit.shape[n]; i++)
-            out->residual[n][i] = share(out->residual[n][i], total);
-        out->relative_error = sqrt(share(total, state->data_squares));
-    }
-    for (size_t r = 0; r < state->unit.rank; r++)
-        out->explained_variance[r] = 100 * share(out->explained_variance[r], state->data_squares);
-}
-
 polyad_status polyad_diagnose(const polyad_tensor *tensor, const polyad_holdout *holdout,
                               const polyad_model *model, polyad_diagnostics *diagnostics,
                               polyad_error *error) {
     memset(diagnostics, 0, sizeof *diagnostics);
-    survey state = {.out = diagnostics};
+    polyad_selection selection = {0};
+    polyad_model unit = {0};
     polyad_status status = check_inputs(tensor, model, error);
     if (status == POLYAD_OK)
-        status = polyad_selection_create(&state.selection, tensor, holdout, error);
+        status = polyad_selection_create(&selection, tensor, holdout, error);
     if (status == POLYAD_OK)
-        status = polyad_unit_model(model, 0, &state.unit, error);
+        status = polyad_unit_model(model, 0, &unit, error);
     if (status == POLYAD_OK)
-        status = allocate(&state, error);
-    if (status == POLYAD_OK)
-        status = polyad_fibres_create(&state.fibres, tensor, &state.selection, false, &state.unit,
-                                      error);
-    if (status == POLYAD_OK)
-        status =
-            polyad_consistency_create(&state.core, &state.fibres, diagnostics->leverage, error);
+        status = polyad_survey(tensor, &selection, &unit, (polyad_survey_depth){true, 1},
+                               diagnostics, error);
     if (status == POLYAD_OK) {
-        measure_angles(&state);
-        walk(&state);
-        turn_into_shares(&state);
-        diagnostics->core_consistency = polyad_consistency_finish(&state.core, tensor);
-        polyad_report_findings(&state.unit, state.cosines, diagnostics);
+        const polyad_findings findings = {tensor, &diagnostics->warning_count,
+                                          diagnostics->warnings};
+        polyad_report_pairs(&findings, &unit);
+        polyad_report_rank(&findings, &unit, diagnostics->core_consistency);
+        polyad_report_residual(&findings, diagnostics);
     } else {
         polyad_diagnostics_destroy(diagnostics);
     }
-    polyad_consistency_destroy(&state.core);
-    polyad_fibres_destroy(&state.fibres);
-    polyad_selection_destroy(&state.selection);
-    polyad_model_destroy(&state.unit);
-    free(state.cosines);
+    polyad_selection_destroy(&selection);
+    polyad_model_destroy(&unit);
     return status;
 }
 
@@ -190,6 +57,122 @@ void polyad_diagnostics_destroy(polyad_diagnostics *diagnostics) {
     for (int n = 0; n < POLYAD_MAX_ORDER; n++) {
         free(diagnostics->leverage[n]);
         free(diagnostics->residual[n]);
+        free(diagnostics->slice_error[n]);
+        free(diagnostics->outliers[n]);
     }
     memset(diagnostics, 0, sizeof *diagnostics);
+}
+
+/* ---- Reviewing a fit ---- */
+
+/* The share of the tensor that can be read for little beside the fit. Only a dense one can be read
+ * in part. */
+static double affordable_share(const polyad_tensor *tensor, const polyad_result *result) {
+    const bool dense = tensor->layout == POLYAD_DENSE;
+    const double cells = (double)polyad_cell_count(tensor->order, tensor->shape);
+    const double stored = dense ? cells : (double)tensor->entries;
+    const double earned =
+        fmax(FEW_CELLS, stored * (double)result->iterations / ITERATIONS_PER_PASS);
+    if (dense)
+        return fmin(1, fmin(earned, MANY_CELLS) / cells);
+    return (polyad_is_nearly_dense(tensor) ? cells : stored) <= earned;
+}
+
+/* Modes in which a group of rows cannot be rescaled freely. */
+static unsigned pinned_modes(const polyad_request *request, int order) {
+    unsigned pinned = 0;
+    for (int n = 0; n < order; n++) {
+        const polyad_mode *mode = &request->modes[n];
+        if (mode->fixed || mode->smoothness > 0 || mode->constraint == POLYAD_SIMPLEX)
+            pinned |= 1U << n;
+    }
+    return pinned;
+}
+
+typedef struct review {
+    const polyad_request *request;
+    const polyad_monitor *monitor;
+    polyad_findings findings;
+    polyad_selection selection;
+    polyad_model unit;
+} review;
+
+static polyad_status review_links(const review *state, polyad_error *error) {
+    const polyad_tensor *tensor = state->findings.tensor;
+    if (tensor->layout == POLYAD_SPARSE || (tensor->summary.known && tensor->summary.missing == 0))
+        return POLYAD_OK;
+    polyad_unlinked unlinked;
+    const polyad_status status =
+        polyad_find_unlinked(tensor, &state->selection, pinned_modes(state->request, tensor->order),
+                             state->monitor, &unlinked, error);
+    polyad_report_unlinked(&state->findings, &unlinked);
+    return status;
+}
+
+static polyad_status review_residual(const review *state, bool is_full, polyad_result *result,
+                                     polyad_error *error) {
+    const polyad_tensor *tensor = state->findings.tensor;
+    const polyad_survey_depth depth = {is_full, is_full ? 1 : affordable_share(tensor, result)};
+    if (depth.share == 0)
+        return POLYAD_OK;
+    polyad_diagnostics found = {0};
+    const polyad_status status =
+        polyad_survey(tensor, &state->selection, &state->unit, depth, &found, error);
+    if (status == POLYAD_OK)
+        polyad_report_residual(&state->findings, &found);
+    if (status == POLYAD_OK && is_full) {
+        result->core_consistency = found.core_consistency;
+        result->structured_error = found.structured_error;
+    }
+    polyad_diagnostics_destroy(&found);
+    return status;
+}
+
+/* The residual of a fit that a limit cut short says more about the limit than about the data. */
+static bool is_finished(const polyad_result *result) {
+    return result->stop_reason != POLYAD_MAX_SECONDS &&
+           result->stop_reason != POLYAD_TARGET_ERROR &&
+           (result->stop_reason != POLYAD_MAX_ITERATIONS ||
+            (double)result->iterations >= ITERATIONS_PER_PASS);
+}
+
+polyad_status polyad_review(const polyad_tensor *tensor, const polyad_holdout *holdout,
+                            const polyad_request *request, polyad_review_depth depth,
+                            const polyad_monitor *monitor, polyad_result *result,
+                            polyad_error *error) {
+    const bool is_full = depth == POLYAD_REVIEW_FULL;
+    result->has_core_consistency = is_full;
+    result->core_consistency = result->structured_error = (double)NAN;
+    if (result->stop_reason == POLYAD_CANCELLED)
+        return POLYAD_OK;
+    review state = {.request = request,
+                    .monitor = monitor,
+                    .findings = {tensor, &result->warning_count, result->warnings}};
+    polyad_status status = polyad_unit_model(&result->model, 0, &state.unit, error);
+    if (status == POLYAD_OK)
+        result->degenerate = polyad_report_pairs(&state.findings, &state.unit);
+    if (status == POLYAD_OK && depth != POLYAD_REVIEW_MODEL && !result->model.is_complex) {
+        status = polyad_selection_create(&state.selection, tensor, holdout, error);
+        if (status == POLYAD_OK)
+            status = review_links(&state, error);
+        if (status == POLYAD_OK && (is_full || is_finished(result)))
+            status = review_residual(&state, is_full, result, error);
+    }
+    polyad_selection_destroy(&state.selection);
+    polyad_model_destroy(&state.unit);
+    return status;
+}
+
+size_t polyad_review_bytes(const polyad_tensor *tensor, size_t rank, polyad_review_depth depth) {
+    size_t rows = 1;
+    for (int n = 0; n < tensor->order; n++)
+        rows = polyad_plus(rows, tensor->shape[n]);
+    const size_t parts = tensor->element == POLYAD_COMPLEX128 ? 2 : 1;
+    const size_t models = polyad_times(polyad_times(rows, rank), 2 * parts * sizeof(double));
+    if (depth == POLYAD_REVIEW_MODEL || parts == 2)
+        return models;
+    const size_t links = polyad_times(rows, (size_t)(tensor->order + 3) * sizeof(size_t));
+    return polyad_plus(
+        models,
+        polyad_larger(links, polyad_survey_bytes(tensor, rank, depth == POLYAD_REVIEW_FULL)));
 }

@@ -1,9 +1,16 @@
 /* Walks a real tensor of any layout beside a model, one fibre of the last mode at a time, in
- * lexicographic order. Missing cells, and a sparse tensor's absent entries, are passed over. */
+ * lexicographic order. Missing cells and held-out slices are passed over. */
 #ifndef POLYAD_CORE_ANALYSIS_FIBRES_H
 #define POLYAD_CORE_ANALYSIS_FIBRES_H
 
 #include "core/analysis/selection.h"
+
+/* Which side of the selection's draw of cells is visited. */
+typedef enum polyad_side {
+    POLYAD_KEPT_CELLS,
+    POLYAD_HELD_OUT_CELLS,
+    POLYAD_BOTH_SIDES
+} polyad_side;
 
 typedef struct polyad_fibres {
     /* The current fibre, which is never empty. */
@@ -14,21 +21,31 @@ typedef struct polyad_fibres {
     double *fitted;       /* the model's, times `scale` */
     double *coefficients; /* for each component: scale * weight * its entries at `index` */
 
-    double *last_rows; /* the model's last factor, by rows */
+    /* A sparse tensor's absent zeros are passed over, unless it is nearly dense. */
+    bool omits_zeros;
+    /* May be lowered from 1 before a walk of every cell, to visit only that share of the fibres. */
+    double share;
+
     const polyad_tensor *tensor;
     const polyad_model *model;
     const polyad_selection *selection;
-    bool held_out;
+    polyad_side side;
     double scale;
-    size_t position, end;
+    size_t cells;  /* how many a walk of every cell passes; 0 for a walk of the entries */
+    size_t entry;  /* the next one of a sparse tensor */
+    uint64_t cell; /* the first of the next fibre, in a walk of every cell */
 } polyad_fibres;
 
-/* Visits the cells that the selection keeps or, with `held_out`, those that it leaves out. `scale`
- * is chosen from the model's weights so that squares stay in range. Destroy it even on failure. */
+/* `scale` is chosen from the model's weights so that squares stay in range. Without a model, only
+ * the cells are given. Destroy it even on failure. */
 polyad_status polyad_fibres_create(polyad_fibres *fibres, const polyad_tensor *tensor,
-                                   const polyad_selection *selection, bool held_out,
+                                   const polyad_selection *selection, polyad_side side,
                                    const polyad_model *model, polyad_error *error);
 bool polyad_fibres_next(polyad_fibres *fibres);
 void polyad_fibres_destroy(polyad_fibres *fibres);
+
+/* The data less the model at any one cell, times `scale`. NaN where the walk would pass it over,
+ * other than as a zero. */
+double polyad_fibres_residual(const polyad_fibres *fibres, const size_t *index);
 
 #endif

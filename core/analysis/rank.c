@@ -16,6 +16,7 @@ static const double LEAST_GAIN = 0.005;     /* the relative fall in error that c
 static const double LEAST_FIT_GAIN = 0.001; /* the same, where no cells were held out */
 static const double STABLE_CONSISTENCY = 50;
 static const double STABLE_SPLIT = 0.85;
+static const double VALIDATING_COSINE = 0.95;
 static const double LOW_AGREEMENT = 0.3;
 static const double SHARP_ELBOW = 20; /* one rank's gain in squared error over all later gains */
 
@@ -48,6 +49,10 @@ static bool is_exact(const survey *all, size_t i) {
 
 static bool is_consistent(const survey *all, size_t i) {
     return all->ranks[i].core_consistency >= STABLE_CONSISTENCY;
+}
+
+bool polyad_is_validated(const polyad_rank_evidence *evidence) {
+    return evidence->lowest_cosine > VALIDATING_COSINE && !evidence->degenerate;
 }
 
 static bool is_stable(const survey *all, size_t i) {

@@ -314,6 +314,10 @@ typedef struct polyad_result {
      * cell is missing. */
     double *observed;
     bool undetermined; /* the observed cells do not determine some component, as a warning says */
+    /* From polyad_review. The figure is as in polyad_diagnostics, and comes with core consistency.
+     */
+    bool degenerate;
+    double structured_error;
 } polyad_result;
 
 /* Fits the model. A cancelled fit still returns POLYAD_OK, with the best model so far. `monitor`
@@ -329,7 +333,9 @@ typedef enum polyad_holdout_kind {
     POLYAD_HOLD_NOTHING,
     POLYAD_HOLD_CELLS,  /* a random `fraction` of the observed cells */
     POLYAD_HOLD_SLICES, /* the listed `slices` of `mode` */
-    POLYAD_HOLD_HALF    /* one of each two neighbouring slices of `mode`, drawn at random */
+    POLYAD_HOLD_HALF,   /* one of each two neighbouring slices of `mode`, drawn at random */
+    POLYAD_HOLD_GROUPS  /* deals the slices in turn to `groups`; `slices` lists the groups to leave
+                         */
 } polyad_holdout_kind;
 
 typedef struct polyad_holdout {
@@ -340,11 +346,18 @@ typedef struct polyad_holdout {
     int half; /* 0 or 1: with one seed, each leaves out the slices that the other keeps */
     const size_t *slices;
     size_t slice_count;
+    size_t groups;
+    bool by_cell; /* the draw of cells is the same whether the tensor is dense or lists its cells */
+    const struct polyad_holdout *next; /* a further part, taken from what this one leaves */
 } polyad_holdout;
+
+/* Marks the slices of a mode that a holdout, which may be NULL, leaves out, and counts them. */
+size_t polyad_holdout_slices(const polyad_holdout *holdout, int mode, size_t length, bool *is_out);
 
 /* polyad_request_check and polyad_fit, on a copy of the tensor without the held-out part. Models
  * keep the whole tensor's shape, with zero rows for held-out slices. Fields are under "/holdout".
- */
+ * A large sparse tensor whose absent entries are zeros cannot have missing cells. There, held-out
+ * cells are fitted as zeros, and the weights are then divided by the share that was kept. */
 polyad_status polyad_holdout_check(const polyad_tensor *tensor, const polyad_holdout *holdout,
                                    const polyad_request *request, int threads, size_t *bytes,
                                    polyad_error *error);
@@ -374,8 +387,9 @@ void polyad_match_destroy(polyad_match *match);
 
 typedef struct polyad_diagnostics {
     double relative_error;
-    /* Bro and Kiers (2003), in percent, with the weights in mode 0 and the model in missing cells.
-     * NaN for a matrix, and where the core is too large to compute. */
+    /* Bro and Kiers (2003), in percent, with the weights in the first mode and the model in missing
+     * cells. Modes of length 1 do not count. NaN for a matrix, and where the core is too large to
+     * compute. */
     double core_consistency;
     double degeneracy;                  /* the lowest congruence of two components, -1 to 1 */
     double *explained_variance;         /* each component's sum of squares, in % of the data's */
@@ -384,6 +398,12 @@ typedef struct polyad_diagnostics {
     double *residual[POLYAD_MAX_ORDER]; /* for each slice: its share of the squared error */
     size_t warning_count;
     char warnings[POLYAD_MAX_WARNINGS][POLYAD_MESSAGE_SIZE];
+    /* For each slice, its own relative error; NaN if it is left out, missing or all zero. */
+    double *slice_error[POLYAD_MAX_ORDER];
+    size_t *outliers[POLYAD_MAX_ORDER]; /* the slices worth leaving out, in rising order */
+    size_t outlier_count[POLYAD_MAX_ORDER];
+    /* The part of the relative error that neighbouring cells share, and that is thus not noise. */
+    double structured_error;
 } polyad_diagnostics;
 
 /* One pass over a real tensor, on the calling thread. `holdout` is the fit's, or NULL. */
@@ -391,6 +411,24 @@ polyad_status polyad_diagnose(const polyad_tensor *tensor, const polyad_holdout 
                               const polyad_model *model, polyad_diagnostics *diagnostics,
                               polyad_error *error);
 void polyad_diagnostics_destroy(polyad_diagnostics *diagnostics);
+
+typedef enum polyad_review_depth {
+    POLYAD_REVIEW_MODEL, /* reads none of the tensor's values */
+    POLYAD_REVIEW_CHEAP, /* reads as many as cost little beside the fit */
+    POLYAD_REVIEW_FULL   /* reads all, and gives core consistency and `structured_error` too */
+} polyad_review_depth;
+
+/* Adds to a fit's result the warnings that decide whether its model can be believed: components
+ * that cancel or repeat, observed cells in unlinked groups, a structured residual, and outliers.
+ * The result stays usable after a failure. Only `cancelled` is used of the monitor, which may be
+ * NULL. */
+polyad_status polyad_review(const polyad_tensor *tensor, const polyad_holdout *holdout,
+                            const polyad_request *request, polyad_review_depth depth,
+                            const polyad_monitor *monitor, polyad_result *result,
+                            polyad_error *error);
+
+/* The most memory that a review takes, with the result's model. The fit's own is free by then. */
+size_t polyad_review_bytes(const polyad_tensor *tensor, size_t rank, polyad_review_depth depth);
 
 /* What is known of one rank. Any figure but the first may be NaN. */
 typedef struct polyad_rank_evidence {
@@ -400,12 +438,21 @@ typedef struct polyad_rank_evidence {
     double core_consistency;
     double agreement;  /* the share of the starts that found the best model */
     double split_half; /* the lowest similarity of a pair of components from two halves */
+    /* The lowest cosine of such a pair in any one mode, over this many tests of two halves. */
+    double lowest_cosine;
+    size_t split_tests;
+    double structured_error;
+    bool degenerate, undetermined; /* as in polyad_result */
 } polyad_rank_evidence;
+
+/* Whether the halves' components are the same, with every cosine above 0.95, and sound. */
+bool polyad_is_validated(const polyad_rank_evidence *evidence);
 
 typedef struct polyad_rank_choice {
     size_t rank;
     bool weak; /* the evidence is thin or points two ways */
     char reason[2 * POLYAD_MESSAGE_SIZE];
+    bool validated;
 } polyad_rank_choice;
 
 /* `evidence` holds at least one rank, in rising order. */

@@ -3,6 +3,7 @@
 #include "api/json.h"
 #include "api/prepare/provenance.h"
 #include "server/cluster/jobs.h"
+#include "server/store/descriptions.h"
 #include "server/store/models.h"
 
 static bool load_model(void *context, const char *job_id, polyad_model *model,
@@ -15,6 +16,10 @@ static bool load_model(void *context, const char *job_id, polyad_model *model,
     return false;
 }
 
+static json_t *describe_model(void *store, const char *job_id, api_problem *problem) {
+    return model_about(store, job_id, problem);
+}
+
 bool execute_parse(const service_parts *service, json_t *body, const stored_tensor *stored,
                    job_request *request, api_problem *problem) {
     json_t *metadata = stored_metadata(stored);
@@ -23,6 +28,7 @@ bool execute_parse(const service_parts *service, json_t *body, const stored_tens
     const request_context context = {.tensor = &stored->tensor,
                                      .load_model = load_model,
                                      .context = service->store,
+                                     .describe_model = describe_model,
                                      .modes = json_object_get(metadata, "modes")};
     const bool ok = request_parse(body, &context, request, problem);
     json_decref(metadata);
@@ -79,7 +85,9 @@ bool execute_fit(const service_parts *service, const char *job_id, const job_req
     const bool ok = request->processes > 1
                         ? cluster_fit(service, job_id, request, tensor, monitor, result, problem)
                         : request_fit(request, &tensor->stored.tensor, monitor, result, problem);
+    if (ok && request->processes > 1) /* the tensor may be too large for this machine */
+        request_review(request, &tensor->stored.tensor, false, monitor, result);
     if (ok)
-        preparation_warn(&tensor->stored, NULL, result);
+        preparation_warn(&tensor->stored, request_fixed_modes(request), result);
     return ok;
 }

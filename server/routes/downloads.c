@@ -1,7 +1,9 @@
 /* Downloads: a job's factors, and tensors as .npy, which is computed as it is sent. */
 #include "api/formats/export/export.h"
+#include "api/prepare/units.h"
+#include "api/results/about.h"
 #include "server/http/route.h"
-#include "server/store/models.h"
+#include "server/routes/finished.h"
 #include "server/store/tensors.h"
 
 #include <stdlib.h>
@@ -9,22 +11,23 @@
 
 enum { ENTRIES_KEPT_IN_MEMORY = 200000 };
 
-static bool name_download(http_exchange *exchange, const char *suffix, const char *extension) {
-    return reply_header(exchange, "Content-Disposition", "attachment; filename=\"%s%s%s.%s\"",
-                        exchange->ids[0], *suffix ? "_" : "", suffix, extension);
+static bool read_units(http_exchange *exchange, bool *is_original) {
+    const char *units = "prepared";
+    const bool ok = exchange_choice(exchange, "units", QUERY("prepared", "original"), &units);
+    *is_original = ok && strcmp(units, "original") == 0;
+    return ok;
 }
 
 /* ---- Factors ---- */
 
 typedef struct factor_download {
     const factor_format *format;
-    polyad_model model;
-    json_t *modes;
+    finished_job job;
 } factor_download;
 
 static bool write_factors(FILE *out, void *context) {
     const factor_download *download = context;
-    return download->format->write(out, &download->model, download->modes);
+    return download->format->write(out, &download->job.model, download->job.about);
 }
 
 static size_t model_entries(const polyad_model *model) {
@@ -34,24 +37,34 @@ static size_t model_entries(const polyad_model *model) {
     return rows * model->rank;
 }
 
-static bool get_factors(http_exchange *exchange) {
-    data_store *store = exchange->service->store;
-    const char *asked = exchange_query(exchange, "format"), *name = asked ? asked : "json";
-    factor_download download = {.format = factor_format_named(name, &exchange->problem)};
-    job_state job;
-    if (!download.format ||
-        !model_of_job(store, exchange->ids[0], &job, &download.model, &exchange->problem))
+/* The divisors and the steps then no longer apply to the model. */
+static bool restore_units(finished_job *job, api_problem *problem) {
+    json_t *modes = about_modes(job->about);
+    if (!units_restore_model(modes, &job->model, problem))
         return false;
-    sql_transaction transaction =
-        transaction_begin(store->database, TRANSACTION_READ, &exchange->problem);
-    download.modes = transaction_end_json(&transaction, tensor_modes(&transaction, job.tensor));
+    for (size_t n = 0; n < json_array_size(modes); n++) {
+        json_object_del(json_array_get(modes, n), "divisors");
+        json_object_del(json_array_get(modes, n), "preparation");
+    }
+    return true;
+}
+
+static bool get_factors(http_exchange *exchange) {
+    const char *asked = exchange_query(exchange, "format"), *name = asked ? asked : "json";
+    bool is_original = false;
+    factor_download download = {.format = factor_format_named(name, &exchange->problem)};
+    finished_job *job = &download.job;
     const bool ok =
-        download.modes && reply_written(exchange, download.format->media_type,
-                                        model_entries(&download.model) > ENTRIES_KEPT_IN_MEMORY,
-                                        write_factors, &download);
-    json_decref(download.modes);
-    polyad_model_destroy(&download.model);
-    return ok && (strcmp(name, "json") == 0 || name_download(exchange, "", download.format->name));
+        download.format && read_units(exchange, &is_original) &&
+        finished_open(exchange, exchange->ids[0], job) &&
+        (!is_original || restore_units(job, &exchange->problem)) &&
+        reply_written(exchange, download.format->media_type,
+                      model_entries(&job->model) > ENTRIES_KEPT_IN_MEMORY, write_factors,
+                      &download) &&
+        (strcmp(name, "json") == 0 || name_download(exchange, finished_data_name(job),
+                                                    job->model.rank, "", download.format->name));
+    finished_close(job);
+    return ok;
 }
 
 /* ---- Arrays ---- */
@@ -61,6 +74,8 @@ typedef struct array_download {
     open_tensor *tensor;
     polyad_model model;
     npy_stream stream;
+    units_converter *converter; /* to the original units, or NULL */
+    char folder[PATH_MAX];      /* for its unnamed files */
 } array_download;
 
 static ssize_t read_array(void *context, uint64_t position, char *buffer, size_t size) {
@@ -71,40 +86,76 @@ static ssize_t read_array(void *context, uint64_t position, char *buffer, size_t
 
 static void release_array(void *context) {
     array_download *download = context;
+    units_close(download->converter);
     tensor_close(download->store, download->tensor);
     polyad_model_destroy(&download->model);
     free(download);
 }
 
-static bool open_parts(array_download *download, npy_content content, const char *id,
-                       api_problem *problem) {
-    job_state job;
-    if (content != NPY_DATA && !model_of_job(download->store, id, &job, &download->model, problem))
+/* Also gives the data's name, if it has one. */
+static bool open_data(http_exchange *exchange, array_download *download, json_t **name) {
+    download->tensor = tensor_open(download->store, exchange->ids[0], &exchange->problem);
+    if (!download->tensor)
         return false;
-    if (content == NPY_MODEL)
-        return true;
-    download->tensor = tensor_open(download->store, content == NPY_DATA ? id : job.tensor, problem);
-    if (!download->tensor && content != NPY_DATA && problem->status == PROBLEM_NOT_FOUND)
+    sql_transaction transaction =
+        transaction_begin(download->store->database, TRANSACTION_READ, &exchange->problem);
+    sqlite3_stmt *row = sql_row(&transaction, "SELECT name FROM tensors WHERE id = ?",
+                                SQL_VALUES(sql_text(exchange->ids[0])));
+    *name = row ? sql_column_string(row, 0) : NULL;
+    return transaction_end(&transaction, true);
+}
+
+static bool open_fit(http_exchange *exchange, array_download *download, bool needs_tensor,
+                     json_t **name) {
+    api_problem *problem = &exchange->problem;
+    finished_job job;
+    const bool ok = finished_open(exchange, exchange->ids[0], &job);
+    download->model = job.model;
+    *name = ok ? json_string(finished_data_name(&job)) : NULL;
+    json_decref(job.about);
+    if (!ok || !needs_tensor)
+        return ok;
+    download->tensor = tensor_open(download->store, job.state.tensor, problem);
+    if (!download->tensor && problem->status == PROBLEM_NOT_FOUND)
         problem_set(problem, PROBLEM_CONFLICT, NULL,
-                    "This job's tensor has been deleted, so only kind=model can be made.");
+                    "This job's tensor has been deleted, so only kind=model can be made, in the "
+                    "units that were fitted.");
     return download->tensor != NULL;
 }
 
+static bool convert_units(array_download *download, api_problem *problem) {
+    snprintf(download->folder, sizeof download->folder, "%s/" STORE_TENSORS, download->store->path);
+    download->converter = units_open(&download->tensor->stored, download->folder, problem);
+    download->stream.convert = units_convert;
+    download->stream.context = download->converter;
+    return download->converter != NULL;
+}
+
 static bool reply_array(http_exchange *exchange, npy_content content, const char *suffix) {
+    bool is_original;
+    if (!read_units(exchange, &is_original))
+        return false;
     array_download *download = calloc(1, sizeof *download);
     if (!download)
         return problem_no_memory(&exchange->problem);
     download->store = exchange->service->store;
-    if (!open_parts(download, content, exchange->ids[0], &exchange->problem) ||
-        !npy_stream_open(&download->stream, content,
-                         download->tensor ? &download->tensor->stored.tensor : NULL,
-                         content == NPY_DATA ? NULL : &download->model, &exchange->problem)) {
+    json_t *name = NULL;
+    bool ok = (content == NPY_DATA
+                   ? open_data(exchange, download, &name)
+                   : open_fit(exchange, download, content != NPY_MODEL || is_original, &name)) &&
+              npy_stream_open(&download->stream, content,
+                              download->tensor ? &download->tensor->stored.tensor : NULL,
+                              content == NPY_DATA ? NULL : &download->model, &exchange->problem) &&
+              (!is_original || convert_units(download, &exchange->problem));
+    const size_t rank = download->model.rank;
+    if (ok)
+        ok = reply_stream(exchange, "application/octet-stream", download->stream.size, read_array,
+                          download, release_array) &&
+             name_download(exchange, json_string_value(name), rank, suffix, "npy");
+    else
         release_array(download);
-        return false;
-    }
-    return reply_stream(exchange, "application/octet-stream", download->stream.size, read_array,
-                        download, release_array) &&
-           name_download(exchange, suffix, "npy");
+    json_decref(name);
+    return ok;
 }
 
 static bool get_data(http_exchange *exchange) {
@@ -119,8 +170,8 @@ static bool get_reconstruction(http_exchange *exchange) {
 }
 
 const http_route download_routes[] = {
-    {"GET", "/v1/jobs/{id}/factors", get_factors, QUERY("format"), 0},
-    {"GET", "/v1/jobs/{id}/reconstruction", get_reconstruction, QUERY("kind"), 0},
+    {"GET", "/v1/jobs/{id}/factors", get_factors, QUERY("format", "units"), 0},
+    {"GET", "/v1/jobs/{id}/reconstruction", get_reconstruction, QUERY("kind", "units"), 0},
     {"GET", "/v1/tensors/{id}/data", get_data, NULL, 0},
     {0},
 };

@@ -2,6 +2,7 @@
 #include "server/studies/studies.h"
 
 #include "server/http/route.h"
+#include "server/routes/whole_requests.h"
 
 /* How long a cancellation waits, so that its reply can usually show the study as ended. */
 static const double CANCEL_SECONDS = 2;
@@ -17,7 +18,8 @@ static bool reply_study(http_exchange *exchange, int status, const char *id, dou
         if (job[0] && !exchange_await_job(exchange, job, deadline) && status == MHD_HTTP_OK)
             return false;
     problem_clear(&exchange->problem); /* an accepted study is answered even if it cannot wait */
-    return reply_json(exchange, status, study_view(exchange->service, id, &exchange->problem));
+    return reply_with_requests(exchange, status,
+                               study_view(exchange->service, id, &exchange->problem));
 }
 
 static bool create_study(http_exchange *exchange) {
@@ -25,10 +27,10 @@ static bool create_study(http_exchange *exchange) {
     job_key key = {0};
     double deadline = 0;
     char id[ID_SIZE];
-    if (!exchange_deadline(exchange, &deadline) || !exchange_key(exchange, &key))
+    bool is_brief;
+    if (!exchange_brief(exchange, &is_brief) || !exchange_deadline(exchange, &deadline) ||
+        !exchange_key(exchange, &key))
         return false;
-    if (exchange->body.in_file)
-        exchange_begin_import(exchange);
     if (!study_submit(exchange->service, &source, &key, exchange->request_id, id,
                       &exchange->problem))
         return false;
@@ -44,8 +46,9 @@ static bool list_studies(http_exchange *exchange) {
         return false;
     sql_transaction transaction =
         transaction_begin(exchange->service->store->database, TRANSACTION_READ, &exchange->problem);
-    return reply_json(exchange, MHD_HTTP_OK,
-                      transaction_end_json(&transaction, study_list(&transaction, cursor, limit)));
+    return reply_with_requests(
+        exchange, MHD_HTTP_OK,
+        transaction_end_json(&transaction, study_list(&transaction, cursor, limit)));
 }
 
 static bool get_study(http_exchange *exchange) {
@@ -56,7 +59,9 @@ static bool get_study(http_exchange *exchange) {
 
 static bool cancel_study(http_exchange *exchange) {
     const double deadline = steady_seconds() + CANCEL_SECONDS;
-    return study_cancel(exchange->service, exchange->ids[0], deadline, &exchange->problem) &&
+    bool is_brief;
+    return exchange_brief(exchange, &is_brief) &&
+           study_cancel(exchange->service, exchange->ids[0], deadline, &exchange->problem) &&
            reply_study(exchange, MHD_HTTP_OK, exchange->ids[0], 0);
 }
 
@@ -66,10 +71,10 @@ static bool delete_study(http_exchange *exchange) {
 }
 
 const http_route study_routes[] = {
-    {"POST", "/v1/studies", create_study, QUERY("wait"), ROUTE_BODY},
-    {"GET", "/v1/studies", list_studies, QUERY("cursor", "limit"), 0},
-    {"GET", "/v1/studies/{id}", get_study, QUERY("wait"), 0},
-    {"POST", "/v1/studies/{id}/cancel", cancel_study, NULL, 0},
+    {"POST", "/v1/studies", create_study, QUERY("wait", "brief"), ROUTE_BODY},
+    {"GET", "/v1/studies", list_studies, QUERY("cursor", "limit", "brief"), 0},
+    {"GET", "/v1/studies/{id}", get_study, QUERY("wait", "brief"), 0},
+    {"POST", "/v1/studies/{id}/cancel", cancel_study, QUERY("brief"), 0},
     {"DELETE", "/v1/studies/{id}", delete_study, NULL, 0},
     {0},
 };

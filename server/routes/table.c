@@ -1,9 +1,10 @@
 #include "server/routes/table.h"
 
 extern const http_route job_routes[], download_routes[], event_routes[], tensor_routes[],
-    system_routes[], study_routes[], diagnostic_routes[], prepare_routes[], page_routes[];
+    system_routes[], study_routes[], diagnostic_routes[], result_routes[], prepare_routes[],
+    page_routes[];
 
 const http_route *const route_tables[] = {
-    job_routes,   download_routes,   event_routes,   tensor_routes, system_routes,
-    study_routes, diagnostic_routes, prepare_routes, page_routes,   NULL,
+    job_routes,        download_routes, event_routes,   tensor_routes, system_routes, study_routes,
+    diagnostic_routes, result_routes,   prepare_routes, page_routes,   NULL,
 };

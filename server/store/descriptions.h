@@ -7,4 +7,9 @@
 /* The "about" of api/results/about.h, in a transaction of its own. It outlives the job's tensor. */
 json_t *model_about(data_store *store, const char *job_id, api_problem *problem);
 
+/* Checks the "component_names" of a request against a finished job's model, and stores them in its
+ * result. Null removes them. */
+bool model_name_components(data_store *store, const char *job_id, json_t *body,
+                           api_problem *problem);
+
 #endif

@@ -1,6 +1,7 @@
 #include "server/studies/records.h"
 
 #include "api/json.h"
+#include "server/store/requests.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -12,11 +13,13 @@ const char *study_job_at(const study_record *study, size_t index) {
 }
 
 void study_insert(sql_transaction *transaction, const study_record *study, const json_t *request) {
-    char *text = json_dumps(request, JSON_COMPACT);
-    if (!text)
+    char *text = json_dumps(request, JSON_COMPACT), *brief = NULL;
+    if (!text || !request_make_brief((json_t *)request, &brief))
         transaction_no_memory(transaction);
     sql_run(transaction, "INSERT INTO studies (id, created_at, request) VALUES (?, ?, ?)",
             SQL_VALUES(sql_text(study->id), sql_integer(wall_milliseconds()), sql_text(text)));
+    request_store_brief(transaction, study->id, brief, text ? strlen(text) : 0);
+    free(brief);
     free(text);
     const char *job;
     for (size_t i = 0; (job = study_job_at(study, i)); i++)
@@ -56,7 +59,8 @@ bool study_require(sql_transaction *transaction, const char *id, study_record *s
 
 #define SELECT_STUDIES                                                                             \
     "SELECT studies.number, studies.id, studies.created_at, min(started_at), max(finished_at),"    \
-    " request, cancelled, count(*), sum(status = 'queued'), sum(status = 'running'),"              \
+    " coalesce((SELECT brief FROM briefs WHERE of_study = studies.number), request),"              \
+    " cancelled, count(*), sum(status = 'queued'), sum(status = 'running'),"                       \
     " sum(status = 'succeeded'), sum(status = 'failed')"                                           \
     " FROM studies CROSS JOIN jobs ON jobs.study = studies.id "
 enum {

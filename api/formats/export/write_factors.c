@@ -3,7 +3,6 @@
 #include "api/json.h"
 
 #include <math.h>
-#include <string.h>
 #include <strings.h>
 
 static void write_json_number(FILE *out, bool first, double value) {
@@ -28,7 +27,11 @@ static void write_json_factors(FILE *out, const polyad_model *model, bool imagin
     fputc(']', out);
 }
 
-static bool write_json(FILE *out, const polyad_model *model, const json_t *modes) {
+static bool write_json_member(FILE *out, const char *name, const json_t *value) {
+    return fprintf(out, ",\"%s\":", name) > 0 && json_dumpf(value, out, JSON_COMPACT) == 0;
+}
+
+static bool write_json(FILE *out, const polyad_model *model, const json_t *about) {
     fputs("{\"weights\":[", out);
     for (size_t r = 0; r < model->rank; r++)
         write_json_number(out, r == 0, model->weights[r]);
@@ -36,53 +39,49 @@ static bool write_json(FILE *out, const polyad_model *model, const json_t *modes
     write_json_factors(out, model, false);
     if (model->is_complex)
         write_json_factors(out, model, true);
-    if (modes && (fputs(",\"modes\":", out) < 0 || json_dumpf(modes, out, JSON_COMPACT) != 0))
+    if (about_modes(about) && !write_json_member(out, "modes", about_modes(about)))
+        return false;
+    if (about_has_component_names(about) &&
+        !write_json_member(out, "component_names", json_object_get(about, "component_names")))
         return false;
     fputs("}\n", out);
     return !ferror(out);
 }
 
-/* Text is always quoted, and an apostrophe goes before any that a spreadsheet would evaluate. */
-static void write_csv_label(FILE *out, const json_t *label) {
-    number_text space;
-    const char *text = label_text(label, &space);
-    if (!json_is_string(label)) {
-        fputs(text, out);
-        return;
-    }
-    const char first = text[strspn(text, " \n")];
-    fputs(first && strchr("=+-@\t\r", first) ? "\"'" : "\"", out);
-    for (; *text; text++) {
-        if (*text == '"')
-            fputc('"', out);
-        fputc(*text, out);
-    }
-    fputc('"', out);
-}
-
-static void write_csv_column(FILE *out, const polyad_model *model, const json_t *modes, int mode,
+static void write_csv_column(FILE *out, const polyad_model *model, const json_t *about, int mode,
                              size_t component) {
+    const json_t *modes = about_modes(about), *names = json_object_get(about, "component_names");
+    const bool has_names = about_has_component_names(about),
+               has_left_out = about_has_left_out(about);
     const json_t *name = json_object_get(json_array_get(modes, (size_t)mode), "name");
     const number_text weight = number_as_text(model->weights[component]);
     for (size_t row = 0; row < model->shape[mode]; row++) {
         fprintf(out, "%d,", mode);
-        write_csv_label(out, name);
+        write_csv_cell(out, name);
         fprintf(out, ",%zu,", row);
-        write_csv_label(out, json_array_get(mode_labels(modes, mode), row));
+        write_csv_cell(out, json_array_get(mode_labels(modes, mode), row));
         fprintf(out, ",%zu,%s", component, weight.text);
         for (int part = 0; part <= model->is_complex; part++)
             fprintf(out, ",%s",
                     number_as_text(factor_column(model, mode, component, part)[row]).text);
+        if (has_names) {
+            fputc(',', out);
+            write_csv_cell(out, json_array_get(names, component));
+        }
+        if (has_left_out)
+            fputs(about_is_left_out(about, mode, row) ? ",true" : ",false", out);
         fputc('\n', out);
     }
 }
 
-static bool write_csv(FILE *out, const polyad_model *model, const json_t *modes) {
-    fprintf(out, "mode,mode_name,index,label,component,weight,value%s\n",
-            model->is_complex ? ",value_imag" : "");
+static bool write_csv(FILE *out, const polyad_model *model, const json_t *about) {
+    fprintf(out, "mode,mode_name,index,label,component,weight,value%s%s%s\n",
+            model->is_complex ? ",value_imag" : "",
+            about_has_component_names(about) ? ",component_name" : "",
+            about_has_left_out(about) ? ",left_out" : "");
     for (int mode = 0; mode < model->order; mode++)
         for (size_t component = 0; component < model->rank; component++)
-            write_csv_column(out, model, modes, mode, component);
+            write_csv_column(out, model, about, mode, component);
     return !ferror(out);
 }
 

@@ -1,9 +1,11 @@
 /* Factors as a MATLAB version 5 file: lambda and the cell array U, which make ktensor(lambda, U),
- * and the cell arrays mode_names and labels. */
+ * and the cell arrays mode_names and labels. Where there are any, also component_names, modes_json
+ * and left_out, whose indices count from 1. */
 #include "api/formats/arrays/mat5.h"
 #include "api/formats/export/writers.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* An array's size comes before its contents, so they are first run through without a stream. */
@@ -127,11 +129,28 @@ static void put_each_mode(mat_writer *w, const mat_array *array) {
         put_labels(w, "", mode_labels(array->source, (int)mode));
 }
 
-bool write_mat(FILE *out, const polyad_model *model, const json_t *modes) {
+static void put_indices(mat_writer *w, const mat_array *array) {
+    begin_element(w, MI_DOUBLE, array->rows * sizeof(double));
+    for (size_t i = 0; i < array->rows; i++)
+        put(w, &(double){json_number_value(json_array_get(array->source, i)) + 1}, sizeof(double));
+}
+
+static void put_left_out(mat_writer *w, const mat_array *array) {
+    for (size_t mode = 0; mode < array->rows; mode++) {
+        const json_t *indices = about_left_out(array->source, (int)mode);
+        const size_t count = json_array_size(indices);
+        put_array(w, (mat_array){"", MX_DOUBLE, count, count > 0, put_indices, .source = indices});
+    }
+}
+
+bool write_mat(FILE *out, const polyad_model *model, const json_t *about) {
+    const json_t *modes = about_modes(about);
     const uint16_t tail[] = {0, 0, 0, 0, 0x0100, 'M' << 8 | 'I'};
     const size_t order = (size_t)model->order;
     json_t *names = mode_names(modes, model->order);
-    if (!names) {
+    char *text;
+    if (!names || !modes_as_text(modes, &text)) {
+        json_decref(names);
         errno = ENOMEM;
         return false;
     }
@@ -143,6 +162,13 @@ bool write_mat(FILE *out, const polyad_model *model, const json_t *modes) {
     put_array(&w, (mat_array){"U", MX_CELL, order, 1, put_factors, .source = model});
     put_labels(&w, "mode_names", names);
     put_array(&w, (mat_array){"labels", MX_CELL, order, 1, put_each_mode, .source = modes});
+    if (about_has_component_names(about))
+        put_labels(&w, "component_names", json_object_get(about, "component_names"));
+    if (about_has_left_out(about))
+        put_array(&w, (mat_array){"left_out", MX_CELL, order, 1, put_left_out, .source = about});
+    if (text)
+        put_text(&w, "modes_json", text);
+    free(text);
     json_decref(names);
     if (w.is_too_large)
         errno = EOVERFLOW;

@@ -1,9 +1,11 @@
-/* Factors as NumPy's .npz: weights, factor_N, mode_names and labels_N, none of them pickled. */
+/* Factors as NumPy's .npz: weights, factor_N, mode_names and labels_N and, where there are any,
+ * component_names, left_out_N and modes_json. None of them is pickled. */
 #include "api/formats/arrays/npy.h"
 #include "api/formats/export/writers.h"
-#include "api/formats/export/zip_writer.h"
 
 #include <errno.h>
+#include <stdlib.h>
+#include <string.h>
 
 /* Every label takes the room of the longest, so one long label must not multiply without bound. */
 enum { LONGEST_LABEL = 1024 };
@@ -16,6 +18,7 @@ typedef struct npz_array {
     const polyad_model *model; /* for a factor or the weights */
     int mode;
     const json_t *labels;
+    const char *text;
     size_t characters; /* of each text */
 } npz_array;
 
@@ -77,8 +80,44 @@ static void add_texts(zip_writer *writer, const char *name, const json_t *texts)
               (npz_array){type, 1, {count}, put_texts, .labels = texts, .characters = longest});
 }
 
-static void add_mode(zip_writer *writer, const polyad_model *model, int mode,
-                     const json_t *labels) {
+static void put_indices(zip_writer *writer, const npz_array *array) {
+    for (size_t i = 0; i < array->shape[0]; i++)
+        zip_writer_put(writer, &(int64_t){json_integer_value(json_array_get(array->labels, i))},
+                       sizeof(int64_t));
+}
+
+static void put_ascii(zip_writer *writer, const npz_array *array) {
+    for (const char *at = array->text; *at; at++)
+        zip_writer_put(writer, &(uint32_t){(unsigned char)*at}, sizeof(uint32_t));
+}
+
+bool npz_add_modes(zip_writer *writer, const json_t *modes, int order) {
+    json_t *names = mode_names(modes, order);
+    if (!names) {
+        errno = ENOMEM;
+        return false;
+    }
+    bool named = false;
+    for (int mode = 0; mode < order; mode++) {
+        const json_t *labels = mode_labels(modes, mode);
+        char name[32];
+        snprintf(name, sizeof name, "labels_%d", mode);
+        if (labels && labels_are_numbers(labels))
+            add_array(
+                writer, name,
+                (npz_array){"f8", 1, {json_array_size(labels)}, put_numbers, .labels = labels});
+        else if (labels)
+            add_texts(writer, name, labels);
+        named |= json_string_length(json_array_get(names, (size_t)mode)) > 0;
+    }
+    if (named)
+        add_texts(writer, "mode_names", names);
+    json_decref(names);
+    return true;
+}
+
+static void add_factor(zip_writer *writer, const polyad_model *model, int mode,
+                       const json_t *left_out) {
     char name[32];
     snprintf(name, sizeof name, "factor_%d", mode);
     add_array(writer, name,
@@ -88,29 +127,27 @@ static void add_mode(zip_writer *writer, const polyad_model *model, int mode,
                           put_factor,
                           .model = model,
                           .mode = mode});
-    snprintf(name, sizeof name, "labels_%d", mode);
-    if (labels && labels_are_numbers(labels))
-        add_array(writer, name,
-                  (npz_array){"f8", 1, {json_array_size(labels)}, put_numbers, .labels = labels});
-    else if (labels)
-        add_texts(writer, name, labels);
+    snprintf(name, sizeof name, "left_out_%d", mode);
+    if (left_out)
+        add_array(
+            writer, name,
+            (npz_array){"i8", 1, {json_array_size(left_out)}, put_indices, .labels = left_out});
 }
 
-bool write_npz(FILE *out, const polyad_model *model, const json_t *modes) {
-    json_t *names = mode_names(modes, model->order);
-    if (!names) {
-        errno = ENOMEM;
+bool write_npz(FILE *out, const polyad_model *model, const json_t *about) {
+    char *text, type[24];
+    if (!modes_as_text(about_modes(about), &text))
         return false;
-    }
     zip_writer writer = {.out = out};
     add_array(&writer, "weights", (npz_array){"f8", 1, {model->rank}, put_weights, .model = model});
-    bool named = false;
-    for (int mode = 0; mode < model->order; mode++) {
-        add_mode(&writer, model, mode, mode_labels(modes, mode));
-        named |= json_string_length(json_array_get(names, (size_t)mode)) > 0;
-    }
-    if (named)
-        add_texts(&writer, "mode_names", names);
-    json_decref(names);
-    return zip_writer_end(&writer);
+    for (int mode = 0; mode < model->order; mode++)
+        add_factor(&writer, model, mode, about_left_out(about, mode));
+    if (about_has_component_names(about))
+        add_texts(&writer, "component_names", json_object_get(about, "component_names"));
+    snprintf(type, sizeof type, "U%zu", text ? strlen(text) : 0);
+    if (text)
+        add_array(&writer, "modes_json", (npz_array){type, 1, {1}, put_ascii, .text = text});
+    free(text);
+    const bool has_modes = npz_add_modes(&writer, about_modes(about), model->order);
+    return zip_writer_end(&writer) && has_modes;
 }

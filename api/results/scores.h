@@ -1,0 +1,34 @@
+/* The table of samples by components that people publish. */
+#ifndef POLYAD_API_RESULTS_SCORES_H
+#define POLYAD_API_RESULTS_SCORES_H
+
+#include "api/problem.h"
+
+#include <stdio.h>
+
+typedef enum scores_kind {
+    SCORES_AUTOMATIC, /* Fmax for fluorescence, else plain */
+    SCORES_PLAIN,     /* the sample's row of its factor, times the weights */
+    SCORES_FMAX       /* that times each other mode's largest loading: the component at its peak */
+} scores_kind;
+
+typedef struct scores_choice {
+    int mode; /* -1 for that of the samples */
+    scores_kind kind;
+    bool prepared_units; /* leaves the samples divided as a step scaled them */
+} scores_choice;
+
+/* {"mode", "mode_name", "kind", "units", "components": [names], "columns": [the log's names],
+ * "samples": [{"index", "label", "left_out", "values", "columns"}]}. A sample that was left out has
+ * null values. If `about` has diagnostics, so has one with no observed cell, and each also has
+ * "relative_error", "leverage" and "outlier". NULL means that the problem is set. */
+json_t *scores_json(const polyad_model *model, const json_t *about, scores_choice choice,
+                    api_problem *problem);
+
+/* Whether a row of the mode is all zero without having been left out. It may then have no data. */
+bool scores_has_blank_row(const polyad_model *model, const json_t *about, int mode);
+
+/* False if the stream failed. */
+bool scores_write_csv(FILE *out, const json_t *table);
+
+#endif

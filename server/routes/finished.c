@@ -1,0 +1,143 @@
+#include "server/routes/finished.h"
+
+#include "api/diagnostics.h"
+#include "api/json.h"
+#include "api/labels.h"
+#include "api/request.h"
+#include "api/results/about.h"
+#include "server/memory/claim.h"
+#include "server/store/descriptions.h"
+#include "server/store/models.h"
+#include "server/store/tensors.h"
+
+#include <ctype.h>
+#include <string.h>
+
+enum { LONGEST_STEM = 120, TENSOR_WINDOW = 16 << 20, BYTES_PER_NUMBER = 48 };
+
+bool finished_open(http_exchange *exchange, const char *id, finished_job *job) {
+    data_store *store = exchange->service->store;
+    *job = (finished_job){0};
+    if (model_of_job(store, id, &job->state, &job->model, &exchange->problem))
+        job->about = model_about(store, id, &exchange->problem);
+    return job->about != NULL;
+}
+
+void finished_close(finished_job *job) {
+    polyad_model_destroy(&job->model);
+    json_decref(job->about);
+    job->about = NULL;
+}
+
+bool claim_for_model(const polyad_model *model, size_t copies, size_t numbers_per_row,
+                     api_problem *problem) {
+    size_t rows = model->rank;
+    for (int n = 0; n < model->order; n++)
+        rows += model->shape[n];
+    const size_t entries = rows * model->rank * (model->is_complex ? 2 : 1);
+    return claim_memory(copies * entries * sizeof(double), problem) &&
+           claim_room(rows * numbers_per_row * BYTES_PER_NUMBER, problem);
+}
+
+static bool claim_diagnosis(const finished_job *job, const open_tensor *tensor,
+                            api_problem *problem) {
+    const size_t bytes =
+        polyad_review_bytes(&tensor->stored.tensor, job->model.rank, POLYAD_REVIEW_FULL);
+    return claim_memory(bytes + (tensor->size < TENSOR_WINDOW ? tensor->size : TENSOR_WINDOW),
+                        problem) &&
+           claim_for_model(&job->model, 0, 3, problem);
+}
+
+static json_t *diagnose(const finished_job *job, polyad_tensor tensor, api_problem *problem) {
+    const polyad_labels labels = labels_for_messages(about_modes(job->about));
+    tensor.labels = &labels;
+    job_request request;
+    if (!request_parse_holdout(json_object_get(job->about, "request"), tensor.order, &request,
+                               problem))
+        return NULL;
+    json_t *document = diagnostics_json(&tensor, &request.holdout, &job->model, problem);
+    request_destroy(&request);
+    if (!document || !about_has_component_names(job->about))
+        return document;
+    document = json_with(document, "component_names",
+                         json_incref(json_object_get(job->about, "component_names")));
+    if (!document)
+        problem_no_memory(problem);
+    return document;
+}
+
+json_t *finished_diagnostics(http_exchange *exchange, const finished_job *job) {
+    data_store *store = exchange->service->store;
+    api_problem *problem = &exchange->problem;
+    if (!exchange_hold(exchange))
+        return NULL;
+    open_tensor *tensor = tensor_open(store, job->state.tensor, problem);
+    if (!tensor && problem->status == PROBLEM_NOT_FOUND)
+        problem_set(problem, PROBLEM_CONFLICT, NULL,
+                    "Diagnostics need the job's tensor, %s, which has been deleted.",
+                    job->state.tensor);
+    json_t *document = tensor && claim_diagnosis(job, tensor, problem)
+                           ? diagnose(job, tensor->stored.tensor, problem)
+                           : NULL;
+    tensor_close(store, tensor);
+    return document;
+}
+
+/* ---- Names of downloads ---- */
+
+const char *finished_data_name(const finished_job *job) {
+    const char *name =
+        json_string_value(json_object_get(json_object_get(job->about, "tensor"), "name"));
+    return name
+               ? name
+               : json_string_value(json_object_get(json_object_get(job->about, "request"), "name"));
+}
+
+/* The length of a file's extension at this dot, or 0 if it is part of the name, as in "pH 6.5". */
+static size_t extension_length(const char *dot) {
+    size_t length = 1;
+    while (isalnum((unsigned char)dot[length]))
+        length++;
+    const bool ends = !dot[length] || dot[length] == '.' || dot[length] == ',';
+    return isalpha((unsigned char)dot[1]) && length <= 5 && ends ? length : 0;
+}
+
+/* Keeps letters, digits, dots and dashes, with one underscore for each run of anything else. */
+static void make_stem(const char *name, char stem[LONGEST_STEM + 1]) {
+    size_t used = 0;
+    for (const char *at = name; *at && used < LONGEST_STEM; at++) {
+        const unsigned char byte = (unsigned char)*at;
+        if (byte == '.' && extension_length(at))
+            at += extension_length(at) - 1;
+        else if (byte >= 0x80 || isalnum(byte) || (used > 0 && (byte == '-' || byte == '.')))
+            stem[used++] = *at;
+        else if (used > 0 && stem[used - 1] != '_')
+            stem[used++] = '_';
+    }
+    stem[used] = '\0';
+    utf8_repair(stem); /* of a character that was cut */
+    while (used > 0 && strchr("_.?", stem[used - 1]))
+        stem[--used] = '\0';
+}
+
+/* A name that is not ASCII is given twice, as RFC 6266 advises. */
+bool name_download(http_exchange *exchange, const char *data, size_t rank, const char *suffix,
+                   const char *extension) {
+    char stem[LONGEST_STEM + 1], ranked[32] = "", name[LONGEST_STEM + 80];
+    make_stem(data ? data : "", stem);
+    if (*stem && rank > 0)
+        snprintf(ranked, sizeof ranked, "_rank%zu", rank);
+    snprintf(name, sizeof name, "%s%s%s%s.%s", *stem ? stem : exchange->ids[0], ranked,
+             *suffix ? "_" : "", suffix, extension);
+    char encoded[3 * sizeof name];
+    size_t used = 0;
+    for (char *at = name; *at; at++) {
+        const unsigned char byte = (unsigned char)*at;
+        used += (size_t)snprintf(encoded + used, sizeof encoded - used,
+                                 byte < 0x80 ? "%c" : "%%%02X", byte);
+        *at = byte < 0x80 ? *at : '_';
+    }
+    const bool is_ascii = used == strlen(name);
+    return reply_header(exchange, "Content-Disposition", "attachment; filename=\"%s\"%s%s", name,
+                        is_ascii ? "" : "; filename*=UTF-8''", is_ascii ? "" : encoded);
+}
