@@ -18,7 +18,7 @@ export function workHeading(kind, work, tensor, { title, details, deletion }) {
     : "The tensor has been deleted";
   const control = isFinal(work)
     ? deletion && deleteButton(kind, work.id, deletion)
-    : button("Cancel", () => post(`v1/${kind}/${work.id}/cancel`));
+    : button("Cancel", () => post(`v1/${kind}/${work.id}/cancel?brief=true`));
   const status = element("span", { role: "status" }, badge(work.status));
   return heading(work.request.name || title, [source, details], status, control);
 }

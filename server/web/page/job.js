@@ -67,7 +67,17 @@ function resultFigures(result) {
   ]);
 }
 
-function downloadsCard({ id, request, study }, tensor) {
+/** Asks for the whole request, since the brief one leaves out given factors. */
+function repeatCommand(id) {
+  const node = element("pre");
+  get(`v1/jobs/${id}`).then(
+    ({ request }) => fill(node, curlCommand("v1/jobs", request)),
+    (error) => fill(node, error.message),
+  );
+  return node;
+}
+
+function downloadsCard({ id, study }, tensor) {
   const factors = Object.entries(FORMATS).map(([format, title]) =>
     button(
       title,
@@ -89,10 +99,7 @@ function downloadsCard({ id, request, study }, tensor) {
     muted("Whole arrays, as NumPy .npy"),
     actions(arrays),
     !study &&
-      lazyDetails(
-        "Repeat this fit with curl",
-        () => element("pre", curlCommand("v1/jobs", request)),
-      ),
+      lazyDetails("Repeat this fit with curl", () => repeatCommand(id)),
   );
 }
 
@@ -117,7 +124,7 @@ async function follow(job, tensor, { root, signal }, curve) {
     curve.show([points]);
     fill(numbers, progressFigures(points.at(-1) ?? job.progress));
     if (points.length) bar.value = Math.max(bar.value, nearness(job.request.stop, points));
-    job = await poll(`?wait=${POLL_SECONDS}`);
+    job = await poll(`?wait=${POLL_SECONDS}&brief=true`);
     trouble.hidden = true;
   }
   return job;
@@ -125,7 +132,7 @@ async function follow(job, tensor, { root, signal }, curve) {
 
 export async function showJob(view, id) {
   const { root, signal, query } = view;
-  let job = await get(`v1/jobs/${id}`, signal);
+  let job = await get(`v1/jobs/${id}?brief=true`, signal);
   const tensor = await getIfPresent(`v1/tensors/${job.request.tensor}`, signal);
   const curve = convergenceCard(["Relative error"]);
   if (!isFinal(job)) job = await follow(job, tensor, view, curve);

@@ -51,7 +51,8 @@ export async function showList({ root, signal, query }, kind) {
   const filters = kind === "jobs"
     ? { status: query.get("status"), tensor: query.get("tensor") }
     : {};
-  const path = withQuery(`v1/${kind}`, { ...filters, cursor: query.get("cursor") });
+  const brief = kind === "tensors" ? null : true;
+  const path = withQuery(`v1/${kind}`, { ...filters, cursor: query.get("cursor"), brief });
   const onchange = (
     { target },
   ) => (location.hash = withQuery("#/jobs", { ...filters, status: target.value }));

@@ -173,7 +173,7 @@ function race({ request, comparison }, signal) {
 }
 
 export async function showStudy({ root, signal }, id) {
-  let study = await get(`v1/studies/${id}`, signal);
+  let study = await get(`v1/studies/${id}?brief=true`, signal);
   const tensor = await getIfPresent(`v1/tensors/${study.request.tensor}`, signal);
   const [top, summary, fits] = [element("div"), element("div"), element("div")];
   const traces = study.request.solvers && race(study, signal);
@@ -190,6 +190,6 @@ export async function showStudy({ root, signal }, id) {
     shown = study;
     await traces?.update(study.comparison);
     if (isFinal(study)) return;
-    study = await getPatiently(`v1/studies/${id}?wait=${POLL_SECONDS}`, signal);
+    study = await getPatiently(`v1/studies/${id}?wait=${POLL_SECONDS}&brief=true`, signal);
   }
 }

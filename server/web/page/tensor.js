@@ -51,7 +51,7 @@ function contents(tensor) {
 export async function showTensor({ root, signal }, id) {
   const [tensor, { jobs }] = await Promise.all([
     get(`v1/tensors/${id}`, signal),
-    get(`v1/jobs?tensor=${id}&limit=10`, signal),
+    get(`v1/jobs?tensor=${id}&limit=10&brief=true`, signal),
   ]);
   const source = [
     tensor.format,

@@ -188,7 +188,7 @@ function dropZone(panel, read, isEmpty, signal) {
 export async function showHome({ root, signal, query }) {
   const [tensors, { jobs }] = await Promise.all([
     recentTensors(signal),
-    get(`v1/jobs?limit=${RECENT}`, signal),
+    get(`v1/jobs?limit=${RECENT}&brief=true`, signal),
   ]);
   const panel = element("div");
   const { read, ask } = reader(panel, signal);
