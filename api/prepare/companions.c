@@ -6,11 +6,19 @@
 
 #include <string.h>
 
+/* A mode with no name of its own is named for its role, which downloads and plots then show. */
+static bool assign_role(step_pipeline *pipeline, int mode, const char *role) {
+    const json_t *name = mode_member(pipeline->frame.modes, mode, "name");
+    const bool is_named =
+        name && !json_equal(name, mode_member(pipeline->frame.modes, mode, "role"));
+    return (is_named || pipeline_describe(pipeline, mode, "name", json_string(role))) &&
+           pipeline_describe(pipeline, mode, "role", json_string(role));
+}
+
 bool pipeline_assign_roles(step_pipeline *pipeline, const eem_modes *eem) {
-    return pipeline_describe(pipeline, eem->emission, "role", json_string("emission")) &&
-           pipeline_describe(pipeline, eem->excitation, "role", json_string("excitation")) &&
-           (eem->sample < 0 ||
-            pipeline_describe(pipeline, eem->sample, "role", json_string("sample")));
+    return assign_role(pipeline, eem->emission, "emission") &&
+           assign_role(pipeline, eem->excitation, "excitation") &&
+           (eem->sample < 0 || assign_role(pipeline, eem->sample, "sample"));
 }
 
 static bool ask_for_emission(const step_stage *stage) {

@@ -75,6 +75,7 @@ static bool check_request(const fields *top, bool is_replay) {
             top, "dilution",
             "This is for new samples that are prepared like old ones. Use the step dilution.");
     return is_replay || json_array_size(steps) > 0 || field_value(top, "recipe") ||
+           field_value(top, "emission_mode") || field_value(top, "sample_mode") ||
            field_refuse(top, "steps", "Give \"steps\", a \"recipe\", or a tensor to be \"like\".");
 }
 

@@ -21,6 +21,16 @@ bool units_restore_model(const json_t *modes, polyad_model *model, api_problem *
     return true;
 }
 
+bool units_restore_for_good(json_t *modes, polyad_model *model, api_problem *problem) {
+    if (!units_restore_model(modes, model, problem))
+        return false;
+    for (size_t mode = 0; mode < json_array_size(modes); mode++) {
+        json_object_del(json_array_get(modes, mode), "divisors");
+        json_object_del(json_array_get(modes, mode), "preparation");
+    }
+    return true;
+}
+
 struct units_converter {
     step_pipeline *back;
     size_t blocks;

@@ -8,6 +8,10 @@
  * still one of deviations or of logarithms. Refuses a mode that was too long to keep them. */
 bool units_restore_model(const json_t *modes, polyad_model *model, api_problem *problem);
 
+/* The same for a model that is to be kept so: its modes lose the divisors and the steps, which no
+ * longer apply to it. */
+bool units_restore_for_good(json_t *modes, polyad_model *model, api_problem *problem);
+
 typedef struct units_converter units_converter;
 
 /* For cells of a tensor of the shape of `prepared`, which it borrows, as it does `folder` for its

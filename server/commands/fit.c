@@ -73,7 +73,10 @@ static bool read_request(fit_command *command) {
     const polyad_tensor *tensor = context.tensor;
     api_problem *problem = &command->problem;
     json_t *body = fit_request_body(&command->arguments, tensor->order, problem);
-    const bool parsed = body && request_parse(body, &context, &command->request, problem);
+    const bool parsed =
+        body && request_leave_out(&command->arguments, context.modes, body, problem) &&
+        request_parse(body, &context, &command->request, problem) &&
+        results_rehearse(&command->arguments, &command->input, command->request.fit.rank, problem);
     json_decref(body);
     if (parsed && command->engine)
         return command->engine->check(command->engine->context, &command->request, problem);
@@ -113,22 +116,20 @@ static bool run_fit(fit_command *command) {
     if (command->shows_progress)
         fputs(ERASE_LINE, stderr);
     if (fitted)
-        preparation_warn(stored, NULL, &command->result);
+        preparation_warn(stored, request_fixed_modes(&command->request), &command->result);
     return fitted;
 }
 
 static bool deliver(fit_command *command) {
     const fitted_model fitted = {&command->arguments, &command->input, &command->request,
-                                 &command->result};
+                                 .result = &command->result};
     const bool is_traced = !command->trace || !ferror(command->trace) || cannot_trace(command);
-    const bool is_written = results_write(&fitted, &command->problem);
-    json_t *report = results_report(&fitted, is_interrupted(NULL));
-    if (!report)
-        return problem_no_memory(&command->problem);
+    json_t *report = json_object();
+    const bool is_written = results_deliver(&fitted, report, &command->problem);
     if (fit_argument(&command->arguments, FLAG_JSON))
         fit_print_json(report);
-    else
-        fit_print_report(report);
+    else if (json_object_size(report) > 0)
+        fit_print_results(report);
     json_decref(report);
     return fit_flush(&command->problem) && is_written && is_traced;
 }

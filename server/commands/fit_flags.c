@@ -10,8 +10,15 @@ const fit_flag fit_flags[] = {
     {"out", "FILE", FLAG_OUT, IN_MODELS,
      "Write the model as .npz, .mat, .csv or .json. May be given more than once."},
     {"out", "FILE", FLAG_OUT, IN_PREPARE,
-     "Write the tensor as .polyad, which the commands read with its labels, companions and steps, "
-     "or its values as .npy. May be given more than once."},
+     "Write the tensor as .polyad, which the commands read with its labels, companions and steps; "
+     "as .npz, with its labels; or as .npy. May be given more than once."},
+    {"scores", "FILE", FLAG_SCORES, IN_MODELS, "Write each sample's scores, or Fmax, as CSV."},
+    {"openfluor", "FILE", FLAG_OPENFLUOR, IN_MODELS, "Write a fluorescence model for OpenFluor."},
+    {"about", "KEY=TEXT", FLAG_ABOUT, IN_MODELS, "Fill in a line of that file, such as creator."},
+    {"names", "NAME,...", FLAG_RESULT, IN_FIT, "Name the components, from the largest down."},
+    {"units", "UNITS", FLAG_RESULT, IN_MODELS,
+     "original, the default of --scores, undoes the step scale; prepared, that of --out, does "
+     "not."},
     {"step", "'NAME OPTION=VALUE ...'", FLAG_STEP, IN_ALL,
      "Prepare the data by this step; repeat it for several. `polyad prepare --help` lists them."},
     {"steps", "FILE", FLAG_STEPS, IN_ALL,
@@ -40,6 +47,8 @@ const fit_flag fit_flags[] = {
      "A penalty on a factor's second differences."},
     {"fixed", "MODE,...", FLAG_FIXED, IN_FIT,
      "Keep these factors of --init, as to score new samples."},
+    {"leave-out", "LABEL,...", FLAG_LEAVE_OUT, IN_MODELS,
+     "Fit without these samples. @FILE has one on each line."},
     {"holdout", "FRACTION", FLAG_HOLDOUT, IN_FIT,
      "Leave this share of the cells out, and report the error on them."},
     {"tolerance", "X", FLAG_STOP, IN_MODELS,
@@ -54,7 +63,8 @@ const fit_flag fit_flags[] = {
     {"trace", "FILE", FLAG_TRACE, IN_FIT,
      "Write each iteration's figures, one JSON object per line."},
     {"diagnostics", NULL, FLAG_DIAGNOSTICS, IN_MODELS,
-     "Also report core consistency, outliers and the like."},
+     "Also report core consistency and the like, and a table of the samples with the outliers "
+     "marked."},
     {"json", NULL, FLAG_JSON, IN_ALL, "Print everything as JSON."},
     {"quiet", NULL, FLAG_QUIET, IN_MODELS, "Show no progress line."},
     {"help", NULL, FLAG_HELP, IN_ALL, "Show this help, or the options of a --solver or a --step."},

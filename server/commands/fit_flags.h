@@ -26,7 +26,12 @@ typedef enum flag_use {
     FLAG_STEP,
     FLAG_STEPS,
     FLAG_PREPARE, /* the member of that name in the request to prepare */
+    FLAG_LEAVE_OUT,
     FLAG_OUT,
+    FLAG_SCORES,
+    FLAG_OPENFLUOR,
+    FLAG_ABOUT,
+    FLAG_RESULT, /* says how results are written, and is read by its name */
     FLAG_TRACE,
     FLAG_THREADS,
     FLAG_DIAGNOSTICS,

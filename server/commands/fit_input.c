@@ -155,17 +155,16 @@ static bool find_scored_model(command_input *input, json_t *body, const stored_t
     const char *exact = fit_argument(input->arguments, FLAG_INIT),
                *path = named && exact ? exact : named;
     bool ok = !path || read_start(input, path, problem);
-    int free_modes = 0, sample = 0;
+    const json_t *asked = json_object_get(job, "modes");
+    const int sample = free_mode_of(asked, input->start.order);
+    bool fixes_any = false;
     for (int mode = 0; mode < input->start.order; mode++)
-        if (!json_is_true(mode_member(json_object_get(job, "modes"), mode, "fixed"))) {
-            sample = mode;
-            free_modes++;
-        }
-    if (ok && free_modes < input->start.order &&
+        fixes_any |= json_is_true(mode_member(asked, mode, "fixed"));
+    if (ok && fixes_any &&
         mode_member(json_object_get(input->start_description, "modes"), 0, "preparation")) {
         *like = outline_of(input, path, &input->start, input->start_description, problem);
         ok = *like;
-        if (free_modes == 1 && !json_object_get(body, "sample_mode"))
+        if (sample >= 0 && !json_object_get(body, "sample_mode"))
             json_object_set_new(body, "sample_mode", json_integer(sample));
     }
     json_decref(job);

@@ -204,7 +204,18 @@ void fit_print_report(const json_t *report) {
            json_string_value(json_object_get(request, "solver")), number(result, "solve_seconds"));
     if (diagnostics)
         print_diagnostics(diagnostics);
+}
+
+void fit_print_findings(const json_t *report) {
+    const json_t *first = json_object_get(json_object_get(report, "result"), "warnings");
+    const json_t *second = json_object_get(json_object_get(report, "diagnostics"), "warnings");
     fflush(stdout);
-    fit_print_warnings(json_object_get(result, "warnings"));
-    fit_print_warnings(json_object_get(diagnostics, "warnings"));
+    fit_print_warnings(first);
+    for (size_t i = 0; i < json_array_size(second); i++) {
+        bool is_new = true;
+        for (size_t k = 0; k < json_array_size(first); k++)
+            is_new &= !json_equal(json_array_get(first, k), json_array_get(second, i));
+        if (is_new)
+            fit_print_message("warning: ", json_string_value(json_array_get(second, i)));
+    }
 }

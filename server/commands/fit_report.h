@@ -12,6 +12,7 @@ void print_plain(FILE *out, const char *text); /* accepts NULL */
 
 void fit_print_message(const char *prefix, const char *text);
 void fit_print_warnings(const json_t *warnings); /* an array of texts */
+void fit_print_findings(const json_t *report);   /* its warnings, each once */
 void fit_print_problem(const char *program, const api_problem *problem);
 
 /* ---- To standard output ---- */
@@ -19,7 +20,7 @@ void fit_print_problem(const char *program, const api_problem *problem);
 /* What was read, and what the steps made of it. Both are descriptions, and may be the same. */
 void fit_print_input(const json_t *as_read, const json_t *prepared);
 
-/* A report's "request", "result" and "diagnostics" for a person. Their warnings follow. */
+/* A report's "request", "result" and "diagnostics" for a person.  */
 void fit_print_report(const json_t *report);
 void fit_print_json(const json_t *report);
 

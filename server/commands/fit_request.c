@@ -1,10 +1,12 @@
 #include "server/commands/fit_request.h"
 
 #include "api/json.h"
+#include "api/prepare/modes.h"
 #include "server/commands/fit_values.h"
 
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 typedef struct request_draft {
     json_t *body;
@@ -146,4 +148,59 @@ json_t *fit_request_body(const fit_arguments *arguments, int order, api_problem 
         }
     }
     return draft.body;
+}
+
+/* Adds the indices that have this label, and returns whether any does. */
+static bool add_labelled(json_t *indices, const json_t *labels, const char *label,
+                         int (*compare)(const char *, const char *)) {
+    const size_t before = json_array_size(indices);
+    short_text space;
+    for (size_t i = 0; i < json_array_size(labels); i++)
+        if (compare(label_key_at(labels, i, &space), label) == 0)
+            json_array_append_new(indices, json_count(i));
+    return json_array_size(indices) > before;
+}
+
+bool request_leave_out(const fit_arguments *arguments, const json_t *modes, json_t *body,
+                       api_problem *problem) {
+    const int mode = modes_sample(modes);
+    const json_t *labels = modes_labels(modes, mode);
+    json_t *indices = json_array();
+    bool ok = true;
+    for (size_t flag = 0; ok && flag < arguments->count; flag++) {
+        const bool is_meant = arguments->given[flag].flag->use == FLAG_LEAVE_OUT;
+        json_t *wanted = is_meant ? labels_of(arguments->given[flag].value, problem) : NULL;
+        ok = !is_meant || (wanted && (labels || json_array_extend(indices, wanted) == 0));
+        for (size_t i = 0; ok && labels && i < json_array_size(wanted); i++) {
+            short_text space;
+            const char *label = label_key(json_array_get(wanted, i), &space);
+            ok = add_labelled(indices, labels, label, strcmp) ||
+                 add_labelled(indices, labels, label, strcasecmp) ||
+                 problem_set(problem, PROBLEM_INVALID, NULL,
+                             "--leave-out: there is no label \"%.100s\" in %s.", label,
+                             mode_words(modes, mode).text);
+        }
+        json_decref(wanted);
+    }
+    if (ok && json_array_size(indices) > 0) {
+        json_t *part = json_pack("{s:i, s:O}", "mode", mode, "slices", indices),
+               *other = json_object_get(body, "holdout");
+        ok = json_is_array(other)
+                 ? json_array_insert_new(other, 0, part) == 0 || problem_no_memory(problem)
+                 : set_flag_member(body, "holdout",
+                                   json_is_object(other) ? json_pack("[o, O]", part, other) : part,
+                                   problem);
+    }
+    json_decref(indices);
+    return ok;
+}
+
+int free_mode_of(const json_t *asked, int order) {
+    int found = -1, count = 0;
+    for (int mode = 0; mode < order; mode++)
+        if (!json_is_true(mode_member(asked, mode, "fixed"))) {
+            found = mode;
+            count++;
+        }
+    return count == 1 ? found : -1;
 }

@@ -9,15 +9,21 @@ typedef struct fitted_model {
     const command_input *input;
     const job_request *request;
     const polyad_result *result;
+    const char *validation; /* in words, or NULL */
 } fitted_model;
 
-/* Checks the names of the files that the flags ask for. */
+/* Checks the flags about files before any work. */
 bool results_check(const fit_arguments *arguments, api_problem *problem);
 
-/* {"tensor", "request", "result"}, and "diagnostics" if they are asked for. NULL without memory. */
-json_t *results_report(const fitted_model *fitted, bool is_in_a_hurry);
+/* The same once the tensor is known: whether those files can be made of a model of this rank. */
+bool results_rehearse(const fit_arguments *arguments, const command_input *input, size_t rank,
+                      api_problem *problem);
 
-/* Tries every file, so that one failure does not lose the model. */
-bool results_write(const fitted_model *fitted, api_problem *problem);
+/* Writes the files, trying every one so that one failure does not lose the model. Adds "tensor",
+ * "request" and "result" to the report, and with --diagnostics also those and "samples". */
+bool results_deliver(const fitted_model *fitted, json_t *report, api_problem *problem);
+
+/* Prints what that added, for a person. */
+void fit_print_results(const json_t *report);
 
 #endif

@@ -1,6 +1,7 @@
 /* `polyad prepare`: the steps with no server. Exits with 1 if a file could not be read or written,
  * and 2 for a mistake in the flags or the steps. */
 #include "api/formats/export/export.h"
+#include "api/formats/export/writers.h"
 #include "server/commands/commands.h"
 #include "server/commands/fit_help.h"
 #include "server/commands/fit_input.h"
@@ -29,30 +30,54 @@ static bool write_stored(FILE *out, const void *context) {
 }
 
 typedef struct array_file {
-    const import_result *tensor;
+    const command_input *input;
     npy_stream stream;
 } array_file;
 
+/* The next piece of the .npy file, and 0 at its end. */
+static size_t read_piece(const array_file *file, uint64_t *position, char piece[PIECE_BYTES]) {
+    const size_t size = npy_stream_read(&file->stream, *position, piece, PIECE_BYTES);
+    release_pages(file->input->tensor, *position);
+    *position += size;
+    return size;
+}
+
 static bool write_array(FILE *out, const void *context) {
-    const array_file *file = context;
     char piece[PIECE_BYTES];
-    for (uint64_t at = 0; at < file->stream.size && !ferror(out); at += PIECE_BYTES) {
-        fwrite(piece, 1, npy_stream_read(&file->stream, at, piece, sizeof piece), out);
-        release_pages(file->tensor, at);
-    }
+    uint64_t position = 0;
+    for (size_t size; !ferror(out) && (size = read_piece(context, &position, piece)) > 0;)
+        fwrite(piece, 1, size, out);
     return !ferror(out);
+}
+
+static void put_array(zip_writer *zip, const void *context) {
+    char piece[PIECE_BYTES];
+    uint64_t position = 0;
+    for (size_t size; (size = read_piece(context, &position, piece)) > 0;)
+        zip_writer_put(zip, piece, size);
+}
+
+static bool write_labelled(FILE *out, const void *context) {
+    const array_file *file = context;
+    zip_writer zip = {.out = out};
+    zip_writer_add(&zip, "data.npy", put_array, file);
+    const bool ok = npz_add_modes(&zip, json_object_get(file->input->description, "modes"),
+                                  file->stream.tensor->order);
+    return zip_writer_end(&zip) && ok;
 }
 
 static bool has_extension(const char *path, const char *extension) {
     return strcmp(extension_of(path).text, extension) == 0;
 }
 
-static bool write_tensor(const char *path, const import_result *tensor, api_problem *problem) {
+static bool write_tensor(const char *path, const command_input *input, api_problem *problem) {
+    const import_result *tensor = input->tensor;
     if (has_extension(path, "polyad"))
         return fit_write_file(path, write_stored, tensor, problem);
-    array_file file = {.tensor = tensor};
+    array_file file = {.input = input};
     return npy_stream_open(&file.stream, NPY_DATA, &tensor->stored.tensor, NULL, problem) &&
-           fit_write_file(path, write_array, &file, problem);
+           fit_write_file(path, has_extension(path, "npz") ? write_labelled : write_array, &file,
+                          problem);
 }
 
 static bool check_arguments(const fit_arguments *arguments, api_problem *problem) {
@@ -68,9 +93,10 @@ static bool check_arguments(const fit_arguments *arguments, api_problem *problem
         const char *path = arguments->given[i].value;
         if (arguments->given[i].flag->use != FLAG_OUT)
             continue;
-        if (!has_extension(path, "polyad") && !has_extension(path, "npy"))
+        if (!has_extension(path, "polyad") && !has_extension(path, "npz") &&
+            !has_extension(path, "npy"))
             return problem_set(problem, PROBLEM_MALFORMED, NULL,
-                               "--out %s must end in .polyad or .npy, which sets the format.",
+                               "--out %s must end in .polyad, .npz or .npy, which sets the format.",
                                path);
         if (!fit_check_output("out", path, arguments->file, problem))
             return false;
@@ -83,7 +109,7 @@ static bool deliver(const fit_arguments *arguments, const command_input *input,
     bool is_written = true;
     for (size_t i = 0; i < arguments->count; i++)
         if (arguments->given[i].flag->use == FLAG_OUT)
-            is_written &= write_tensor(arguments->given[i].value, input->tensor, problem);
+            is_written &= write_tensor(arguments->given[i].value, input, problem);
     if (fit_argument(arguments, FLAG_JSON))
         fit_print_json(input->description);
     else

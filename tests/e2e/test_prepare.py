@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from harness import planted, tensor_path
+from harness import job_path, planted, reconstruct, tensor_path
 from preparing import assert_close, labelled, prepare, refusal, step, values
 
 RANDOM = np.random.default_rng(0)
@@ -189,6 +189,26 @@ def test_discovery_lists_every_step_with_its_defaults(service):
     assert set(steps) > {case[0]["step"] for case in CASES} and len(steps) == 14
     defaults = {option["name"]: option["default"] for option in steps["raman_units"]["options"]}
     assert defaults.items() > {"excitation": 350, "from": 371, "to": 427, "baseline": False}.items()
+
+
+def test_reconstructions_and_factors_come_in_the_original_units(service, tensor):
+    steps = [step("scale", mode=0), step("clr", mode=1, offset=1), step("centre", mode=0)]
+    steps += [step("select", mode=1, exclude=[0, 5]), step("transpose", modes=[2, 0, 1])]
+    steps += [step("scale", mode=2), step("merge", modes=[2, 0]), step("select", mode=1, from_="B")]
+    made = prepare(service, prepare(service, tensor, *steps[:4]), *steps[4:])
+    job = service.fit(made, 2, nonnegative=False)
+    model, residual, filled = (
+        service.array(job_path(job, "/reconstruction"), kind=kind, units="original")
+        for kind in ("model", "residual", "filled")
+    )
+    original = np.delete(DATA, [0, 5], 1)[1:].reshape(4, -1).T
+    assert_close(model + residual, original, 1e-9)
+    assert_close(filled, np.where(np.isnan(original), model, original), 1e-9)
+
+    exact = planted((6, 5, 4), 2) * np.arange(1, 7)[:, None, None] ** 3
+    job = service.fit(prepare(service, exact, step("scale", mode=0), step("scale", mode=2)), 2)
+    model = service.get(job_path(job, "/factors"), units="original").json()
+    assert_close(reconstruct(model["weights"], model["factors"]), exact, 1e-4)
 
 
 def test_large_means_are_kept_for_later_and_a_large_result_is_put_in_order(service):
