@@ -1,5 +1,6 @@
 #include "api/formats/registry.h"
 
+#include "api/formats/arrays/catalog.h"
 #include "api/formats/child.h"
 #include "api/formats/text/encoding.h"
 #include "api/formats/unread.h"
@@ -9,21 +10,40 @@
 #define FORMATS(each) \
     each(multipart_format) \
     each(tar_format) \
-    each(npy_format) \
-    each(nifti_format) \
     each(compressed_format) \
     each(zip_format) \
+    each(npy_format) \
+    each(nifti_format) \
     each(mat5_format) \
+    each(netcdf3_format) \
+    each(tiff_format) \
+    each(r_format) \
     each(hdf5_format) \
     each(json_format) \
+    each(envi_format) \
+    each(cary_format) \
+    each(aqualog_format) \
+    each(settings_format) \
     each(coordinates_format) \
     each(delimited_format)
+
+/* What toolboxes and instruments make of a file of several arrays. */
+#define ARRAY_LAYOUTS(each) \
+    each(eeglab_layout) \
+    each(fieldtrip_layout) \
+    each(andi_layout) \
+    each(minc_layout) \
+    each(stardom_layout)
 /* clang-format on */
 
-#define DECLARED(name) extern const file_format name;
+#define DECLARED_FORMAT(name) extern const file_format name;
+#define DECLARED_LAYOUT(name) extern const array_layout name;
 #define LISTED(name) &(name),
-FORMATS(DECLARED)
+
+FORMATS(DECLARED_FORMAT)
+ARRAY_LAYOUTS(DECLARED_LAYOUT)
 static const file_format *const formats[] = {FORMATS(LISTED) NULL};
+static const array_layout *const array_layouts[] = {ARRAY_LAYOUTS(LISTED) NULL};
 
 static const file_format *recognise(importer *in, const file_head *head, bool is_text) {
     for (const file_format *const *format = formats; *format && !in->problem->status; format++)
@@ -58,9 +78,11 @@ static bool read_file(importer *in, span file) {
     if (is_text)
         return text_decode(in, &file) && read_text(in, file);
     return problem_set(in->problem, PROBLEM_UNSUPPORTED, NULL,
-                       "The file's format was not recognised. Polyad reads JSON, .npy, .npz, "
-                       "MATLAB 5 to 7.3, HDF5, NetCDF-4, NIfTI, .tns, Tensor Toolbox text, CSV "
-                       "tables and zips of matrices. With curl, send it with --data-binary.");
+                       "The file's format was not recognised. Polyad reads JSON, NumPy, MATLAB, "
+                       "HDF5, NetCDF, NIfTI, TIFF, R, "
+                       "xlsx, sparse text, CSV tables, and zips of these. Raw values, as in an "
+                       ".fdt file or an ENVI image, must come "
+                       "together with their header. With curl, send a file with --data-binary.");
 }
 
-const reader_table every_reader = {read_file, read_text, NULL};
+const reader_table every_reader = {read_file, read_text, array_layouts};

@@ -4,6 +4,7 @@
 
 #define SAVE_NPY "Load it in Python and save the array with numpy.save."
 #define SAVE_CSV "Save the table as CSV."
+#define SAVE_BINARY "Save it again without ascii = TRUE."
 #define UNPACK "Unpack it, or use zip, gzip, bzip2 or xz."
 
 static const struct {
@@ -25,15 +26,10 @@ static const struct {
     {0, MAGIC("<stata_dta>"), "a Stata file", SAVE_CSV},
     {0, MAGIC("%PDF-"), "a PDF document", SAVE_CSV},
     {0, MAGIC("{\\rtf"), "a rich text document", "Save it as plain text."},
-    {0, MAGIC("CDF\x01"), "a classic NetCDF-3 file",
-     "Convert it with nccopy -k nc4, or save it with format=\"NETCDF4\"."},
-    {0, MAGIC("CDF\x02"), "a classic NetCDF-3 file",
-     "Convert it with nccopy -k nc4, or save it with format=\"NETCDF4\"."},
-    {0, MAGIC("CDF\x05"), "a NetCDF CDF-5 file", "Convert it with nccopy -k nc4."},
-    {0, MAGIC("RDX"), "an R workspace (RData)",
-     "Write the array as a long table: write.csv(as.data.frame.table(x))."},
-    {0, MAGIC("X\n\0\0\0"), "an R object (rds)",
-     "Write the array as a long table: write.csv(as.data.frame.table(x))."},
+    {0, MAGIC("RDA2\nA\n"), "an R workspace in ASCII", SAVE_BINARY},
+    {0, MAGIC("RDA3\nA\n"), "an R workspace in ASCII", SAVE_BINARY},
+    {0, MAGIC("A\n2\n19"), "an R object in ASCII", SAVE_BINARY},
+    {0, MAGIC("A\n3\n26"), "an R object in ASCII", SAVE_BINARY},
     {0, MAGIC("\x80\x02"), "a Python pickle", SAVE_NPY},
     {0, MAGIC("\x80\x03"), "a Python pickle", SAVE_NPY},
     {0, MAGIC("\x80\x04"), "a Python pickle", SAVE_NPY},
@@ -42,8 +38,6 @@ static const struct {
     {0, MAGIC("Octave-1-"), "Octave's binary format", "Save it with save -v7."},
     {0, MAGIC("%%MatrixMarket"), "a Matrix Market file",
      "Keep only its entries, which then make a .tns file."},
-    {0, MAGIC("II*\0"), "a TIFF image", SAVE_NPY},
-    {0, MAGIC("MM\0*"), "a TIFF image", SAVE_NPY},
     {0, MAGIC("\x89PNG"), "a PNG image", SAVE_NPY},
     {0, MAGIC("\xFF\xD8\xFF"), "a JPEG image", SAVE_NPY},
     {0, MAGIC("SIMPLE  ="), "a FITS file", SAVE_NPY},

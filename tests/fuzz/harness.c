@@ -4,19 +4,54 @@
 #include "api/formats/text/encoding.h"
 
 #include <math.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <time.h>
 
 /* A byte past the end of this table chooses no option. */
 static const char *const OPTIONS[][2] = {
-    {"variable", "X"},         {"variable", "s.X"},    {"variable", "c{1}"},   {"shape", "-1,2"},
-    {"shape", "2,3,4"},        {"shape", "9,9,-1"},    {"order", "F"},         {"order", "C"},
-    {"modes", "a,b,c"},        {"modes", "V1,V2"},     {"value", "v"},         {"missing", "0"},
-    {"missing", "-,inf,1"},    {"absent", "zero"},     {"absent", "missing"},  {"repeats", "mean"},
-    {"repeats", "sum"},        {"repeats", "error"},   {"base", "0"},          {"base", "1"},
-    {"header", "both"},        {"header", "row"},      {"header", "column"},   {"header", "none"},
-    {"encoding", "shift_jis"}, {"delimiter", "space"}, {"delimiter", "comma"}, {"decimal", "comma"},
-    {"decimal", "point"},      {"mask", "given"},
+    {"variable", "X"},
+    {"variable", "s.X"},
+    {"variable", "c{1}"},
+    {"shape", "-1,2"},
+    {"shape", "2,3,4"},
+    {"shape", "9,9,-1"},
+    {"order", "F"},
+    {"order", "C"},
+    {"modes", "a,b,c"},
+    {"modes", "V1,V2"},
+    {"value", "v"},
+    {"missing", "0"},
+    {"missing", "-,inf,1"},
+    {"absent", "zero"},
+    {"absent", "missing"},
+    {"repeats", "mean"},
+    {"repeats", "sum"},
+    {"repeats", "error"},
+    {"base", "0"},
+    {"base", "1"},
+    {"header", "both"},
+    {"header", "row"},
+    {"header", "column"},
+    {"header", "none"},
+    {"encoding", "shift_jis"},
+    {"delimiter", "space"},
+    {"delimiter", "comma"},
+    {"decimal", "comma"},
+    {"decimal", "point"},
+    {"mask", "given"},
+    {"value", "*"},
+    {"value", "v,c"},
+    {"grid", "common"},
+    {"grid", "interpolate"},
+    {"grid", "union"},
+    {"blanks", "*b*"},
+    {"samples", "s*"},
+    {"absorbance", "abs"},
+    {"log", "log*"},
+    {"sheet", "2"},
 };
 
 static void require(bool condition, const char *what) {
@@ -34,6 +69,21 @@ static void check_metadata(const stored_tensor *stored) {
         const json_t *labels = json_object_get(json_array_get(modes, mode), "labels");
         require(json_is_null(labels) || json_array_size(labels) == stored->tensor.shape[mode],
                 "each index has one label");
+        const json_t *cells = NULL;
+        const char *name = NULL;
+        json_object_foreach(json_object_get(json_array_get(modes, mode), "columns"), name, cells)
+            require(json_array_size(cells) == stored->tensor.shape[mode],
+                    "a column has a cell for each index");
+        json_object_foreach(json_object_get(json_array_get(modes, mode), "companions"), name,
+                            cells) {
+            stored_tensor companion;
+            require(stored_companion(stored, name, &companion),
+                    "a companion that is named is there");
+            for (size_t i = 0; i < json_array_size(cells); i++)
+                require((size_t)json_integer_value(json_array_get(cells, i)) <
+                            companion.tensor.shape[0],
+                        "a sample's place is within it");
+        }
     }
     json_decref(about);
 }
@@ -52,8 +102,21 @@ static void check_stored(const spool *output) {
             "its summary is right");
 }
 
+/* libFuzzer's own limit is on the clock, which says little on a busy machine. It takes this signal
+ * as a request to print its totals and stop. */
+static void stop_after_processor_time(void) {
+    static unsigned runs;
+    const char *limit = runs++ % 64 == 0 ? getenv("FUZZ_SECONDS") : NULL;
+    const double spent = limit ? (double)clock() / CLOCKS_PER_SEC : 0;
+    if (limit && spent >= strtod(limit, NULL)) {
+        fprintf(stderr, "stat::processor_seconds: %.0f\n", spent);
+        raise(SIGUSR1);
+    }
+}
+
 int fuzz_reader(bool (*reader)(importer *in, span file), const uint8_t *data, size_t size) {
     static const unsigned char HIDDEN[24] = {1, 0, 0, 1};
+    stop_after_processor_time();
     if (size < 2)
         return 0;
     api_problem problem = {0};
@@ -72,6 +135,8 @@ int fuzz_reader(bool (*reader)(importer *in, span file), const uint8_t *data, si
                 "a refusal blames the file and says why");
     else if (in.output.size > 0)
         check_stored(&in.output);
+    else
+        require(!problem.status, "a success leaves no problem");
     importer_destroy(&in);
     problem_clear(&problem);
     return 0;
@@ -87,4 +152,19 @@ static bool read_forced(importer *in, span file) {
 int fuzz_format(const file_format *format, const uint8_t *data, size_t size) {
     forced = format;
     return fuzz_reader(read_forced, data, size);
+}
+
+span fuzz_take_part(span *rest, char mark) {
+    const unsigned char *start = rest->bytes + rest->start, *end = memchr(start, mark, rest->size);
+    const span part = span_part(*rest, 0, end ? (size_t)(end - start) : rest->size);
+    *rest = span_part(*rest, part.size + 1, UINT64_MAX);
+    return part;
+}
+
+bool fuzz_is_foreign(span file) {
+    static const char *const MARKS[] = {"HDF", "MATLAB 7", "II*", "II+"};
+    for (size_t i = 0; i < sizeof MARKS / sizeof *MARKS; i++)
+        if (memmem(file.bytes + file.start, file.size, MARKS[i], strlen(MARKS[i])))
+            return true;
+    return false;
 }

@@ -33,28 +33,51 @@ static bool text_row(importer *in, const raw_array *array, size_t row, char text
     return true;
 }
 
-/* The rows or numbers of `source`, or NULL in `*labels` unless there are `length` of them. */
-static bool labels_of(const catalog *c, variable *source, size_t length, json_t **labels) {
+static bool append_rows(const catalog *c, variable *source, json_t *rows) {
+    importer *in = c->in;
+    if (source->texts)
+        return json_array_extend(rows, source->texts) == 0 || problem_no_memory(in->problem);
+    if (!catalog_load(c, source))
+        return false;
+    for (size_t row = 0; row == 0 || row < source->array.shape[0]; row++) {
+        char text[LONGEST_TEXT] = "";
+        if ((variable_cells(source) && !text_row(in, &source->array, row, text)) ||
+            !reader_charge(in, strlen(text) + LABEL_OVERHEAD))
+            return false;
+        in->metadata_lost |= json_array_append_new(rows, json_text(text)) != 0;
+    }
+    return true;
+}
+
+bool catalog_labels_of(const catalog *c, variable *source, size_t length, json_t **labels) {
     *labels = NULL;
     if (!source || variable_cells(source) == 0 ||
         (source->is_text ? source->array.shape[0] : variable_cells(source)) != length)
         return true;
-    if (!catalog_load(c, source))
-        return false;
     if (!source->is_text) {
-        *labels = array_labels(c->in, &source->array);
-        return *labels;
+        if (!catalog_load(c, source))
+            return false;
+        if (!array_is_complex(&source->array))
+            *labels = array_labels(c->in, &source->array);
+        return *labels || array_is_complex(&source->array);
     }
     json_t *rows = reader_keep(c->in, json_array());
-    for (size_t row = 0; rows && row < length; row++) {
-        char text[LONGEST_TEXT];
-        if (!text_row(c->in, &source->array, row, text) ||
-            !reader_charge(c->in, strlen(text) + LABEL_OVERHEAD))
+    for (size_t i = 0; rows && i < (source->elements ? source->element_count : 1); i++)
+        if (!append_rows(c, source->elements ? &source->elements[i] : source, rows))
             return false;
-        c->in->metadata_lost |= json_array_append_new(rows, json_text(text)) != 0;
-    }
-    *labels = rows;
+    *labels = json_array_size(rows) == length ? rows : NULL;
     return rows;
+}
+
+bool label_mode_from(const catalog *c, variable *source, int mode, size_t length,
+                     const char *name) {
+    json_t *labels = NULL;
+    if (!catalog_labels_of(c, source, length, &labels))
+        return false;
+    reader_name_mode(c->in, mode, name);
+    if (labels)
+        reader_label_mode(c->in, mode, json_incref(labels));
+    return true;
 }
 
 /* A PLS Toolbox dataset has cell arrays with a row for each mode: labels, then their name. */
@@ -66,7 +89,8 @@ static bool label_dataset(const catalog *c, const variable *v, int mode) {
         variable *title =
             catalog_find(c, "%.*s%s{%d}", prefix, v->name, FIELDS[i], v->array.order + mode + 1);
         json_t *labels = NULL, *name = NULL;
-        if (!labels_of(c, source, v->array.shape[mode], &labels) || !labels_of(c, title, 1, &name))
+        if (!catalog_labels_of(c, source, v->array.shape[mode], &labels) ||
+            !catalog_labels_of(c, title, 1, &name))
             return false;
         if (labels) {
             reader_label_mode(c->in, mode, json_incref(labels));
@@ -80,8 +104,8 @@ static bool label_dataset(const catalog *c, const variable *v, int mode) {
 /* The arrays mode_names and labels_N, as in the .npz that Polyad writes. */
 static bool label_by_name(const catalog *c, const variable *v, int mode) {
     json_t *labels = NULL, *names = NULL;
-    if (!labels_of(c, catalog_find(c, "labels_%d", mode), v->array.shape[mode], &labels) ||
-        !labels_of(c, catalog_find(c, "mode_names"), (size_t)v->array.order, &names))
+    if (!catalog_labels_of(c, catalog_find(c, "labels_%d", mode), v->array.shape[mode], &labels) ||
+        !catalog_labels_of(c, catalog_find(c, "mode_names"), (size_t)v->array.order, &names))
         return false;
     if (labels)
         reader_label_mode(c->in, mode, json_incref(labels));
@@ -122,7 +146,7 @@ static bool label_by_axis(const catalog *c, const variable *v, int mode) {
     json_t *axis_labels = NULL;
     for (variable *other = c->first; other; other = other->next) {
         json_t *labels = NULL;
-        if (is_sibling_vector(other, v, length) && !labels_of(c, other, length, &labels))
+        if (is_sibling_vector(other, v, length) && !catalog_labels_of(c, other, length, &labels))
             return false;
         if (!labels || array_is_complex(&other->array) || !is_axis(labels))
             continue;
@@ -145,6 +169,9 @@ static bool is_described(importer *in, int mode) {
 }
 
 bool catalog_label(const catalog *c, const variable *v) {
+    for (size_t mode = 0; mode < json_array_size(v->modes) && mode < (size_t)v->array.order; mode++)
+        c->in->metadata_lost |=
+            json_object_update(reader_mode(c->in, (int)mode), json_array_get(v->modes, mode)) != 0;
     for (int mode = 0; mode < v->array.order; mode++)
         if ((!is_described(c->in, mode) && !label_by_name(c, v, mode)) ||
             (!is_described(c->in, mode) && !label_dataset(c, v, mode)) ||

@@ -1,14 +1,13 @@
 #include "api/formats/arrays/hdf5_labels.h"
 
 #include "api/formats/arrays/catalog_labels.h"
+#include "api/formats/arrays/conventions.h"
 #include "api/formats/arrays/hdf5_attributes.h"
 #include "api/formats/arrays/hdf5_values.h"
 #include "api/json.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #define NO_COORDINATE "This is a netCDF dimension but not a netCDF variable"
 
@@ -36,59 +35,6 @@ static json_t *read_strings(importer *in, hid_t dataset, hid_t type, size_t coun
     return reader_keep(in, labels);
 }
 
-/* Reads units such as "days since 2020-01-01 12:00:00"; returns the seconds in one, or 0. */
-static double time_units(hid_t scale, double *origin) {
-    static const struct {
-        const char *name;
-        double seconds;
-    } UNITS[] = {{"days since ", 86400},
-                 {"hours since ", 3600},
-                 {"minutes since ", 60},
-                 {"seconds since ", 1}};
-    char units[ATTRIBUTE_SIZE], calendar[ATTRIBUTE_SIZE];
-    const bool proleptic = hdf5_text_attribute(scale, "calendar", calendar) &&
-                           strcmp(calendar, "proleptic_gregorian") == 0;
-    if (!hdf5_text_attribute(scale, "units", units) ||
-        (calendar[0] && !strstr(calendar, "gregorian") && strcmp(calendar, "standard") != 0))
-        return 0;
-    for (size_t i = 0; i < sizeof UNITS / sizeof *UNITS; i++) {
-        struct tm date = {0};
-        const size_t size = strlen(UNITS[i].name);
-        const char *rest =
-            strncmp(units, UNITS[i].name, size) ? NULL : strptime(units + size, "%Y-%m-%d", &date);
-        if (!rest || (!proleptic && date.tm_year < 1583 - 1900))
-            continue;
-        if (*rest)
-            strptime(rest + 1, "%H:%M:%S", &date);
-        *origin = (double)timegm(&date);
-        return UNITS[i].seconds;
-    }
-    return 0;
-}
-
-/* Times as ISO dates, where they are all whole seconds. */
-static json_t *as_dates(importer *in, hid_t scale, json_t *labels) {
-    double origin = 0;
-    const double unit = time_units(scale, &origin);
-    bool whole_days = true;
-    for (size_t i = 0; i < json_array_size(labels); i++) {
-        const double seconds = origin + unit * json_number_or_nan(json_array_get(labels, i));
-        if (unit == 0 || !(fabs(seconds) < 2e11 && fabs(seconds - round(seconds)) < 1e-3))
-            return labels;
-        whole_days &= fmod(round(seconds), 86400) == 0;
-    }
-    json_t *dates = json_array();
-    for (size_t i = 0; i < json_array_size(labels); i++) {
-        const time_t when = llround(origin + unit * json_number_value(json_array_get(labels, i)));
-        struct tm date = {0};
-        char text[64] = "";
-        gmtime_r(&when, &date);
-        strftime(text, sizeof text, whole_days ? "%Y-%m-%d" : "%Y-%m-%dT%H:%M:%S", &date);
-        dates = json_appended(dates, json_string(text));
-    }
-    return reader_keep(in, dates);
-}
-
 static bool label_from_scale(importer *in, int mode, size_t length, hid_t scale) {
     char path[CATALOG_NAME_SIZE] = "", note[ATTRIBUTE_SIZE];
     H5Iget_name(scale, path, sizeof path);
@@ -111,7 +57,7 @@ static bool label_from_scale(importer *in, int mode, size_t length, hid_t scale)
         return true;
     if (!is_text && hdf5_load(in, &v))
         labels = array_labels(in, &v.array);
-    labels = labels && !is_text ? as_dates(in, scale, labels) : labels;
+    labels = labels && !is_text ? conventions_dates(in, &hdf5_attributes, &v, labels) : labels;
     if (labels)
         reader_label_mode(in, mode, json_incref(labels));
     return labels;
@@ -128,23 +74,101 @@ static bool read_per_mode(const variable *v, const char *name, hid_t type, void 
     return ok;
 }
 
-bool hdf5_describe(importer *in, const variable *v) {
-    hvl_t scales[POLYAD_MAX_ORDER] = {0};
+/* The scale of each mode, or 0 where it has none. */
+static void read_scales(const variable *v, hobj_ref_t scales[POLYAD_MAX_ORDER]) {
+    hvl_t lists[POLYAD_MAX_ORDER] = {0};
+    const bool scaled = v->handle > 0 && H5Aexists(v->handle, "DIMENSION_LIST") > 0 &&
+                        read_per_mode(v, "DIMENSION_LIST", H5Tvlen_create(H5T_STD_REF_OBJ), lists);
+    for (int mode = 0; mode < POLYAD_MAX_ORDER; mode++) {
+        scales[mode] = scaled && lists[mode].len > 0 ? *(const hobj_ref_t *)lists[mode].p : 0;
+        H5free_memory(lists[mode].p);
+    }
+}
+
+/* NetCDF-4 extends each variable only as far as it has been written. An unlimited dimension is as
+ * long as the longest of them, its coordinate included. */
+static size_t unlimited_length(const catalog *c, const variable *v, hobj_ref_t dimension,
+                               size_t length) {
+    const hid_t scale = H5Rdereference2(v->handle, H5P_DEFAULT, H5R_OBJECT, &dimension);
+    raw_array coordinate = {0};
+    if (scale >= 0 && !hdf5_inspect(scale, &coordinate) && coordinate.shape[0] > length)
+        length = coordinate.shape[0];
+    H5Oclose(scale);
+    for (const variable *other = c->first; other; other = other->next) {
+        hobj_ref_t scales[POLYAD_MAX_ORDER];
+        read_scales(other, scales);
+        for (int mode = 0; mode < other->array.order; mode++)
+            if (scales[mode] == dimension && other->array.shape[mode] > length)
+                length = other->array.shape[mode];
+    }
+    return length;
+}
+
+/* Appends the part of the array from `mode` on that starts at `first`; SIZE_MAX for none. */
+static bool append_padded(const raw_array *array, const size_t *shape, int mode, size_t first,
+                          spool *out, api_problem *problem) {
+    if (mode == array->order) {
+        double cell[2] = {NAN, NAN};
+        return (first == SIZE_MAX || array_read(array, first, 1, cell, problem)) &&
+               spool_append(out, cell, sizeof *cell, problem);
+    }
+    const size_t rest = (size_t)(array->order - mode);
+    if (first != SIZE_MAX && memcmp(array->shape + mode, shape + mode, rest * sizeof *shape) == 0) {
+        raw_array part = *array;
+        const size_t cells = polyad_cell_count((int)rest, shape + mode);
+        part.values = span_part(part.values, first * cells * part.type.width, UINT64_MAX);
+        return array_append(&part, cells, out, problem);
+    }
+    for (size_t i = 0; i < shape[mode]; i++)
+        if (!append_padded(array, shape, mode + 1,
+                           first != SIZE_MAX && i < array->shape[mode]
+                               ? first * array->shape[mode] + i
+                               : SIZE_MAX,
+                           out, problem))
+            return false;
+    return true;
+}
+
+static bool pad_records(const catalog *c, variable *v, const hobj_ref_t *scales) {
+    hsize_t limits[H5S_MAX_RANK] = {0};
+    const hid_t space = H5Dget_space(v->handle);
+    H5Sget_simple_extent_dims(space, NULL, limits);
+    H5Sclose(space);
+    raw_array padded = {.order = v->array.order, .type = CELL_DOUBLE};
+    bool is_short = false;
+    for (int mode = 0; mode < padded.order; mode++) {
+        const size_t length = v->array.shape[mode];
+        padded.shape[mode] = scales[mode] && limits[mode] == H5S_UNLIMITED
+                                 ? unlimited_length(c, v, scales[mode], length)
+                                 : length;
+        is_short |= padded.shape[mode] > length;
+    }
+    if (!is_short || array_is_complex(&v->array) || v->array.column_major)
+        return true;
+    spool *values = reader_spool(c->in);
+    if (!values || !append_padded(&v->array, padded.shape, 0, 0, values, c->in->problem))
+        return false;
+    c->in->was_single = v->array.type.kind == 'f' && v->array.type.width == 4;
+    v->array = padded;
+    return spool_span(values, &v->array.values, c->in->problem);
+}
+
+bool hdf5_describe(const catalog *c, variable *v) {
+    hobj_ref_t scales[POLYAD_MAX_ORDER];
     char *names[POLYAD_MAX_ORDER] = {0};
     const hid_t text = H5Tcopy(H5T_C_S1);
     H5Tset_size(text, H5T_VARIABLE);
     const bool named = read_per_mode(v, "DIMENSION_LABELS", text, (void *)names);
-    const bool scaled = read_per_mode(v, "DIMENSION_LIST", H5Tvlen_create(H5T_STD_REF_OBJ), scales);
-    bool ok = true;
+    read_scales(v, scales);
+    bool ok = pad_records(c, v, scales);
     for (int mode = 0; mode < v->array.order; mode++) {
-        if (ok && scaled && scales[mode].len > 0) {
-            const hid_t scale = H5Rdereference2(v->handle, H5P_DEFAULT, H5R_OBJECT, scales[mode].p);
-            ok = scale < 0 || label_from_scale(in, mode, v->array.shape[mode], scale);
+        if (ok && scales[mode]) {
+            const hid_t scale = H5Rdereference2(v->handle, H5P_DEFAULT, H5R_OBJECT, &scales[mode]);
+            ok = scale < 0 || label_from_scale(c->in, mode, v->array.shape[mode], scale);
             H5Oclose(scale);
         }
         if (named && names[mode] && *names[mode])
-            reader_name_mode(in, mode, names[mode]);
-        H5free_memory(scales[mode].p);
+            reader_name_mode(c->in, mode, names[mode]);
         H5free_memory(names[mode]);
     }
     return ok;

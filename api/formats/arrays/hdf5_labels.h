@@ -4,7 +4,7 @@
 
 #include "api/formats/arrays/catalog.h"
 
-/* Names and labels the modes from the dataset's dimension scales. */
-bool hdf5_describe(importer *in, const variable *v);
+/* Names and labels the modes from the dataset's dimension scales, and pads it to their lengths. */
+bool hdf5_describe(const catalog *c, variable *v);
 
 #endif

@@ -1,10 +1,11 @@
 #include "api/formats/arrays/hdf5_values.h"
 
+#include "api/formats/arrays/conventions.h"
 #include "api/formats/arrays/hdf5_attributes.h"
 
 #include <string.h>
 
-enum { BLOCK_BYTES = 4 << 20 };
+enum { BLOCK_BYTES = 4 << 20, BLOCK_CHUNKS = 1024 };
 
 const char *hdf5_inspect(hid_t dataset, raw_array *array) {
     const hid_t space = H5Dget_space(dataset), creation = H5Dget_create_plist(dataset);
@@ -102,8 +103,11 @@ static size_t choose_block(block_copy *copy) {
         copy->step[mode] = step < array->shape[mode] ? step : array->shape[mode];
         bytes *= copy->step[mode];
     }
-    for (int mode = array->order - 1; mode >= 0 && bytes < BLOCK_BYTES; mode--) {
-        const hsize_t grown = copy->step[mode] * (BLOCK_BYTES / bytes);
+    /* The library takes some kilobytes for each chunk of a selection. */
+    const size_t most =
+        chunked && bytes < BLOCK_BYTES / BLOCK_CHUNKS ? bytes * BLOCK_CHUNKS : BLOCK_BYTES;
+    for (int mode = array->order - 1; mode >= 0 && bytes < most; mode--) {
+        const hsize_t grown = copy->step[mode] * (most / bytes);
         bytes /= copy->step[mode];
         copy->step[mode] = grown < array->shape[mode] ? grown : array->shape[mode];
         bytes *= copy->step[mode];
@@ -205,5 +209,5 @@ bool hdf5_load(importer *in, variable *v) {
     H5Tclose(copy.memory);
     v->array.type = copy.array.type;
     return ok && spool_span(copy.out, &v->array.values, in->problem) &&
-           hdf5_apply_conventions(in, v);
+           conventions_apply(in, &hdf5_attributes, v, H5Aexists(v->handle, "DIMENSION_LIST") > 0);
 }

@@ -38,24 +38,6 @@ static bool add_obstacle(hdf5_file *f, const char *name, const char *obstacle) {
     return v;
 }
 
-/* A MATLAB cell array, or one field of a struct array, is a dataset of references. */
-static bool list_cells(hdf5_file *f, hid_t dataset, size_t count, const char *name, int depth) {
-    hobj_ref_t *cells = reader_allocate(f->list.in, count, sizeof *cells);
-    if (!cells)
-        return false;
-    if (H5Dread(dataset, H5T_STD_REF_OBJ, H5S_ALL, H5S_ALL, H5P_DEFAULT, cells) < 0)
-        return true;
-    for (size_t i = 0; i < count; i++) {
-        char inner[CATALOG_NAME_SIZE];
-        snprintf(inner, sizeof inner, "%.900s{%zu}", name, i + 1);
-        if (catalog_wants(&f->list, inner, i >= CATALOG_CELLS) &&
-            !list_object(f, H5Rdereference2(dataset, f->links, H5R_OBJECT, &cells[i]), inner,
-                         depth + 1))
-            return false;
-    }
-    return true;
-}
-
 /* MATLAB writes its column-major arrays with the modes reversed, and an empty one as its size. */
 static void apply_matlab(hid_t dataset, variable *v) {
     char kind[ATTRIBUTE_SIZE];
@@ -74,6 +56,61 @@ static void apply_matlab(hid_t dataset, variable *v) {
                       "array.";
 }
 
+/* The dataset, which has passed hdf5_inspect, stays open until the file closes. */
+static void describe_dataset(const hdf5_file *f, hid_t dataset, variable *v) {
+    char role[ATTRIBUTE_SIZE];
+    v->obstacle = hdf5_is_numeric(dataset) ? NULL : "does not hold plain numbers.";
+    if (v->obstacle)
+        return;
+    v->handle = dataset;
+    H5Iinc_ref(dataset);
+    v->is_auxiliary =
+        hdf5_text_attribute(dataset, "CLASS", role) && strstr(role, "DIMENSION_SCALE");
+    if (f->is_matlab)
+        apply_matlab(dataset, v);
+}
+
+/* Lists a cell array as a whole too, if its first element makes that worth while. */
+static bool keep_elements(hdf5_file *f, hid_t dataset, const hobj_ref_t *cells, size_t count,
+                          size_t rows, const char *name) {
+    variable *cell = NULL;
+    for (size_t i = 0; i < count && (i == 0 || cell); i++) {
+        const hid_t object = H5Rdereference2(dataset, f->links, H5R_OBJECT, &cells[i]);
+        variable leaf = {.obstacle = "is not an array of numbers."};
+        if (H5Iget_type(object) == H5I_DATASET && !hdf5_inspect(object, &leaf.array))
+            describe_dataset(f, object, &leaf);
+        H5Oclose(object);
+        if (i == 0 && is_worth_a_cell(&leaf, count) &&
+            !(cell = catalog_add_cell(&f->list, name, count, rows)))
+            return false;
+        if (cell) {
+            leaf.name = cell->name;
+            cell->elements[i] = leaf;
+        }
+    }
+    return true;
+}
+
+/* A MATLAB cell array, or one field of a struct array, is a dataset of references. */
+static bool list_cells(hdf5_file *f, hid_t dataset, const raw_array *array, const char *name,
+                       int depth) {
+    const size_t count = array->order ? polyad_cell_count(array->order, array->shape) : 0;
+    hobj_ref_t *cells = reader_allocate(f->list.in, count, sizeof *cells);
+    if (!cells)
+        return false;
+    if (count == 0 || H5Dread(dataset, H5T_STD_REF_OBJ, H5S_ALL, H5S_ALL, H5P_DEFAULT, cells) < 0)
+        return true;
+    for (size_t i = 0; i < count; i++) {
+        char inner[CATALOG_NAME_SIZE];
+        snprintf(inner, sizeof inner, "%.900s{%zu}", name, i + 1);
+        if (catalog_wants(&f->list, inner, i >= CATALOG_CELLS) &&
+            !list_object(f, H5Rdereference2(dataset, f->links, H5R_OBJECT, &cells[i]), inner,
+                         depth + 1))
+            return false;
+    }
+    return keep_elements(f, dataset, cells, count, array->shape[array->order - 1], name);
+}
+
 static bool list_dataset(hdf5_file *f, hid_t dataset, const char *name, int depth) {
     raw_array array = {0};
     const char *obstacle = hdf5_inspect(dataset, &array);
@@ -82,23 +119,14 @@ static bool list_dataset(hdf5_file *f, hid_t dataset, const char *name, int dept
     const hid_t type = H5Dget_type(dataset);
     const bool is_cell = f->is_matlab && H5Tget_class(type) == H5T_REFERENCE;
     H5Tclose(type);
-    const size_t cells = array.order ? polyad_cell_count(array.order, array.shape) : 0;
     if (is_cell)
-        return cells == 0 || list_cells(f, dataset, cells, name, depth);
-    if (!hdf5_is_numeric(dataset))
-        return add_obstacle(f, name, "does not hold plain numbers.");
+        return list_cells(f, dataset, &array, name, depth);
     variable *v = catalog_add(&f->list, name);
-    if (!v)
-        return false;
-    char role[ATTRIBUTE_SIZE];
-    v->array = array;
-    v->handle = dataset;
-    H5Iinc_ref(dataset); /* it stays open until the file closes */
-    v->is_auxiliary =
-        hdf5_text_attribute(dataset, "CLASS", role) && strstr(role, "DIMENSION_SCALE");
-    if (f->is_matlab)
-        apply_matlab(dataset, v);
-    return true;
+    if (v) {
+        v->array = array;
+        describe_dataset(f, dataset, v);
+    }
+    return v;
 }
 
 static bool list_link(hdf5_file *f, hid_t group, const char *link, const char *name, int depth) {
@@ -185,7 +213,10 @@ static bool read_hdf5(importer *in, span file) {
     const hid_t opened = open_file(fd);
     if (opened < 0)
         return reader_malformed(in, "The HDF5 file is damaged or cut short.");
-    hdf5_file f = {.list = {.in = in, .load = hdf5_load, .describe = hdf5_describe},
+    hdf5_file f = {.list = {.in = in,
+                            .load = hdf5_load,
+                            .describe = hdf5_describe,
+                            .attributes = &hdf5_attributes},
                    .is_matlab = is_matlab,
                    .links = H5Pcreate(H5P_DATASET_ACCESS)};
     H5Pset_elink_cb(f.links, refuse_link, NULL);

@@ -106,10 +106,7 @@ static bool take_values(const mat_file *f, span *rest, cell_type *type, span *va
     return true;
 }
 
-static bool list_leaf(mat_file *f, span rest, const array_header *header, const char *name) {
-    variable *v = catalog_add(&f->list, name);
-    if (!v)
-        return false;
+static bool describe_leaf(const mat_file *f, span rest, const array_header *header, variable *v) {
     v->is_text = header->kind == MX_CHAR;
     if (header->kind == MX_SPARSE)
         v->obstacle = "is a MATLAB sparse matrix. Save full(X), or sptensor(X).";
@@ -137,21 +134,64 @@ static bool list_leaf(mat_file *f, span rest, const array_header *header, const 
 
 static bool list_array(mat_file *f, span contents, const char *name, int depth);
 
-static bool list_member(mat_file *f, span *rest, const char *name, size_t position, int depth) {
+static bool is_leaf(const array_header *header) {
+    return header->kind != MX_CELL && header->kind != MX_STRUCT && header->kind != MX_OBJECT;
+}
+
+/* The elements of a cell array, or one field of those of an array of structs. */
+typedef struct sequence {
+    const char *name;
+    const array_header *header;
+    variable *cell; /* NULL if it is not worth keeping whole */
+} sequence;
+
+static bool keep_element(mat_file *f, span contents, sequence *whole, size_t position) {
+    array_header header = {.kind = MX_DOUBLE, .order = 2};
+    variable leaf = {.name = whole->name};
+    if (position > 0 && !whole->cell)
+        return true;
+    if (contents.size > 0 && !take_header(f, &contents, &header))
+        return false;
+    if (!is_leaf(&header))
+        return true;
+    if (!describe_leaf(f, contents, &header, &leaf))
+        return false;
+    if (position == 0 && is_worth_a_cell(&leaf, whole->header->count) &&
+        catalog_wants(&f->list, whole->name, false)) {
+        whole->cell =
+            catalog_add_cell(&f->list, whole->name, whole->header->count, whole->header->shape[0]);
+        if (!whole->cell)
+            return false;
+    }
+    if (whole->cell) {
+        leaf.name = whole->cell->name;
+        whole->cell->elements[position] = leaf;
+    }
+    return true;
+}
+
+/* `whole` is NULL for the field of a single struct. */
+static bool list_member(mat_file *f, span *rest, const char *name, sequence *whole, size_t position,
+                        int depth) {
     element member;
+    if (whole && position == 0 && whole->header->count > rest->size / TAG_SIZE)
+        return damaged(f);
     if (!take_element(f, rest, &member))
         return false;
     if (member.type != MI_MATRIX)
         return damaged(f);
-    return !catalog_wants(&f->list, name, position >= CATALOG_CELLS) ||
-           list_array(f, member.contents, name, depth + 1);
+    return (!whole || keep_element(f, member.contents, whole, position)) &&
+           (!catalog_wants(&f->list, name, position >= CATALOG_CELLS) ||
+            list_array(f, member.contents, name, depth + 1));
 }
 
-static bool list_cells(mat_file *f, span rest, size_t count, const char *name, int depth) {
-    for (size_t i = 0; i < count; i++) {
+static bool list_cells(mat_file *f, span rest, const array_header *header, const char *name,
+                       int depth) {
+    sequence whole = {name, header, NULL};
+    for (size_t i = 0; i < header->count; i++) {
         char inner[CATALOG_NAME_SIZE];
         snprintf(inner, sizeof inner, "%.700s{%zu}", name, i + 1);
-        if (!list_member(f, &rest, inner, i, depth))
+        if (!list_member(f, &rest, inner, &whole, i, depth))
             return false;
     }
     return true;
@@ -167,15 +207,21 @@ static bool list_fields(mat_file *f, span rest, const array_header *header, cons
         !take_element(f, &rest, &names))
         return false;
     const size_t fields = length ? names.contents.size / length : 0;
+    sequence *wholes =
+        header->count > 1 ? reader_allocate(f->list.in, fields, sizeof *wholes) : NULL;
+    if (header->count > 1 && !wholes)
+        return false;
     for (size_t i = 0; fields && i < header->count; i++)
         for (size_t k = 0; k < fields; k++) {
-            char field[LONGEST_FIELD], position[32] = "", inner[CATALOG_NAME_SIZE];
+            char field[LONGEST_FIELD], inner[CATALOG_NAME_SIZE], whole[CATALOG_NAME_SIZE];
             if (!read_name(f, span_part(names.contents, k * length, length), field))
                 return false;
-            if (header->count > 1)
-                snprintf(position, sizeof position, "(%zu)", i + 1);
-            snprintf(inner, sizeof inner, "%.700s%s.%s", name, position, field);
-            if (!list_member(f, &rest, inner, i, depth))
+            snprintf(whole, sizeof whole, "%.700s.%s", name, field);
+            snprintf(inner, sizeof inner, "%.700s(%zu).%s", name, i + 1, field);
+            if (wholes)
+                wholes[k] = (sequence){whole, header, wholes[k].cell};
+            if (!list_member(f, &rest, wholes ? inner : whole, wholes ? &wholes[k] : NULL, i,
+                             depth))
                 return false;
         }
     return true;
@@ -189,11 +235,11 @@ static bool list_array(mat_file *f, span contents, const char *name, int depth) 
     name = name ? name : header.name;
     if (!*name || depth > CATALOG_DEPTH || !catalog_wants(&f->list, name, false))
         return true;
-    if (header.kind == MX_CELL)
-        return list_cells(f, contents, header.count, name, depth);
-    if (header.kind == MX_STRUCT || header.kind == MX_OBJECT)
-        return list_fields(f, contents, &header, name, depth);
-    return list_leaf(f, contents, &header, name);
+    if (!is_leaf(&header))
+        return (header.kind == MX_CELL ? list_cells : list_fields)(f, contents, &header, name,
+                                                                   depth);
+    variable *v = catalog_add(&f->list, name);
+    return v && describe_leaf(f, contents, &header, v);
 }
 
 /* Lists the plain variables, and unpacks the compressed ones onto `unpacked`. */

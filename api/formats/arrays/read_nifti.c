@@ -80,9 +80,10 @@ static bool read_nifti(importer *in, span file) {
     const cell_type real = {'f', layout->float_width, swapped};
     const double offset = cell_decode((cell_type){layout->offset_kind, real.width, swapped},
                                       header + layout->offset_at);
-    if (!(offset >= layout->size && offset < 0x1p53))
+    if (!(offset < 0x1p53))
         return damaged(in);
-    array.values = span_part(file, (uint64_t)offset, UINT64_MAX);
+    /* nifti1.h: a smaller offset stands for the least that there can be. */
+    array.values = span_part(file, (uint64_t)fmax(offset, layout->size + 4), UINT64_MAX);
     const double slope = cell_decode(real, header + layout->slope_at);
     const double intercept = cell_decode(real, header + layout->slope_at + real.width);
     if (isfinite(slope) && slope != 0)
@@ -101,4 +102,4 @@ static bool probe(importer *in, const file_head *head) {
     return layout_of(head->bytes, head->size, &swapped);
 }
 
-const file_format nifti_format = {"nifti", probe, read_nifti, .needs_child = false};
+const file_format nifti_format = {"nifti", probe, read_nifti, .needs_child = true};

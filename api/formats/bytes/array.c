@@ -149,3 +149,15 @@ bool array_read(const raw_array *array, size_t first, size_t count, double *out,
             out[i] = out[i] * packing->scale + packing->offset;
     return true;
 }
+
+bool array_append(const raw_array *array, size_t count, spool *out, api_problem *problem) {
+    double block[2 * BLOCK_CELLS];
+    const size_t width = (array_is_complex(array) ? 2 : 1) * sizeof *block;
+    for (size_t done = 0; done < count; done += BLOCK_CELLS) {
+        const size_t cells = count - done < BLOCK_CELLS ? count - done : BLOCK_CELLS;
+        if (!array_read(array, done, cells, block, problem) ||
+            !spool_append(out, block, cells * width, problem))
+            return false;
+    }
+    return true;
+}

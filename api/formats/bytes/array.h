@@ -22,11 +22,11 @@ void cells_decode(cell_type type, const void *raw, size_t count, double *out);
 double cell_decode(cell_type type, const void *raw);
 
 /* A cell is its stored number times `scale` plus `offset`, or missing if it is one of `fills`. */
-enum { MAX_FILLS = 8 };
+
 typedef struct cell_packing {
     double scale, offset; /* a scale of 0 leaves the numbers as they are */
     size_t fill_count;
-    double fills[MAX_FILLS];
+    const double *fills;
 } cell_packing;
 
 typedef struct raw_array {
@@ -44,6 +44,9 @@ typedef struct raw_array {
 } raw_array;
 
 bool array_is_complex(const raw_array *array);
+
+/* Appends the first `count` cells as array_read gives them. */
+bool array_append(const raw_array *array, size_t count, spool *out, api_problem *problem);
 
 /* Reads cells in the order that they are stored, two doubles each if complex. */
 bool array_read(const raw_array *array, size_t first, size_t count, double *out,

@@ -17,6 +17,5 @@ bool is_partner(const char *header, const char *values) {
     for (size_t i = 0; !is_eeglab && i < sizeof ENDS / sizeof *ENDS; i++)
         if (strcasecmp(values + stem, ENDS[i]) == 0)
             return true;
-    return is_eeglab &&
-           (strcasecmp(values + stem, ".fdt") == 0 || strcasecmp(values + stem, ".dat") == 0);
+    return is_eeglab && strcasecmp(values + stem, ".fdt") == 0;
 }

@@ -108,6 +108,14 @@ static bool set_groups(scan_list *list, bool by_name, size_t later) {
     return true;
 }
 
+/* Where each scan starts may be among the settings too. */
+static bool are_starts(const scan_list *list) {
+    for (const scan *s = list->scans; s < list->scans + list->count; s++)
+        if (s->position != json_number_value(json_array_get(item_labels(&s->from->item, 0), 0)))
+            return false;
+    return true;
+}
+
 /* The one setting that is a wavelength, and is another for each of a sample's scans. */
 static bool take_setting(scan_list *list) {
     size_t chosen = 0, found = 0;
@@ -117,7 +125,7 @@ static bool take_setting(scan_list *list) {
             s->position =
                 json_number_or_nan(json_array_get(settings, line < MAX_SETTINGS ? line : chosen));
         }
-        const bool fits = are_positions(list) && list->are_wavelengths;
+        const bool fits = !are_starts(list) && are_positions(list) && list->are_wavelengths;
         if (line < MAX_SETTINGS && fits && found++ == 0)
             chosen = line;
     }

@@ -60,3 +60,22 @@ bool texts_include(const json_t *texts, const char *text) {
             return true;
     return false;
 }
+
+json_t *texts_as_labels(json_t *texts) {
+    json_t *numbers = json_array(), *seen = json_object();
+    for (size_t i = 0; i < json_array_size(texts); i++) {
+        const char *text = json_string_value(json_array_get(texts, i));
+        double value = 0;
+        if (!text || !number_from_text(text, strlen(text), &value) || !(fabs(value) < 0x1p53) ||
+            (text[0] == '0' && strspn(text, "0123456789") > 1))
+            break;
+        numbers = json_appended(numbers, number_label(value));
+        json_object_set_new(seen, number_as_text(value).text, json_null());
+    }
+    const bool are_numbers = json_object_size(seen) == json_array_size(texts);
+    json_decref(seen);
+    if (are_numbers)
+        return numbers;
+    json_decref(numbers);
+    return json_incref(texts);
+}

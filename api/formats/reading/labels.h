@@ -25,4 +25,8 @@ uint32_t utf8_take(const char **text);
 
 bool texts_include(const json_t *texts, const char *text);
 
+/* The texts as numbers, if all are distinct numbers as they would be written; otherwise a new
+ * reference to them. */
+json_t *texts_as_labels(json_t *texts);
+
 #endif

@@ -16,7 +16,7 @@ const read_option_info read_option_table[READ_OPTION_COUNT] = {
     [READ_SHAPE] = {"shape", "I,J,K", "Reshape to these lengths; one may be -1.", NULL},
     [READ_ORDER] = {"order", "C|F",
                     "Which index varies fastest in a reshape: the last (C) or the first (F). "
-                    "Default: F for MATLAB and NIfTI files, otherwise C.",
+                    "Default: F for MATLAB, R and NIfTI files, otherwise C.",
                     CHOICES("C", "F")},
     [READ_MODES] = {"modes", "A,B,C",
                     "The columns of a long table that are modes; for other files, mode names.",

@@ -17,6 +17,7 @@ typedef struct owned {
     struct owned *next;
     spool store;
     json_t *value;
+    size_t size;
     alignas(max_align_t) unsigned char bytes[];
 } owned;
 
@@ -47,14 +48,20 @@ void importer_start(importer *in, const struct reader_table *readers, const impo
     };
 }
 
-void importer_destroy(importer *in) {
-    while (in->owned) {
+void reader_release(importer *in, const owned *mark) {
+    while (in->owned != mark) {
         owned *item = in->owned;
         in->owned = item->next;
+        in->memory_used -= item->size < in->memory_used ? item->size : in->memory_used;
+        meter_give_back(&in->meter, item->size);
         spool_destroy(&item->store);
         json_decref(item->value);
         free(item);
     }
+}
+
+void importer_destroy(importer *in) {
+    reader_release(in, NULL);
     spool_destroy(&in->output);
     json_decref(in->metadata);
 }
@@ -110,6 +117,7 @@ static owned *own(importer *in, size_t count, size_t size) {
         return NULL;
     }
     item->next = in->owned;
+    item->size = bytes;
     item->store.fd = -1;
     in->owned = item;
     return item;

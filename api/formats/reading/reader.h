@@ -84,6 +84,9 @@ char *reader_copy(importer *in, const char *text, size_t size); /* terminated */
 spool *reader_spool(importer *in);
 json_t *reader_keep(importer *in, json_t *value); /* takes over `value`, which may be NULL */
 
+/* Frees what was made since `in->owned` was `mark`, for a reader that goes through many parts. */
+void reader_release(importer *in, const struct owned *mark);
+
 /* A descriptor, not to be closed, of a file that holds exactly these bytes. */
 bool reader_descriptor(importer *in, span contents, int *fd);
 

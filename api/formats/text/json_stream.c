@@ -11,6 +11,9 @@
 enum { MAX_PARSED = 64 << 20, JANSSON_GROWTH = 32, MAX_MEMBERS = 256 };
 enum { BATCH = 1024 };
 
+/* The caller of the import is told of a large parse beforehand, by a closer estimate. */
+enum { LARGE_PARSE = 64 << 10, VALUE_MEMORY = 48, CONTAINER_MEMORY = 128 };
+
 static const struct {
     const char *text;
     double value;
@@ -67,7 +70,7 @@ static bool check_nesting(const json_stream *stream, unsigned inner) {
 }
 
 /* Brings the next value into the window and measures it, leaving its syntax to jansson. */
-static bool measure_value(json_stream *stream, size_t *size, size_t *breaks) {
+static bool measure_value(json_stream *stream, size_t *size, size_t *breaks, uint64_t *memory) {
     text_cursor *cursor = &stream->cursor;
     bool in_string = false;
     for (int depth = 0; cursor_need(cursor, *size + 2) > *size;) {
@@ -77,8 +80,10 @@ static bool measure_value(json_stream *stream, size_t *size, size_t *breaks) {
         *size += in_string && c == '\\' && cursor->at[*size + 1] ? 2 : 1;
         *breaks += c == '\n';
         in_string ^= c == '"';
-        if (!in_string)
+        if (!in_string) {
             depth += (c == '[' || c == '{') - (c == ']' || c == '}');
+            *memory += c == ',' ? VALUE_MEMORY : c == '[' || c == '{' ? CONTAINER_MEMORY : 0;
+        }
         if (depth > 0 && !check_nesting(stream, (unsigned)depth))
             return false;
         if (stream->parsed + *size > MAX_PARSED)
@@ -94,11 +99,17 @@ static bool measure_value(json_stream *stream, size_t *size, size_t *breaks) {
 json_t *json_stream_value(json_stream *stream) {
     text_cursor *cursor = &stream->cursor;
     size_t size = 0, breaks = 0;
+    uint64_t memory = 0;
     json_stream_peek(stream);
-    if (!measure_value(stream, &size, &breaks) || !reader_charge(cursor->in, size * JANSSON_GROWTH))
+    if (!measure_value(stream, &size, &breaks, &memory) ||
+        !reader_charge(cursor->in, size * JANSSON_GROWTH))
+        return NULL;
+    memory = size > LARGE_PARSE ? memory : 0;
+    if (!meter_take(&cursor->in->meter, memory, cursor->in->problem))
         return NULL;
     json_error_t error = {0};
     json_t *value = json_loadb(cursor->at, size, JSON_DECODE_ANY | JSON_REJECT_DUPLICATES, &error);
+    meter_give_back(&cursor->in->meter, memory);
     if (!value && error.text[0] && json_error_code(&error) != json_error_out_of_memory) {
         reader_malformed(cursor->in, "Invalid JSON on line %zu: %s.",
                          cursor->line + (size_t)error.line, error.text);
