@@ -16,9 +16,8 @@ enum { MAX_MEMBERS = 1000000 };
 static const struct {
     const char *member, *what, *advice;
 } DISGUISES[] = {
-    {"xl/workbook.bin", "an Excel workbook (xlsb)", "Save it as xlsx."},
-    {"[Content_Types].xml", "an Office document (docx, or an unpacked xlsx)",
-     "Save the table as CSV."},
+    {"[Content_Types].xml", "an Office document (xlsb, docx, or an unpacked xlsx)",
+     "Save the table as xlsx or CSV."},
     {"META-INF/manifest.xml", "an OpenDocument file (ods)", "Save it as xlsx."},
     {"Index/Document.iwa", "an Apple Numbers file", "Export the sheet as CSV."},
     {"data.pkl", "a PyTorch file", "Save the tensor with numpy.save."},

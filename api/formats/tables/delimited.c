@@ -99,8 +99,9 @@ bool read_delimited(importer *in, span text) {
     if (in->options.text[READ_HEADER])
         return read_matrix(&rows);
     /* A long table that was built without names looks like a matrix until its cells are read. */
-    if (is_inferred && rows.width <= POLYAD_MAX_ORDER && table_has_default_names(&rows) &&
-        table_is_matrix(&rows)) {
+    if (is_inferred && table_has_default_names(&rows)) {
+        if (rows.width > POLYAD_MAX_ORDER)
+            return read_matrix(&rows);
         json_t *header = table_rewind(&rows) && table_next(&rows) ? table_row(&rows, 0) : NULL;
         return header && long_table_start(&t, &rows, header, true) && read_by_cells(&t, true);
     }
