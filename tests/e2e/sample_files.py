@@ -23,9 +23,9 @@ def npz(**arrays):
     return written(lambda file: np.savez(file, **arrays))
 
 
-def zipped(members):
+def zipped(members, compression=zipfile.ZIP_DEFLATED):
     def write(file):
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        with zipfile.ZipFile(file, "w", compression) as archive:
             for name, content in members.items():
                 archive.writestr(name, content)
 

@@ -1,5 +1,7 @@
 """Other people's files, uploaded as they are."""
 
+import zipfile
+
 import numpy as np
 import pytest
 from harness import data_file
@@ -74,7 +76,9 @@ def test_fluorescence_exports(service):
     expected = [np.genfromtxt(path, delimiter=",")[1:, 1:] for path in paths]
     archive = zipped({str(path.relative_to(folder)): path.read_bytes() for path in paths})
     tensor = assert_reads(service, archive, expected)
-    assert (tensor["shape"], tensor["missing"], tensor["warnings"]) == ([9, 104, 46], 104, [])
+    assert (tensor["shape"], tensor["missing"]) == ([9, 104, 46], 104)
+    assert "look like blanks" in tensor["warnings"][0]
+    assert service.upload(archive, blanks="*blank*")["shape"] == [7, 104, 46]
     assert [mode[0] for mode in labels(tensor)] == ["d423sf", 290, 230]
 
 
@@ -108,3 +112,37 @@ def test_matlab_7_3(service):
 def test_images(service, file, name, shape):
     expected = matlab_array(file, name).reshape(shape, order="F")
     assert_reads(service, data_file(file), expected, shape=",".join(map(str, shape)))
+
+
+@pytest.mark.parametrize(
+    "files, shape, total",
+    [
+        ("instruments/cary/*", [2, 186, 47], 8132.041805),
+        ("instruments/cary_three_samples.csv", [3, 186, 47], 377235.9148),
+        ("instruments/aqualog/*", [2, 500, 106], 12513339.13),
+        ("formats/shimadzu_RF-6000.txt", [61, 301], 2873041.311),
+        ("formats/eeglab_data_epochs_ica.*", [32, 384, 80], 2125752.811),
+        ("formats/fieldtrip_epochs.mat", [3, 373, 6], 58.00331901),
+        ("formats/corn-kernel-hyperspectral.*", [31, 43, 580], 465077677),
+        ("formats/L7_ETMs.tif", [352, 349, 6], 50794516),
+        ("formats/agilent-gcms.cdf", [6401, 418], 126587412),
+        ("formats/meaudret.rda", [6, 10, 4], 15423.56),
+        ("formats/amino.rda", [5, 201, 61], 6896373.007),
+        ("formats/minc2_4d.mnc", [2, 10, 20, 20], 7272.33827),
+    ],
+)
+def test_labs_files(service, files, shape, total):
+    folder, pattern = files.rsplit("/", 1)
+    members = {path.name: path.read_bytes() for path in data_file(folder).glob(pattern)}
+    tensor = service.upload(zipped(members, zipfile.ZIP_STORED))
+    assert tensor["shape"] == shape
+    assert service.array(f"/v1/tensors/{tensor['id']}/data").sum() == pytest.approx(total, rel=1e-9)
+
+
+def test_climate_grids(service):
+    path = data_file("formats/bcsd_obs_1999.nc")
+    assert service.upload(path, expect=422)["option"] == "variable"
+    tensor = service.upload(path, variable="pr")
+    assert (tensor["shape"], tensor["missing"]) == ([12, 33, 81], 7116)
+    total = np.nansum(service.array(f"/v1/tensors/{tensor['id']}/data"))
+    assert total == pytest.approx(2527557.65, rel=1e-9)

@@ -18,6 +18,7 @@ typedef struct log_column {
     const char *name;
     member_role role; /* of the files that it names; ROLE_OPEN for any other column */
     size_t filled, samples, spectra; /* its cells, and those that name each */
+    size_t distinct;                 /* of the samples */
     size_t file_names;
 } log_column;
 
@@ -30,7 +31,8 @@ typedef struct sample_log {
     size_t first_row, width;
     json_t *index; /* from each name that a measurement goes by to the places of all that do */
     log_column columns[MAX_COLUMNS];
-    char unknown[400]; /* names of files that are not there */
+    const log_column **last_naming; /* for each measurement, the last column that named it */
+    char unknown[400];              /* names of files that are not there */
 } sample_log;
 
 static const char *cell(const sample_log *log, size_t row, size_t column) {
@@ -163,7 +165,11 @@ static void survey(sample_log *log, size_t column) {
         bool is_sample = false, is_absorbance = false;
         for (size_t i = 0; i < json_array_size(places); i++) {
             const measurement *m = at_place(log, places, i);
-            is_sample |= may_play(log, m, ROLE_SAMPLE) || may_play(log, m, ROLE_BLANK);
+            if (may_play(log, m, ROLE_SAMPLE) || may_play(log, m, ROLE_BLANK)) {
+                about->distinct += !is_sample && log->last_naming[m - log->c->all] != about;
+                log->last_naming[m - log->c->all] = about;
+                is_sample = true;
+            }
             is_absorbance |= may_play(log, m, ROLE_ABSORBANCE);
         }
         double value = 0;
@@ -201,7 +207,7 @@ static size_t cast_columns(sample_log *log) {
         const bool is_headed =
             has_word(column->name, WORDS("sample*", "file*", "name", "eem*", "id"));
         const size_t merit = column->samples && (column->file_names || *column->name)
-                                 ? 2 * column->samples + is_headed
+                                 ? 2 * column->distinct + is_headed
                                  : 0;
         if (column->role == ROLE_OPEN && merit > best) {
             best = merit;
@@ -294,9 +300,13 @@ static bool apply(sample_log *log, size_t samples) {
 
 bool sample_log_try(collection *c, member *candidate, uint64_t sample_kind) {
     importer *in = c->in;
-    sample_log log = {c, candidate, sample_kind, .rows = reader_keep(in, json_array()),
-                      .index = reader_keep(in, json_object())};
-    if (!log.rows || !log.index || !index_names(&log))
+    sample_log log = {c,
+                      candidate,
+                      sample_kind,
+                      .rows = reader_keep(in, json_array()),
+                      .index = reader_keep(in, json_object()),
+                      .last_naming = reader_allocate(in, c->count, sizeof(log_column *))};
+    if (!log.rows || !log.index || !log.last_naming || !index_names(&log))
         return false;
     if (!read_rows(&log)) {
         /* Text that is no table at all is no log. */
