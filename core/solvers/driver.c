@@ -83,7 +83,7 @@ static void begin(polyad_run *run, bool from_random) {
     run->from_random = from_random;
     run->iteration = 0;
     run->next_review = FIRST_REVIEW;
-    run->reviewed = INFINITY;
+    run->reviewed = run->resumed = INFINITY;
     run->watches_hidden = run->problem->shrinks_hidden;
     forget_history(run);
     clear_details(run);
@@ -144,15 +144,15 @@ static bool is_flat(polyad_run *run, const polyad_stop *stop) {
            POLYAD_STOP_WINDOW * stop->tolerance * fabs(lowest) + polyad_noise(run);
 }
 
-/* A method that can do no more has seen no gain above the objective's rounding, so for it the bound
- * allows for that. */
+/* A method that can do no more has a wider bound: it sees no gain below the objective's rounding,
+ * and its last digits are not worth calling the fit stalled for. */
 static bool is_small(const polyad_run *run, const polyad_stop *stop, double kkt_residual) {
     const double norm_squared = run->problem->norm_squared;
     const double size = sqrt(2 * fabs(run->score.objective) / norm_squared);
-    const double unseen =
-        run->finished ? sqrt(32 * (polyad_noise(run) / norm_squared + 1e-16 * size)) : 0;
+    const double usual = sqrt(fmax(stop->tolerance, 1e-13)) * size + 1e-13;
+    const double unseen = sqrt(32 * (polyad_noise(run) / norm_squared + 1e-16 * size));
     return !atomic_load(&run->team.interrupted) &&
-           kkt_residual <= sqrt(fmax(stop->tolerance, 1e-13)) * size + unseen + 1e-13;
+           kkt_residual <= (run->finished ? 5 * usual + unseen : usual);
 }
 
 double polyad_run_best_residual(polyad_run *run) {
@@ -181,12 +181,21 @@ static bool is_stationary(polyad_run *run, const polyad_stop *stop) {
     return true;
 }
 
+/* A method may stall for its own state's sake, or settle just above a better iterate. */
+static bool resumes(polyad_run *run) {
+    if (!run->revives || !(run->best_score.objective + polyad_flat_gain(run) < run->resumed))
+        return false;
+    run->resumed = run->best_score.objective;
+    polyad_run_go_back(run);
+    return true;
+}
+
 /* Whatever may get a run that has come to rest further, from the cheapest up. */
-static bool tries_again(polyad_run *run) {
+static bool tries_again(polyad_run *run, bool converged) {
     const polyad_method *method = run->method;
-    const bool moved = (method->press_on && method->press_on(run, run->state)) ||
-                       polyad_redraw(run, false) ||
-                       (method->retry && method->retry(run, run->state));
+    const bool moved = (!converged && resumes(run)) ||
+                       (method->press_on && method->press_on(run, run->state)) ||
+                       polyad_redraw(run, 0) || (method->retry && method->retry(run, run->state));
     if (!moved || atomic_load(&run->team.interrupted))
         return false;
     if (run->score.objective < run->best_score.objective)
@@ -202,7 +211,7 @@ static bool passes_review(polyad_run *run) {
         return true;
     run->next_review = 2 * run->iteration;
     run->reviewed = run->best_score.objective;
-    if (!polyad_redraw(run, true))
+    if (!polyad_redraw(run, before - run->reviewed))
         return !run->watches_hidden || !polyad_is_running_away(run, before);
     forget_history(run);
     return true;
@@ -244,7 +253,7 @@ polyad_stop_reason polyad_run_advance(polyad_run *run, const polyad_stop *stop,
         /* A method that does not descend can settle above an earlier iterate, which is the outcome.
          */
         const bool converged = stationary && is_small(run, stop, polyad_run_best_residual(run));
-        if (rests ? tries_again(run) : passes_review(run))
+        if (rests ? tries_again(run, converged) : passes_review(run))
             continue;
         if (atomic_load(&run->team.interrupted))
             return polyad_interruption(run);

@@ -103,12 +103,10 @@ static void sort_components(const polyad_problem *problem, polyad_model *model, 
 
 /* With no mode to take it, the start's weight stays part of a fixed component. */
 static double own_weight(const polyad_problem *problem, const polyad_factors *factors, size_t r) {
-    if (polyad_is_dead(factors, r))
-        return 0;
     for (int n = 0; polyad_scale_holder(problem, r) < 0 && n < problem->order; n++)
         if (polyad_is_fixed(problem, n, r))
             return polyad_given_weight(problem, r);
-    return 1;
+    return polyad_is_dead(factors, r) ? 0 : 1;
 }
 
 void polyad_export_model(const polyad_problem *problem, const polyad_factors *factors,

@@ -83,7 +83,7 @@ void polyad_keep_observed_part(polyad_run *run, polyad_factors *factors) {
     }
 }
 
-static void measure_shares(polyad_run *run) {
+void polyad_measure_shares(polyad_run *run) {
     const int mode = run->problem->first_free;
     const size_t rows = run->best.rows[mode];
     sum_observed_squares(run, &run->best, mode);
@@ -186,7 +186,7 @@ static void doubt_counts(polyad_run *run, int mode) {
 void polyad_measure_hidden(polyad_run *run) {
     const polyad_problem *problem = run->problem;
     polyad_hidden *self = run->hidden;
-    measure_shares(run);
+    polyad_measure_shares(run);
     self->damping = choose_damping(run);
     memset(self->doubts, 0, problem->rank * sizeof *self->doubts);
     for (int n = 0; n < problem->order; n++) {

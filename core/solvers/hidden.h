@@ -30,7 +30,9 @@ typedef struct polyad_hidden {
 /* NULL if no cell is missing. */
 polyad_hidden *polyad_hidden_reserve(const polyad_run *run, polyad_arena *arena);
 
-/* Fills run->hidden for run->best. These three overwrite the run's work space. */
+/* Fills run->hidden for run->best, or only its observed shares. These functions overwrite the run's
+ * work space. */
+void polyad_measure_shares(polyad_run *run);
 void polyad_measure_hidden(polyad_run *run);
 
 /* Whether run->best is undetermined, and has gained next to nothing since it had this objective. */

@@ -59,8 +59,8 @@ static double entry_step(const polyad_mode *rule, bool by_gain, double value, do
     next = polyad_clamp(next, rule->lower, rule->upper);
     const double step = next - value, squared = curvature * step * step;
     const double gain = -slope * step - squared / 2 - rule->l1 * (fabs(next) - fabs(value));
-    const bool is_stopped = next == 0 || next == rule->lower || next == rule->upper;
-    return by_gain && is_stopped ? fmax(squared, 2 * gain) : squared;
+    const bool meets_kink = next * value <= 0 || next == rule->lower || next == rule->upper;
+    return by_gain && meets_kink ? fmax(squared, 2 * gain) : squared;
 }
 
 static double avoidable_penalty(const polyad_mode *rule, size_t rows, const double *column) {

@@ -61,13 +61,9 @@ double polyad_squared_error(polyad_run *run, const polyad_factors *factors) {
     return polyad_squared_error_from(run, factors, run->problem->first_free, run->mttkrp);
 }
 
-void polyad_mode_gradient(polyad_run *run, const polyad_factors *factors, int mode,
-                          double *gradient) {
+void polyad_squares_gradient(polyad_run *run, const polyad_factors *factors, int mode,
+                             double *gradient) {
     const size_t rank = factors->rank;
-    if (run->data->operations->gradient) {
-        run->data->operations->gradient(run->data, factors, mode, gradient, run->per_component);
-        return;
-    }
     polyad_hessian(run, factors, mode, run->hessian);
     polyad_mttkrp(run, factors, mode, run->mttkrp);
     polyad_multiply(&run->team, factors->rows[mode], rank, rank, factors->mode[mode], run->hessian,
@@ -75,6 +71,14 @@ void polyad_mode_gradient(polyad_run *run, const polyad_factors *factors, int mo
     polyad_add_scaled(polyad_mode_size(factors, mode), -1, run->mttkrp, gradient);
     for (size_t r = 0; r < rank; r++)
         run->per_component[r] = run->hessian[r * rank + r];
+}
+
+void polyad_mode_gradient(polyad_run *run, const polyad_factors *factors, int mode,
+                          double *gradient) {
+    if (run->data->operations->gradient)
+        run->data->operations->gradient(run->data, factors, mode, gradient, run->per_component);
+    else
+        polyad_squares_gradient(run, factors, mode, gradient);
 }
 
 double polyad_gradient(polyad_run *run, const polyad_factors *factors, polyad_factors *gradient) {

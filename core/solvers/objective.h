@@ -39,6 +39,10 @@ double polyad_squared_error(polyad_run *run, const polyad_factors *factors);
 void polyad_mode_gradient(polyad_run *run, const polyad_factors *factors, int mode,
                           double *gradient);
 
+/* The same for A H - M, whatever the loss. M is left in run->mttkrp. */
+void polyad_squares_gradient(polyad_run *run, const polyad_factors *factors, int mode,
+                             double *gradient);
+
 /* The gradient of half the squared error, zero in fixed modes. Returns the squared error. */
 double polyad_gradient(polyad_run *run, const polyad_factors *factors, polyad_factors *gradient);
 

@@ -8,6 +8,7 @@
 #include "core/solvers/constraints.h"
 #include "core/solvers/given.h"
 #include "core/solvers/objective.h"
+#include "core/tensor/cells.h"
 
 #include <string.h>
 
@@ -60,12 +61,24 @@ static void begin(const polyad_probe *probe, polyad_run *run, int mode, polyad_r
     }
 }
 
+/* The MTTKRP of counts takes missing cells as zeros, so the model is thinned to match. */
+static void differentiate_squares(polyad_run *run, int mode, double *gradient) {
+    const size_t count = polyad_mode_size(&run->factors, mode);
+    polyad_squares_gradient(run, &run->factors, mode, gradient);
+    const double missing = polyad_missing_share(&run->problem->tensor);
+    polyad_scale(count, 1 - missing, gradient);
+    polyad_add_scaled(count, -missing, run->mttkrp, gradient);
+}
+
 /* One step of the power method. `gains` is left holding the best length for each new column. */
 static void turn(const polyad_probe *probe, polyad_run *run, int mode) {
     const size_t rows = run->factors.rows[mode];
     for (size_t k = 0; k < probe->count; k++)
         memset(polyad_column(&run->factors, mode, probe->slots[k]), 0, rows * sizeof(double));
-    polyad_mode_gradient(run, &run->factors, mode, probe->kept);
+    if (probe->by_squares && run->problem->source.loss == POLYAD_KL)
+        differentiate_squares(run, mode, probe->kept);
+    else
+        polyad_mode_gradient(run, &run->factors, mode, probe->kept);
     for (size_t k = 0; k < probe->count; k++) {
         const size_t r = probe->slots[k];
         double *descent = probe->kept + r * rows, *column = polyad_column(&run->factors, mode, r);

@@ -1,17 +1,31 @@
 #include "core/solvers/redraw.h"
 
 #include "core/solvers/balance.h"
+#include "core/solvers/hidden.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/probe.h"
 #include "core/solvers/spare.h"
+#include "core/tensor/cells.h"
 
 #include <string.h>
 
 enum { DRAWS = 3, FEWEST_TRIAL_STEPS = 3, MOST_TRIAL_STEPS = 30 };
 
-/* A component is lost below this share of the data's norm. One that is not is left alone if the
- * model cannot spare it for this share of the squared error. */
-static const double LOST = 1e-9, DISPENSABLE = 0.25;
+/* A component that covers two blocks of counts leaves a residual with no marginals, which the power
+ * method finds from only some starts. So there are further draws, which must win without a trial.
+ */
+static const size_t QUICK_DRAWS[] = {[POLYAD_FROBENIUS] = 0, [POLYAD_KL] = 9};
+
+/* A component is lost below this share of the data's norm. */
+static const double LOST = 1e-9;
+
+/* One that is not is left alone if the model cannot spare it for this share of the squared error.
+ * Under the KL loss that is a rougher guide, and poor minima are more common. */
+static const double DISPENSABLE[] = {[POLYAD_FROBENIUS] = 0.01, [POLYAD_KL] = 0.25};
+
+/* A run that gains more than this share of its objective between reviews is left to it, but for
+ * its lost components. */
+static const double CRAWLING = 0.01;
 
 /* Components drawn in one pass are all kept only while they are less alike than this. */
 static const double ALIKE = 0.3;
@@ -23,6 +37,8 @@ typedef struct polyad_redraw {
     polyad_spare spare;
     polyad_probe probe;
     size_t *lost, lost_count;
+    polyad_factors rest; /* the model that the new components are added to */
+    double goal;         /* the objective to beat */
 } polyad_redraw_space;
 
 struct polyad_redraw *polyad_redraw_reserve(const polyad_run *run, polyad_arena *arena) {
@@ -35,34 +51,25 @@ struct polyad_redraw *polyad_redraw_reserve(const polyad_run *run, polyad_arena 
         return NULL;
     polyad_spare_reserve(&self->spare, problem->rank, arena);
     polyad_probe_reserve(&self->probe, run, arena);
+    polyad_run_reserve_factors(run, arena, &self->rest);
     self->lost = polyad_arena_array(arena, problem->rank, sizeof *self->lost);
     return self;
 }
 
 /* ---- Trials ---- */
 
-static void restart_method(polyad_run *run) {
-    run->from_random = run->finished = false;
-    run->data->keeps_fill = false;
-    if (run->method->start)
-        run->method->start(run, run->state);
-}
-
-/* Iterates from run->factors until they beat run->best, or at their pace never will. */
-static bool wins_trial(polyad_run *run) {
-    const double before = run->best_score.objective;
-    const double goal = before - fmax(WORTHWHILE, 10 * run->stop->tolerance) * fabs(before) -
-                        8 * POLYAD_FORMULA_NOISE * run->problem->norm_squared *
-                            polyad_formula_resolves(run->problem, run->best_score.squared_error);
+/* Iterates from run->factors until they reach the goal, or at their pace never will. */
+static bool wins_trial(polyad_run *run, double goal, int most_steps) {
     polyad_balance(run, &run->factors, 1, (polyad_followers){0});
     run->data->keeps_fill = false;
     polyad_run_report(run, polyad_squared_error(run, &run->factors));
-    restart_method(run);
+    polyad_run_reset_method(run);
     double lowest[3] = {run->score.objective, INFINITY, INFINITY}; /* newest first */
     for (int step = 0; !(run->score.objective < goal); step++) {
         const double pace = (lowest[2] - lowest[0]) / 2;
         const bool hopeless =
-            step >= FEWEST_TRIAL_STEPS && !(pace * (MOST_TRIAL_STEPS - step) > lowest[0] - goal);
+            step >= most_steps ||
+            (step >= FEWEST_TRIAL_STEPS && !(pace * (most_steps - step) > lowest[0] - goal));
         if (hopeless || run->finished || !isfinite(run->score.objective) ||
             polyad_interrupted(&run->team))
             return false;
@@ -81,21 +88,28 @@ static void clear_component(polyad_run *run, size_t r) {
             polyad_clear_column(run->problem, &run->factors, n, r);
 }
 
-/* A penalty that is spread over several modes grows more slowly than the component, so a component
- * that is not worth its penalty can be a local minimum. So can several together. */
-static bool gains_by_dropping(const polyad_spare *spare, polyad_run *run) {
-    polyad_factors_copy(&run->factors, &run->best);
-    polyad_spare_hand_over(spare, run);
-    clear_component(run, spare->component);
-    if (wins_trial(run))
-        return true;
-    if (run->problem->source.loss == POLYAD_KL ||
-        run->best_score.objective <= run->problem->norm_squared / 2)
+/* Lets the others settle without the spare component. Under a penalty that may be a gain already:
+ * one that is spread over several modes grows more slowly than the component, so a component that
+ * is not worth it can be a local minimum. */
+static bool gains_by_dropping(polyad_redraw_space *self, polyad_run *run) {
+    polyad_spare_hand_over(&self->spare, run);
+    clear_component(run, self->spare.component);
+    run->revives = false;
+    const bool wins = wins_trial(run, self->goal, MOST_TRIAL_STEPS);
+    run->revives = true;
+    return wins;
+}
+
+/* The same may hold of all the components together, though of none alone. */
+static bool gains_by_dropping_all(const polyad_redraw_space *self, polyad_run *run) {
+    const polyad_problem *problem = run->problem;
+    if (!problem->shrinks || problem->source.loss == POLYAD_KL ||
+        self->goal <= problem->norm_squared / 2)
         return false;
     polyad_factors_copy(&run->factors, &run->best);
-    for (size_t r = 0; r < run->factors.rank; r++)
+    for (size_t r = 0; r < problem->rank; r++)
         clear_component(run, r);
-    return wins_trial(run);
+    return wins_trial(run, self->goal, MOST_TRIAL_STEPS);
 }
 
 /* ---- Drawing anew ---- */
@@ -139,13 +153,11 @@ static bool draws_together(const polyad_problem *problem) {
 static bool gains_by_drawing(polyad_redraw_space *self, polyad_run *run, size_t draw) {
     const polyad_problem *problem = run->problem;
     polyad_probe *probe = &self->probe;
-    polyad_factors_copy(&run->factors, &run->best);
+    polyad_factors_copy(&run->factors, &self->rest);
     probe->count = self->lost_count > 1 && draws_together(problem) ? self->lost_count : 1;
     for (size_t k = 0; k < probe->count; k++)
         probe->slots[k] = self->lost_count > 0 ? self->lost[(draw + k) % self->lost_count]
                                                : self->spare.component;
-    if (self->lost_count == 0)
-        polyad_spare_hand_over(&self->spare, run);
     const size_t r = probe->slots[0];
     int moving = 0;
     for (int n = 0; n < problem->order; n++) {
@@ -159,50 +171,75 @@ static bool gains_by_drawing(polyad_redraw_space *self, polyad_run *run, size_t 
     if (moving == 0)
         return false;
     polyad_random random = polyad_random_stream(0, draw);
+    probe->by_squares = draw != 1;
     polyad_probe_draw(probe, run, &random);
     if (probe->count > 1)
         keep_distinct(probe, run);
-    return wins_trial(run);
+    return wins_trial(run, self->goal, draw < DRAWS ? MOST_TRIAL_STEPS : 0);
 }
 
-static bool improves(polyad_redraw_space *self, polyad_run *run, bool drops, size_t draws) {
-    if (drops && gains_by_dropping(&self->spare, run))
+static bool improves(polyad_redraw_space *self, polyad_run *run, bool has_spare) {
+    if (has_spare && (gains_by_dropping_all(self, run) || gains_by_dropping(self, run)))
         return true;
-    for (size_t draw = 0; draw < draws && !polyad_interrupted(&run->team); draw++)
+    const bool reuses = self->lost_count == 0 && isfinite(run->score.objective);
+    const size_t together = draws_together(run->problem) ? polyad_larger(self->lost_count, 1) : 1;
+    polyad_factors_copy(&self->rest, reuses ? &run->factors : &run->best);
+    const size_t draws = DRAWS + QUICK_DRAWS[run->problem->source.loss];
+    for (size_t draw = 0; draw * together < draws && !polyad_interrupted(&run->team); draw++)
         if (gains_by_drawing(self, run, draw))
             return true;
     return false;
 }
 
-bool polyad_redraw(polyad_run *run, bool lost_only) {
+static void find_lost(polyad_redraw_space *self, polyad_run *run) {
+    if (run->hidden)
+        polyad_measure_shares(run);
+    self->lost_count = 0;
+    for (size_t r = 0; r < run->best.rank; r++) {
+        const double size = polyad_component_size(&run->best, r) *
+                            (run->hidden ? sqrt(run->hidden->observed[r]) : 1);
+        self->spare.sizes[r] = size > LOST * sqrt(run->problem->norm_squared) ? size : 0;
+        if (self->spare.sizes[r] == 0)
+            self->lost[self->lost_count++] = r;
+    }
+}
+
+/* In a small tensor, a component that fits only noise is worth a good share of it: about the square
+ * of the sum of the lengths' roots, over the number of cells. */
+static double dispensable_share(const polyad_problem *problem) {
+    double roots = 0, cells = 1 - polyad_missing_share(&problem->tensor);
+    for (int n = 0; n < problem->order; n++) {
+        roots += sqrt((double)problem->rows[n]);
+        cells *= (double)problem->rows[n];
+    }
+    return DISPENSABLE[problem->source.loss] + fmin(2 * roots * roots / cells, 0.25);
+}
+
+static bool finds_spare(polyad_redraw_space *self, polyad_run *run) {
+    /* With a lost component to draw, only a penalty is a reason to take out another. */
+    if (self->lost_count == run->problem->rank || (self->lost_count > 0 && !run->problem->shrinks))
+        return false;
+    polyad_spare_find(&self->spare, run);
+    return run->spares_any ||
+           self->spare.cost < dispensable_share(run->problem) * run->best_score.squared_error;
+}
+
+bool polyad_redraw(polyad_run *run, double progress) {
     polyad_redraw_space *self = run->redraw;
-    const polyad_problem *problem = run->problem;
     if (!self)
         return false;
-    const double least = LOST * sqrt(problem->norm_squared);
-    self->lost_count = 0;
-    for (size_t r = 0; r < problem->rank; r++)
-        if (polyad_component_size(&run->best, r) <= least)
-            self->lost[self->lost_count++] = r;
-    const bool any_live = !lost_only && self->lost_count < problem->rank;
-    if (any_live)
-        polyad_spare_find(&self->spare, run, least);
-    const bool is_spare =
-        any_live && self->spare.cost < DISPENSABLE * run->best_score.squared_error;
-    const bool drops = problem->shrinks && is_spare;
-    const size_t together = draws_together(problem) ? polyad_larger(self->lost_count, 1) : 1;
-    const size_t draws = self->lost_count > 0 || is_spare ? polyad_pieces(DRAWS, together) : 0;
-    if (!drops && draws == 0)
+    const double size = fabs(run->best_score.objective);
+    find_lost(self, run);
+    const bool crawls = progress <= CRAWLING * size;
+    const bool has_spare = crawls && finds_spare(self, run);
+    if (!has_spare && self->lost_count == 0)
         return false;
-    const bool from_random = run->from_random;
-    const bool improved = improves(self, run, drops, draws);
-    if (improved) {
+    self->goal = run->best_score.objective - (crawls ? progress : 0) - WORTHWHILE * size -
+                 8 * polyad_flat_gain(run);
+    const bool improved = improves(self, run, has_spare);
+    if (improved)
         polyad_run_keep(run);
-    } else {
-        polyad_factors_copy(&run->factors, &run->best);
-        run->score = run->best_score;
-        restart_method(run);
-    }
-    run->from_random = from_random;
+    else
+        polyad_run_go_back(run);
     return improved;
 }

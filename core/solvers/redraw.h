@@ -12,9 +12,9 @@
 /* NULL if the run does not revive components. */
 struct polyad_redraw *polyad_redraw_reserve(const polyad_run *run, polyad_arena *arena);
 
-/* Works on run->best, and with `lost_only` only on its zero components. True if the run now has a
- * better model; otherwise run->factors may have gone back to run->best. Either way, the method is
- * ready to go on. */
-bool polyad_redraw(polyad_run *run, bool lost_only);
+/* Works on run->best. `progress` is what the run is gaining by itself, which a change has to beat:
+ * 0 if it has come to rest. True if the run now has a better model; otherwise run->factors may have
+ * gone back to run->best. Either way, the method is ready to go on. */
+bool polyad_redraw(polyad_run *run, double progress);
 
 #endif

@@ -48,21 +48,21 @@ static void clear_dead(polyad_run *run) {
 }
 
 /* Leaves run->best as it is to be returned. */
-static void tidy(polyad_run *run) {
+static void tidy(polyad_run *run, polyad_shrinker *shrinker) {
     polyad_factors_copy(&run->factors, &run->best);
     polyad_clear_empty_slices(run);
     /* The model does not say how its modes share the scale, so the cheapest way is what counts. */
     if (run->problem->absorbing >= 0)
         polyad_balance(run, &run->best, 1, (polyad_followers){0});
     clear_dead(run);
-    if (memcmp(run->factors.values, run->best.values, run->best.size * sizeof(double)) != 0)
-        run->kkt_residual = NAN;
+    if (memcmp(run->factors.values, run->best.values, run->best.size * sizeof(double)) == 0)
+        return;
+    run->kkt_residual = NAN;
+    shrinker->is_measured = false;
 }
 
 static void count_zeros(const polyad_problem *problem, polyad_result *result) {
     const polyad_model *model = &result->model;
-    for (size_t r = 0; r < model->rank; r++)
-        result->components += model->weights[r] != 0;
     for (int n = 0; n < model->order; n++) {
         const size_t length = model->shape[n];
         size_t zeros = 0;
@@ -165,7 +165,7 @@ polyad_status polyad_result_fill(polyad_run *run, polyad_shrinker *shrinker, pol
     const bool cancelled = result->stop_reason == POLYAD_CANCELLED;
     run->team.deadline = 0;
     atomic_store(&run->team.interrupted, false);
-    tidy(run);
+    tidy(run, shrinker);
     const bool knows_shares = measure_at_leisure(run, shrinker, result->stop_reason);
     run->team.monitor = NULL;
     atomic_store(&run->team.interrupted, false);
@@ -191,6 +191,8 @@ polyad_status polyad_result_fill(polyad_run *run, polyad_shrinker *shrinker, pol
     result->relative_error = polyad_relative_error(problem, squared_error);
     result->objective = polyad_user_objective(problem, objective);
     result->kkt_residual = run->kkt_residual;
+    for (size_t r = 0; r < problem->rank; r++)
+        result->components += !polyad_is_dead(&run->best, r);
     count_zeros(problem, result);
     const polyad_status status =
         knows_shares ? report_hidden(run, shrinker, origins, result, error) : POLYAD_OK;

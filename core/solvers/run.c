@@ -15,6 +15,20 @@ double polyad_relative_error(const polyad_problem *problem, double squared_error
     return sqrt(squared_error / problem->norm_squared);
 }
 
+void polyad_run_reset_method(polyad_run *run) {
+    const bool from_random = run->from_random;
+    run->from_random = run->finished = run->data->keeps_fill = false;
+    if (run->method->start)
+        run->method->start(run, run->state);
+    run->from_random = from_random;
+}
+
+void polyad_run_go_back(polyad_run *run) {
+    polyad_factors_copy(&run->factors, &run->best);
+    run->score = run->best_score;
+    polyad_run_reset_method(run);
+}
+
 void polyad_run_keep(polyad_run *run) {
     polyad_factors_copy(&run->best, &run->factors);
     run->best_score = run->score;

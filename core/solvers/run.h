@@ -41,9 +41,10 @@ struct polyad_run {
     size_t recent_count, next_check;
     double kkt_residual; /* of `best`, or NaN if not known */
     bool revives;        /* the solver's option */
+    bool spares_any;     /* a component is redrawn however much the model seems to need it */
     bool watches_hidden; /* it stalls once it only grows where no cell is observed (hidden.h) */
     size_t next_review;
-    double reviewed; /* the objective at the last review */
+    double reviewed, resumed; /* the best objective at the last review, and at the last stall */
 
     /* Work space of objective.h and balance.h. */
     polyad_factors gram_source;
@@ -55,6 +56,10 @@ struct polyad_run {
     struct polyad_redraw *redraw;
     struct polyad_hidden *hidden;
 };
+
+/* Lets the method go on from run->factors, which were changed under it; or from run->best. */
+void polyad_run_reset_method(polyad_run *run);
+void polyad_run_go_back(polyad_run *run);
 
 /* Makes run->factors the best model, as the driver does after a step that improves on it. */
 void polyad_run_keep(polyad_run *run);

@@ -9,6 +9,9 @@
 /* Each damping that costs too much of the fit is followed by one so many times lighter. */
 enum { MOST_DAMPINGS = 5, LIGHTER = 4 };
 
+/* Damping may lead to a much better minimum. The fit then goes on from there, this many times. */
+enum { MOST_ROUNDS = 4 };
+
 /* A component that stays this like itself, and keeps this much of its size, was determined. */
 static const double UNCHANGED = 0.998, SIZE_KEPT = 0.9;
 
@@ -30,6 +33,9 @@ void polyad_shrinker_reserve(polyad_shrinker *self, polyad_run *run, polyad_aren
     self->problem.source.context = &self->damper;
     self->stage = polyad_run_create(&self->problem, polyad_local_options(problem), &run->team,
                                     run->team.capacity, arena);
+    /* What a component seems to be worth is judged over all cells, so it may be only its holes. */
+    if (self->stage)
+        self->stage->spares_any = true;
 }
 
 /* The component that has changed most, or the rank if none has changed much. */
@@ -49,25 +55,24 @@ static size_t most_changed(const polyad_factors *before, const polyad_factors *a
 }
 
 static polyad_stop_reason go_on(polyad_run *run, const polyad_factors *from,
-                                const polyad_stop *stop) {
+                                const polyad_stop *stop, bool watches_hidden) {
     polyad_factors_copy(&run->factors, from);
     polyad_run_start(run);
-    run->watches_hidden = false;
+    run->watches_hidden = watches_hidden;
     return polyad_run_advance(run, stop, NULL, NULL);
 }
 
 /* Returns the reason for which the last stage ended. */
-static polyad_stop_reason try_dampings(polyad_shrinker *self, polyad_run *run) {
+static polyad_stop_reason try_dampings(polyad_shrinker *self, polyad_run *run, bool may_go_on) {
     polyad_run *stage = self->stage;
     const double loss = run->best_score.objective - polyad_penalties(run->problem, &run->best);
-    const double allowed =
-        run->best_score.objective + POLYAD_AS_WELL * loss + NO_LOSS * run->problem->norm_squared;
+    const double allowed = POLYAD_AS_WELL * loss + NO_LOSS * run->problem->norm_squared;
     polyad_stop_reason reason = POLYAD_CONVERGED;
     stage->team.threads = run->team.threads;
     self->damper.damping = run->hidden->damping;
     for (int tried = 0; tried < MOST_DAMPINGS; tried++) {
         stage->random = polyad_random_stream(0, 0);
-        reason = go_on(stage, &run->best, &self->request.stop);
+        reason = go_on(stage, &run->best, &self->request.stop, false);
         polyad_factors_copy(&run->factors, &stage->best);
         polyad_run_report(run, stage->best_score.squared_error);
         const size_t changed = most_changed(&run->best, &run->factors);
@@ -76,8 +81,9 @@ static polyad_stop_reason try_dampings(polyad_shrinker *self, polyad_run *run) {
         self->outcome = POLYAD_DETERMINED;
         if (changed == run->best.rank)
             break;
-        if (run->score.objective <= allowed) {
-            self->outcome = POLYAD_SHRUNK;
+        if (run->score.objective <= run->best_score.objective + allowed) {
+            const bool is_better = run->score.objective < run->best_score.objective - allowed;
+            self->outcome = is_better && may_go_on ? POLYAD_BETTERED : POLYAD_SHRUNK;
             self->component = changed;
             self->observed = run->hidden->observed[changed];
             self->squared_error = run->best_score.squared_error;
@@ -91,17 +97,25 @@ static polyad_stop_reason try_dampings(polyad_shrinker *self, polyad_run *run) {
 
 polyad_stop_reason polyad_shrink_hidden(polyad_shrinker *self, polyad_run *run,
                                         polyad_stop_reason reason) {
-    if (!self->stage || (reason != POLYAD_CONVERGED && reason != POLYAD_STALLED))
-        return reason;
-    polyad_clear_empty_slices(run);
-    polyad_measure_hidden(run);
-    const polyad_stop_reason staged =
-        run->hidden->doubt > POLYAD_SOME_DOUBT ? try_dampings(self, run) : reason;
-    if (self->outcome == POLYAD_SHRUNK)
-        return staged;
-    if (polyad_interrupted(&run->team))
-        return polyad_interruption(run);
-    self->is_measured = reason == POLYAD_CONVERGED;
-    /* It was stopped for running away, which it turns out not to have been. */
-    return reason == POLYAD_STALLED ? go_on(run, &run->best, &run->problem->request->stop) : reason;
+    const polyad_stop *stop = &run->problem->request->stop;
+    for (int round = 1; self->stage && (reason == POLYAD_CONVERGED || reason == POLYAD_STALLED);
+         round++) {
+        polyad_clear_empty_slices(run);
+        polyad_measure_hidden(run);
+        const polyad_stop_reason staged = run->hidden->doubt > POLYAD_SOME_DOUBT
+                                              ? try_dampings(self, run, round < MOST_ROUNDS)
+                                              : reason;
+        if (self->outcome == POLYAD_SHRUNK)
+            return staged;
+        if (polyad_interrupted(&run->team))
+            return polyad_interruption(run);
+        if (self->outcome != POLYAD_BETTERED) {
+            self->is_measured = reason == POLYAD_CONVERGED;
+            /* If it was stopped for running away, it turns out not to have been. */
+            return self->is_measured ? reason : go_on(run, &run->best, stop, false);
+        }
+        self->outcome = POLYAD_UNTRIED;
+        reason = go_on(run, &run->best, stop, true);
+    }
+    return reason;
 }

@@ -14,7 +14,7 @@ typedef struct polyad_shrinker {
     polyad_run *stage;
 
     /* What it found. */
-    enum { POLYAD_UNTRIED, POLYAD_DETERMINED, POLYAD_SHRUNK } outcome;
+    enum { POLYAD_UNTRIED, POLYAD_DETERMINED, POLYAD_SHRUNK, POLYAD_BETTERED } outcome;
     bool is_measured;     /* run->hidden is that of run->best */
     size_t component;     /* the one that changed most */
     double observed;      /* its share in observed cells, before */

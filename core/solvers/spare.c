@@ -1,6 +1,10 @@
 /* Without component r, refitting the other columns of one mode adds |a_r|^2 / inverse(H)_rr to the
  * squared error, and column s grows by a_r times -inverse(H)_sr / inverse(H)_rr. That is nothing
- * for a duplicate, or for two halves of one component, and little for a negligible one. */
+ * for a duplicate, or for two halves of one component, and little for a negligible one.
+ *
+ * Three components may also do the work of two, in a way that no one mode can undo. Then each lies,
+ * in every mode, in the span of the others, and its distance from those spans is the better guess.
+ */
 #include "core/solvers/spare.h"
 
 #include "core/kernels/algebra.h"
@@ -8,63 +12,97 @@
 #include "core/solvers/given.h"
 #include "core/solvers/objective.h"
 
+#include <string.h>
+
 /* Added to the unit diagonal of H, so that an exact duplicate has an inverse. */
 static const double SHIFT = 1e-12;
 
 void polyad_spare_reserve(polyad_spare *spare, size_t rank, polyad_arena *arena) {
     spare->shares = polyad_arena_matrix(arena, rank, 1);
+    spare->sizes = polyad_arena_matrix(arena, rank, 1);
+    spare->norms = polyad_arena_matrix(arena, rank, 1);
+    spare->distances = polyad_arena_matrix(arena, rank, 1);
     spare->inverse = polyad_arena_matrix(arena, rank, rank);
     spare->scratch = polyad_arena_matrix(arena, rank, rank);
 }
 
-/* What taking the component out saves, in the units of the squared error. */
-static double saving(const polyad_run *run, size_t r) {
-    const bool comparable = run->problem->source.loss == POLYAD_FROBENIUS;
-    return comparable ? 2 * polyad_component_penalty(run->problem, &run->best, r) : 0;
+/* Inverts run->hessian once its diagonal is scaled to 1. A component that is lost, or pinned in
+ * `mode`, takes no part: an infinite norm uncouples it. */
+static void invert_cosines(const polyad_spare *spare, polyad_run *run, int mode) {
+    const size_t rank = run->best.rank;
+    double *matrix = run->hessian, *norms = spare->norms;
+    for (size_t r = 0; r < rank; r++) {
+        const bool takes_part =
+            spare->sizes[r] > 0 && !(mode >= 0 && polyad_is_pinned(run->problem, mode, r));
+        norms[r] = takes_part ? sqrt(matrix[r * rank + r]) : INFINITY;
+    }
+    for (size_t r = 0; r < rank; r++)
+        for (size_t s = 0; s < rank; s++)
+            matrix[r * rank + s] = r == s ? 1 : matrix[r * rank + s] / norms[r] / norms[s];
+    polyad_invert(rank, matrix, SHIFT, spare->inverse, spare->scratch);
 }
 
-/* A component that is lost, or fixed in this mode, takes no part: an infinite norm uncouples it. */
-static void consider_mode(polyad_spare *spare, polyad_run *run, int mode, double least) {
+static bool can_take_over(const polyad_problem *problem, int mode) {
+    return !problem->is_complex && !problem->rules[mode].fixed &&
+           problem->rules[mode].constraint != POLYAD_SIMPLEX;
+}
+
+/* For each component, the share of its sum of squares that the others cannot stand in for. */
+static void measure_distances(const polyad_spare *spare, polyad_run *run) {
     const size_t rank = run->best.rank;
-    double *hessian = run->hessian, *norms = run->per_component;
-    polyad_hessian(run, &run->best, mode, hessian);
     for (size_t r = 0; r < rank; r++)
-        norms[r] =
-            polyad_component_size(&run->best, r) > least && !polyad_is_pinned(run->problem, mode, r)
-                ? sqrt(hessian[r * rank + r])
-                : INFINITY;
-    for (size_t r = 0; r < rank; r++)
-        for (size_t s = 0; s < rank; s++)
-            hessian[r * rank + s] = r == s ? 1 : hessian[r * rank + s] / norms[r] / norms[s];
-    polyad_invert(rank, hessian, SHIFT, spare->inverse, spare->scratch);
-    for (size_t r = 0; r < rank; r++) {
-        const double *column = spare->inverse + r * rank;
-        const double cost =
-            pow(polyad_component_size(&run->best, r), 2) / column[r] - saving(run, r);
-        if (isinf(norms[r]) || !(cost < spare->cost))
+        spare->distances[r] = run->problem->is_complex;
+    for (int n = 0; !run->problem->is_complex && n < run->best.order; n++) {
+        memcpy(run->hessian, polyad_gram(run, &run->best, n), rank * rank * sizeof(double));
+        invert_cosines(spare, run, -1);
+        for (size_t r = 0; r < rank; r++)
+            spare->distances[r] += 1 / spare->inverse[r * rank + r];
+    }
+    for (int n = 0; n < run->best.order; n++) {
+        if (!can_take_over(run->problem, n))
             continue;
-        spare->component = r;
-        spare->mode = mode;
-        spare->cost = cost;
-        for (size_t s = 0; s < rank; s++)
-            spare->shares[s] = s == r ? 0 : -column[s] / column[r] * norms[r] / norms[s];
+        polyad_hessian(run, &run->best, n, run->hessian);
+        invert_cosines(spare, run, n);
+        for (size_t r = 0; r < rank; r++)
+            spare->distances[r] = fmin(spare->distances[r], 1 / spare->inverse[r * rank + r]);
     }
 }
 
-void polyad_spare_find(polyad_spare *spare, polyad_run *run, double least) {
-    const polyad_problem *problem = run->problem;
-    spare->component = 0;
+static void find_heirs(polyad_spare *spare, polyad_run *run) {
+    const size_t rank = run->best.rank, r = spare->component;
+    const double *column = spare->inverse + r * rank;
+    double best = 0;
     spare->mode = -1;
+    for (int n = 0; n < run->best.order; n++) {
+        if (!can_take_over(run->problem, n) || polyad_is_pinned(run->problem, n, r))
+            continue;
+        polyad_hessian(run, &run->best, n, run->hessian);
+        invert_cosines(spare, run, n);
+        if (!(column[r] > best))
+            continue;
+        best = column[r];
+        spare->mode = n;
+        for (size_t s = 0; s < rank; s++)
+            spare->shares[s] =
+                s == r ? 0 : -column[s] / column[r] * spare->norms[r] / spare->norms[s];
+    }
+}
+
+void polyad_spare_find(polyad_spare *spare, polyad_run *run) {
+    const polyad_problem *problem = run->problem;
+    measure_distances(spare, run);
+    spare->component = 0;
     spare->cost = INFINITY;
     for (size_t r = 0; r < problem->rank; r++) {
-        const double size = polyad_component_size(&run->best, r);
-        const double cost = size > least ? size * size - saving(run, r) : INFINITY;
-        spare->component = cost < spare->cost ? r : spare->component;
-        spare->cost = fmin(cost, spare->cost);
+        const double saving = problem->source.loss == POLYAD_KL
+                                  ? 0
+                                  : 2 * polyad_component_penalty(problem, &run->best, r);
+        const double cost = spare->sizes[r] * spare->sizes[r] * spare->distances[r] - saving;
+        if (spare->sizes[r] > 0 && cost < spare->cost) {
+            spare->component = r;
+            spare->cost = cost;
+        }
     }
-    for (int n = 0; !problem->is_complex && n < problem->order; n++)
-        if (!problem->rules[n].fixed && problem->rules[n].constraint != POLYAD_SIMPLEX)
-            consider_mode(spare, run, n, least);
 }
 
 static double column_sum(const polyad_factors *factors, int mode, size_t r) {
@@ -97,8 +135,10 @@ static void pool_counts(const polyad_spare *spare, polyad_run *run) {
     }
 }
 
-void polyad_spare_hand_over(const polyad_spare *spare, polyad_run *run) {
+void polyad_spare_hand_over(polyad_spare *spare, polyad_run *run) {
     polyad_factors *factors = &run->factors;
+    find_heirs(spare, run);
+    polyad_factors_copy(factors, &run->best);
     if (spare->mode < 0 || factors->rank == 1)
         return;
     if (run->problem->source.loss == POLYAD_KL) {

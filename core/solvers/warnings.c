@@ -2,6 +2,7 @@
 
 #include "core/kernels/algebra.h"
 #include "core/solvers/constraints.h"
+#include "core/support/naming.h"
 
 #include <math.h>
 #include <stdarg.h>
@@ -34,9 +35,9 @@ static void warn_of_idle_penalties(const polyad_problem *problem, polyad_result 
             rule->upper >= 0)
             polyad_warn(
                 result,
-                "The penalty on mode %d has little effect: its bounds let it shrink towards zero "
+                "The penalty on mode %s has little effect: its bounds let it shrink towards zero "
                 "while another mode grows. Give another mode an l2 weight, or drop the bounds.",
-                n);
+                polyad_mode_name(&problem->tensor, n).text);
     }
 }
 
@@ -92,10 +93,10 @@ static void warn_of_vanished_shares(const polyad_problem *problem, polyad_result
                     0.01 * problem->tensor.summary.norm)
                 continue;
             polyad_warn(result,
-                        "Component %zu has escaped the simplex of mode %d: its shares are all near "
+                        "Component %zu has escaped the simplex of mode %s: its shares are all near "
                         "zero and its weight is huge. The slices may not be mixtures that sum to "
                         "1; normalise them, or make the mode nonnegative.",
-                        r, n);
+                        r, polyad_mode_name(&problem->tensor, n).text);
             return;
         }
     }

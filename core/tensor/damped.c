@@ -28,6 +28,11 @@ static double residual(polyad_data *data, const polyad_factors *factors) {
     return squared_error;
 }
 
+static void mttkrp(polyad_data *data, const polyad_factors *factors, int mode, double *out) {
+    inner_of(data)->operations->mttkrp(inner_of(data), factors, mode, out);
+    relay_interruption(data);
+}
+
 static void inner_systems(polyad_data *data, const polyad_factors *factors, int mode, size_t first,
                           size_t count, double *out) {
     inner_of(data)->operations->row_systems(inner_of(data), factors, mode, first, count, out);
@@ -49,8 +54,7 @@ static void squares_gradient(polyad_data *data, const polyad_factors *factors, i
                              double *gradient, double *curvatures) {
     const damped *self = (damped *)data;
     const size_t rank = factors->rank, count = polyad_mode_size(factors, mode);
-    inner_of(data)->operations->mttkrp(inner_of(data), factors, mode, self->block);
-    relay_interruption(data);
+    mttkrp(data, factors, mode, self->block);
     polyad_gram_product(data, factors, mode, self->whole);
     polyad_scale(rank * rank, 1 + self->damper->damping, self->whole);
     polyad_multiply(data->team, factors->rows[mode], rank, rank, factors->mode[mode], self->whole,
@@ -135,7 +139,8 @@ polyad_data *polyad_damped_open(const polyad_data_source *source, polyad_arena *
                                                    .gradient = squares_gradient,
                                                    .loss = squares_loss,
                                                    .row_systems = squares_systems};
-    static const polyad_data_operations counts = {.residual = residual,
+    static const polyad_data_operations counts = {.mttkrp = mttkrp,
+                                                  .residual = residual,
                                                   .gradient = counts_gradient,
                                                   .loss = counts_loss,
                                                   .row_systems = counts_systems,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from harness import Service, data_file, reconstruct
 
-IMAGES = {"ORL_32x32.mat": 0.158242, "Yale_32x32.mat": 0.282669, "COIL20.mat": 0.332339}
+IMAGES = {"ORL_32x32.mat": 0.158133, "Yale_32x32.mat": 0.282669, "COIL20.mat": 0.332339}
 SEEDS = range(10)
 
 
@@ -55,19 +55,19 @@ def processor_seconds(service):
 
 
 def restarts(service):
-    """Ten starts in one job, against ten jobs of one start, in the service's processor time."""
+    """Jobs of one start, of ten and of automatic starts, in the service's processor time."""
     for name, best in IMAGES.items():
         tensor = service.upload(data_file(name), variable="fea", shape="-1,32,32")
-        for starts, seeds in [(1, range(100, 130)), (10, SEEDS)]:
+        for starts, seeds in [(1, range(100, 130)), (10, SEEDS), ("auto", SEEDS)]:
             before = processor_seconds(service)
             results = [
                 service.fit(tensor, 10, starts=starts, seed=seed)["result"] for seed in seeds
             ]
-            seconds = (processor_seconds(service) - before) * 10 / (starts * len(seeds))
+            seconds = (processor_seconds(service) - before) / len(seeds)
             found = sum(result["relative_error"] <= 1.0002 * best for result in results)
             print(
                 f"{name}, starts {starts}: {found} of {len(seeds)} within 0.02% of {best};"
-                f" {seconds:.2f} s for ten starts"
+                f" {seconds:.2f} s a job"
             )
 
 

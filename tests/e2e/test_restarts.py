@@ -127,3 +127,20 @@ def test_new_samples_are_scored_in_one_request(service, count):
     weights, found = service.model(service.fit(tensor, init={"job": old["id"]}, modes=modes))
     assert all(np.array_equal(found[mode], factors[mode]) for mode in (1, 2))
     assert found[0] * weights == pytest.approx(scores, abs=1e-6)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_automatic_starts_are_few_where_all_agree(service, noise):
+    result = service.fit(planted((12, 11, 10), 3, noise=noise), 3, starts="auto")["result"]
+    assert len(result["starts"]) == result["agreeing_starts"] == 6
+
+
+def test_automatic_starts_go_on_where_minima_abound(launch):
+    """Noise has many."""
+    tensor = np.random.default_rng(0).standard_normal((7, 7, 7))
+    services = [launch("--threads", threads) for threads in (1, 3)]
+    first, second = [own.fit(tensor, 3, starts="auto")["result"] for own in services]
+    assert 12 < len(first["starts"]) <= 64
+    assert first["starts"] == second["starts"]
+    singles = [services[0].fit(tensor, 3, seed=seed)["result"]["objective"] for seed in range(1, 9)]
+    assert first["objective"] <= min(singles) * (1 + 1e-6)

@@ -2,6 +2,7 @@
  * POLYAD_VARIANT=text runs only the variants whose label holds that text. */
 #include "tests/unit/numbers.h"
 #include "tests/unit/specimen.h"
+#include "tests/unit/stationary.h"
 #include "tests/unit/variants.h"
 
 #include <stdatomic.h>
@@ -38,53 +39,23 @@ static void record(void *context, const polyad_point *point) {
     seen->last_objective = point->objective;
 }
 
-static bool is_unimodal(size_t rows, const double *column) {
-    size_t i = 1;
-    while (i < rows && column[i] >= column[i - 1])
-        i++;
-    while (i < rows && column[i] <= column[i - 1])
-        i++;
-    return i >= rows;
-}
-
-static bool is_feasible(const polyad_request *request, const polyad_model *model, int mode) {
-    const polyad_mode *rule = &request->modes[mode];
-    const size_t rows = model->shape[mode];
-    const double *factor = model->factors[mode];
-    if (rule->fixed)
-        return !memcmp(factor, request->start->factors[mode], rows * model->rank * sizeof *factor);
-    const bool bounded = rule->constraint == POLYAD_BOUNDS;
-    const double lower = bounded                                    ? rule->lower
-                         : rule->constraint == POLYAD_UNCONSTRAINED ? -INFINITY
-                                                                    : 0;
-    bool feasible = true;
-    for (size_t i = 0; i < rows; i++) {
-        double sum = 0;
-        for (size_t r = 0; r < model->rank; r++) {
-            const double entry = factor[r * rows + i];
-            feasible &= isfinite(entry) && entry >= lower && (!bounded || entry <= rule->upper);
-            sum += entry;
-        }
-        feasible &= rule->constraint != POLYAD_SIMPLEX || fabs(sum - 1) < 1e-12;
-    }
-    for (size_t r = 0; r < model->rank; r++)
-        feasible &= model->weights[r] >= 0 &&
-                    (rule->constraint != POLYAD_UNIMODAL || is_unimodal(rows, factor + r * rows));
-    return feasible;
-}
-
-/* A mode's own conditions can be checked alone if it is penalised or no other is. */
+/* A mode with a box is checked entry by entry, unless another mode's penalty bears on it. */
 static void expect_stationary(const char *what, const specimen *sample,
                               const polyad_request *request, const polyad_result *result) {
-    int penalised = 0;
-    for (int n = 0; n < sample->tensor.order; n++)
-        penalised += request->modes[n].l1 + request->modes[n].l2 + request->modes[n].smoothness > 0;
-    for (int n = 0; n < sample->tensor.order && penalised < 2; n++) {
+    bool is_tied = false;
+    for (int n = 0; n < sample->tensor.order; n++) {
         const polyad_mode *rule = &request->modes[n];
-        if (rule->fixed || rule->constraint == POLYAD_SIMPLEX ||
-            rule->constraint == POLYAD_UNIMODAL || (penalised && rule->l1 + rule->l2 == 0))
-            continue;
-        const double violation = specimen_violation(sample, &result->model, n, rule);
+        is_tied |= rule->l1 + rule->l2 + rule->smoothness > 0 ||
+                   rule->constraint == POLYAD_SIMPLEX || rule->constraint == POLYAD_UNIMODAL;
+    }
+    if (is_tied && result->components > 0) {
+        const double gain = best_small_gain(sample, request, &result->model);
+        expect(gain < 2e-8, "%s: converged, but a small move gains %g", what, gain);
+    }
+    for (int n = 0; n < sample->tensor.order && !is_tied; n++) {
+        const polyad_mode *rule = &request->modes[n];
+        const double violation =
+            rule->fixed ? 0 : specimen_violation(sample, &result->model, n, rule);
         expect(violation < 2e-4, "%s: converged, but mode %d could move by %g", what, n, violation);
     }
 }
@@ -179,23 +150,9 @@ static void ends_at_a_kkt_point(const variant *subject) {
     specimen_destroy(&sample);
 }
 
-/* Mode 1 is the only one with a penalty, so it holds the weights. */
-static double expected_objective(const specimen *sample, const polyad_mode *rule,
-                                 const polyad_model *model) {
-    double objective = pow(specimen_error(sample, model) * specimen_norm(sample), 2) / 2;
-    for (size_t r = 0; r < model->rank; r++) {
-        const double *column = model->factors[1] + r * model->shape[1], weight = model->weights[r];
-        for (size_t i = 0; i < model->shape[1]; i++) {
-            const double bend = i < 2 ? 0 : column[i] - 2 * column[i - 1] + column[i - 2];
-            objective += rule->l1 * fabs(weight * column[i]) +
-                         rule->l2 / 2 * pow(weight * column[i], 2) +
-                         rule->smoothness / 2 * pow(weight * bend, 2);
-        }
-    }
-    return objective;
-}
-
-static void honours_rule(const variant *subject, unsigned capability, polyad_mode rule) {
+/* The rule is for mode 1, and `last_l2` for mode 2. */
+static void honours_rule(const variant *subject, unsigned capability, polyad_mode rule,
+                         double last_l2) {
     const char *what = polyad_capability_name(capability);
     specimen sample = noisy_specimen();
     polyad_request request = variant_request(subject, 2);
@@ -208,6 +165,7 @@ static void honours_rule(const variant *subject, unsigned capability, polyad_mod
     if (capability >= POLYAD_CAN_L1)
         rule.constraint = request.modes[1].constraint;
     request.modes[1] = rule;
+    request.modes[2].l2 = last_l2;
     request.stop.max_iterations = budget(subject, 300);
     polyad_error error;
     if (polyad_request_check(&sample.tensor, &request, 1, NULL, &error) != POLYAD_OK) {
@@ -217,7 +175,7 @@ static void honours_rule(const variant *subject, unsigned capability, polyad_mod
     } else if (expect(subject->capabilities & capability, "accepts %s, unlisted", what)) {
         history seen = {0};
         polyad_result result = checked_fit(subject, what, &sample, &request, &seen);
-        const double expected = expected_objective(&sample, &rule, &result.model);
+        const double expected = objective_of(&sample, &request, &result.model);
         expect(fabs(result.objective - expected) <= 1e-9 * expected,
                "%s: reports an objective of %.12g, and has %.12g", what, result.objective,
                expected);
@@ -230,16 +188,19 @@ static void honours_rule(const variant *subject, unsigned capability, polyad_mod
 
 static void honours_or_refuses_each_rule(const variant *subject) {
     honours_rule(subject, POLYAD_CAN_UNCONSTRAINED,
-                 (polyad_mode){.constraint = POLYAD_UNCONSTRAINED});
-    honours_rule(subject, POLYAD_CAN_NONNEGATIVE, (polyad_mode){.constraint = POLYAD_NONNEGATIVE});
-    honours_rule(subject, POLYAD_CAN_SIMPLEX, (polyad_mode){.constraint = POLYAD_SIMPLEX});
-    honours_rule(subject, POLYAD_CAN_UNIMODAL, (polyad_mode){.constraint = POLYAD_UNIMODAL});
+                 (polyad_mode){.constraint = POLYAD_UNCONSTRAINED}, 0);
+    honours_rule(subject, POLYAD_CAN_NONNEGATIVE, (polyad_mode){.constraint = POLYAD_NONNEGATIVE},
+                 0);
+    honours_rule(subject, POLYAD_CAN_SIMPLEX, (polyad_mode){.constraint = POLYAD_SIMPLEX}, 0);
+    honours_rule(subject, POLYAD_CAN_UNIMODAL, (polyad_mode){.constraint = POLYAD_UNIMODAL}, 0);
     honours_rule(subject, POLYAD_CAN_BOUNDS,
-                 (polyad_mode){.constraint = POLYAD_BOUNDS, .lower = 0.4, .upper = 0.9});
-    honours_rule(subject, POLYAD_CAN_L1, (polyad_mode){.l1 = 0.3});
-    honours_rule(subject, POLYAD_CAN_L2, (polyad_mode){.l2 = 0.1});
-    honours_rule(subject, POLYAD_CAN_SMOOTHNESS, (polyad_mode){.smoothness = 0.02});
-    honours_rule(subject, POLYAD_CAN_FIXED, (polyad_mode){.fixed = true});
+                 (polyad_mode){.constraint = POLYAD_BOUNDS, .lower = 0.4, .upper = 0.9}, 0);
+    honours_rule(subject, POLYAD_CAN_L1, (polyad_mode){.l1 = 0.3}, 0);
+    honours_rule(subject, POLYAD_CAN_L2, (polyad_mode){.l2 = 0.1}, 0);
+    honours_rule(subject, POLYAD_CAN_SMOOTHNESS, (polyad_mode){.smoothness = 0.02}, 0);
+    honours_rule(subject, POLYAD_CAN_L1, (polyad_mode){.l1 = 0.3}, 0.1);
+    honours_rule(subject, POLYAD_CAN_SMOOTHNESS, (polyad_mode){.l2 = 0.01, .smoothness = 0.5}, 0.1);
+    honours_rule(subject, POLYAD_CAN_FIXED, (polyad_mode){.fixed = true}, 0);
 }
 
 static bool same_bits(const polyad_model *a, const polyad_model *b) {

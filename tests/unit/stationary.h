@@ -1,0 +1,20 @@
+/* The objective by plain loops, and a search of small feasible moves for one that lowers it. That
+ * judges any constraint and penalty without a gradient. */
+#ifndef POLYAD_TESTS_STATIONARY_H
+#define POLYAD_TESTS_STATIONARY_H
+
+#include "tests/unit/specimen.h"
+
+bool is_feasible(const polyad_request *request, const polyad_model *model, int mode);
+
+/* With each component's scale shared out as cheaply as it can be, over at most two penalised modes.
+ */
+double objective_of(const specimen *sample, const polyad_request *request,
+                    const polyad_model *model);
+
+/* The most that moving a run of one column's entries gains, or on a simplex passing it to another
+ * column, as a share of the data's sum of squares. The model is left as it was. */
+double best_small_gain(const specimen *sample, const polyad_request *request,
+                       const polyad_model *model);
+
+#endif
