@@ -15,10 +15,10 @@ PROBLEM = {
 }
 
 
-def resolve(node):
+def resolve(node, description=DESCRIPTION):
     if "$ref" not in node:
         return node
-    return functools.reduce(lambda part, name: part[name], node["$ref"].split("/")[1:], DESCRIPTION)
+    return functools.reduce(lambda part, name: part[name], node["$ref"].split("/")[1:], description)
 
 
 def closed(node):
@@ -34,13 +34,18 @@ def closed(node):
 
 
 @functools.cache
-def validator(schema_text, strict):
-    schema = {**json.loads(schema_text), "components": DESCRIPTION["components"]}
-    return Draft202012Validator(closed(schema) if strict else schema)
+def closed_components():
+    return closed(DESCRIPTION["components"])
 
 
-def find_operation(method, path):
-    for template, operations in DESCRIPTION["paths"].items():
+def validator(schema, strict, description):
+    if strict:
+        return Draft202012Validator({**closed(schema), "components": closed_components()})
+    return Draft202012Validator({**schema, "components": description["components"]})
+
+
+def find_operation(method, path, description=DESCRIPTION):
+    for template, operations in description["paths"].items():
         if re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", template), path):
             return operations.get("get" if method == "HEAD" else method.lower())
     return None
@@ -50,14 +55,14 @@ def refuse_constant(name):
     raise AssertionError(f"{name} is not JSON")
 
 
-def check_reply(reply, strict=False):
+def check_reply(reply, strict=False, description=DESCRIPTION):
     """Fails unless the status, headers, media type and JSON body are as described."""
     method, path = reply.request.method, urlsplit(reply.url).path
     where = f"{method} {path} gave {reply.status_code}"
-    operation = find_operation(method, path)
+    operation = find_operation(method, path, description)
     if operation:
         assert str(reply.status_code) in operation["responses"], f"{where}: {reply.text[:500]}"
-        described = resolve(operation["responses"][str(reply.status_code)])
+        described = resolve(operation["responses"][str(reply.status_code)], description)
     else:
         assert 400 <= reply.status_code < 500, f"{where}, but the route is not described"
         described = PROBLEM
@@ -69,7 +74,7 @@ def check_reply(reply, strict=False):
     media_type = reply.headers["Content-Type"].split(";")[0]
     assert media_type in described["content"], f"{where} as {media_type}"
     if media_type.endswith("json") and method != "HEAD":
-        schema = json.dumps(described["content"][media_type]["schema"])
-        validator(schema, strict).validate(
+        schema = described["content"][media_type]["schema"]
+        validator(schema, strict, description).validate(
             json.loads(reply.content, parse_constant=refuse_constant)
         )

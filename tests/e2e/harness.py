@@ -1,5 +1,6 @@
 """Runs the real program, which POLYAD_PROGRAM names, and talks to it as a client would."""
 
+import contextlib
 import io
 import json
 import os
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import requests
-from contract import ROOT, check_reply
+from contract import DESCRIPTION, ROOT, check_reply
 
 PROGRAM = os.path.abspath(os.environ.get("POLYAD_PROGRAM", ROOT / "build/polyad"))
 SANITIZED = bool(os.environ.get("POLYAD_SANITIZED"))
@@ -86,6 +87,7 @@ class Service:
         self.log_path = self.folder / "log.txt"
         self.flags, self.env, self.token = list(flags), dict(env or {}), token
         self.validate, self.strict = validate, strict
+        self.description = DESCRIPTION
         self.launcher = []  # a command to run it under
         self.process = self.url = self.session = None
 
@@ -149,6 +151,17 @@ class Service:
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
         return next(1024 * int(line.split()[1]) for line in lines if line.startswith(f"{name}:"))
 
+    def children(self):
+        """The ids of the processes that it has started."""
+        found = []
+        for listing in Path(f"/proc/{self.process.pid}/task").glob("*/children"):
+            with contextlib.suppress(OSError):  # the thread has ended
+                found += map(int, listing.read_text().split())
+        return found
+
+    def thread_count(self):
+        return len(os.listdir(f"/proc/{self.process.pid}/task"))
+
     # ---- Requests ----
 
     def request(self, method, path, expect=None, headers=None, **options):
@@ -161,7 +174,7 @@ class Service:
         if expect is not None:
             assert reply.status_code == expect, f"{reply.status_code}: {reply.text[:2000]}"
         if self.validate:
-            check_reply(reply, self.strict)
+            check_reply(reply, self.strict, self.description)
         return reply
 
     def get(self, path, expect=200, **query):
