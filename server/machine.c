@@ -2,6 +2,7 @@
 
 #include "server/files.h"
 
+#include <errno.h>
 #include <math.h>
 #include <sched.h>
 #include <stdio.h>
@@ -71,4 +72,14 @@ machine_limits machine_measure(void) {
     limits = machine_within_cgroups(limits, "/sys/fs/cgroup", memberships);
     free(memberships);
     return limits;
+}
+
+/* Linux keeps a priority for each thread. */
+bool thread_add_niceness(int step) {
+    enum { NICEST = 19 };
+    const id_t thread = (id_t)gettid();
+    errno = 0;
+    const int niceness = getpriority(PRIO_PROCESS, thread);
+    return errno == 0 && niceness + step <= NICEST &&
+           setpriority(PRIO_PROCESS, thread, niceness + step) == 0;
 }

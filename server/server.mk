@@ -6,11 +6,15 @@ LIBRARIES += gnutls
 TEST_PACKAGES += openssl
 
 $(BUILD)/tests/unit/test_scheduling: $(call objects,server/schedule/queue.c server/machine.c \
-	server/memory/budget.c server/memory/claim.c \
+	server/schedule/lineup.c server/memory/budget.c server/memory/claim.c \
 	server/files.c server/stamp.c $(addprefix server/store/,database.c migrate.c trace.c)) \
 	$(BUILD)/server/embedded/files.o $(BUILD)/server/embedded/table.o
 
-.PHONY: bench-service
+.PHONY: bench-service bench-load
 bench-service: all test-tools ## time a small job, and polling while every core solves
 	@POLYAD_PROGRAM=$(BUILD)/polyad PYTHONPATH=tests/e2e $(VENV)/bin/python \
 		tests/bench/service_latency.py
+
+bench-load: all test-tools ## the service on a busy host and under large replies (ARGS=parts)
+	@POLYAD_PROGRAM=$(or $(PROGRAM),$(BUILD)/polyad) PYTHONPATH=tests/e2e $(VENV)/bin/python \
+		tests/bench/service_load.py $(ARGS)

@@ -14,22 +14,35 @@ void dsyev_(const char *job, const char *triangle, const int *size, double *matr
             size_t job_length, size_t triangle_length);
 
 static sem_t turns;
+static pthread_mutex_t forking = PTHREAD_MUTEX_INITIALIZER;
 
-/* Also in a forked child, where the threads that held turns are gone. */
-static void free_every_turn(void) {
-    sem_init(&turns, 0, POLYAD_BLAS_CALLS);
+static void await_turn(void) {
+    while (sem_wait(&turns) != 0) {
+    }
+}
+
+/* A fork waits for the calls under way, or the child could inherit a lock of OpenBLAS's held. */
+static void take_every_turn(void) {
+    pthread_mutex_lock(&forking);
+    for (int i = 0; i < POLYAD_BLAS_CALLS; i++)
+        await_turn();
+}
+
+static void return_every_turn(void) {
+    for (int i = 0; i < POLYAD_BLAS_CALLS; i++)
+        sem_post(&turns);
+    pthread_mutex_unlock(&forking);
 }
 
 static void start_turns(void) {
-    free_every_turn();
-    pthread_atfork(NULL, NULL, free_every_turn);
+    sem_init(&turns, 0, POLYAD_BLAS_CALLS);
+    pthread_atfork(take_every_turn, return_every_turn, return_every_turn);
 }
 
 static void take_turn(void) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start_turns);
-    while (sem_wait(&turns) != 0) {
-    }
+    await_turn();
 }
 
 void polyad_blas_prepare(void) {

@@ -12,6 +12,7 @@
 typedef struct http_client {
     int socket;
     bool is_surplus;         /* past the limit: it gets one 503 */
+    bool is_yielding;        /* its thread has a low priority */
     _Atomic double deadline; /* steady_seconds; infinite while it is the service's turn */
     char address[48];
     struct http_client *previous, *next;

@@ -71,6 +71,14 @@ bool exchange_choice(http_exchange *exchange, const char *name, const char *cons
     return refuse_parameter(exchange, name, wanted);
 }
 
+bool exchange_flag(http_exchange *exchange, const char *name, bool *value) {
+    static const char *const WORDS[] = {"true", "1", "false", "0", NULL};
+    const char *word = NULL;
+    const bool ok = exchange_choice(exchange, name, WORDS, &word);
+    *value = word == WORDS[0] || word == WORDS[1];
+    return ok;
+}
+
 bool exchange_page(http_exchange *exchange, int64_t *cursor, size_t *limit) {
     int64_t count = DEFAULT_PAGE;
     *cursor = INT64_MAX;
@@ -141,7 +149,10 @@ void exchange_end_import(http_exchange *exchange) {
 }
 
 bool exchange_key(http_exchange *exchange, job_key *key) {
-    *key = (job_key){exchange_header(exchange, "Idempotency-Key"), (int64_t)exchange->body.digest};
+    *key = (job_key){.text = exchange_header(exchange, "Idempotency-Key"),
+                     .digest = (int64_t)exchange->body.digest};
+    if (!exchange_flag(exchange, "inline", &key->ties_tensor))
+        return false;
     return !key->text || (key->text[0] && strlen(key->text) <= MAX_KEY) ||
            problem_set(&exchange->problem, PROBLEM_INVALID, NULL,
                        "An Idempotency-Key must have 1 to %d characters; a UUID is usual.",

@@ -57,6 +57,9 @@ bool exchange_integer(http_exchange *exchange, const char *name, int64_t minimum
 bool exchange_choice(http_exchange *exchange, const char *name, const char *const *choices,
                      const char **value);
 
+/* true, false, 1 or 0; false if it is absent. */
+bool exchange_flag(http_exchange *exchange, const char *name, bool *value);
+
 /* Reads "cursor" (by default past the newest row) and "limit". */
 bool exchange_page(http_exchange *exchange, int64_t *cursor, size_t *limit);
 
@@ -74,7 +77,7 @@ void exchange_end_import(http_exchange *exchange);
 /* Gives back the turn and the body. */
 void exchange_release_body(http_exchange *exchange);
 
-/* The Idempotency-Key header. */
+/* The Idempotency-Key header, and "inline" where the route takes it. */
 bool exchange_key(http_exchange *exchange, job_key *key);
 
 /* ---- Waiting ---- */

@@ -4,6 +4,7 @@
 #include "server/http/decoder.h"
 #include "server/http/handle.h"
 #include "server/log.h"
+#include "server/machine.h"
 #include "server/metrics/metrics.h"
 
 #include <errno.h>
@@ -14,6 +15,10 @@
 
 /* A reply cannot be sent in mid-body, so the rest of one that was refused is read for this long. */
 enum { DRAIN_SECONDS = 15, RETRY_SECONDS = 2, DISK_RETRY_SECONDS = 30 };
+
+/* A large reply is sent at a low priority, so that small ones need not queue for a core. If that
+ * cannot be undone afterwards, the connection's next reply is its last. */
+enum { LARGE_REPLY = 4 << 20, LARGE_NICENESS = 10 };
 
 /* ---- Admitting ---- */
 
@@ -137,8 +142,11 @@ static enum MHD_Result send_reply(http_exchange *exchange, bool is_handled) {
     reply_header(exchange, "X-Content-Type-Options", "nosniff");
     if (!MHD_get_response_header(exchange->response, "Cache-Control"))
         reply_header(exchange, "Cache-Control", "no-store");
-    if (exchange->client->is_surplus)
+    http_client *client = exchange->client;
+    if (client->is_surplus || client->is_yielding)
         reply_header(exchange, "Connection", "close");
+    else if (exchange->reply_size != MHD_SIZE_UNKNOWN && exchange->reply_size >= LARGE_REPLY)
+        client->is_yielding = thread_add_niceness(LARGE_NICENESS);
     if (exchange->reply_size != MHD_SIZE_UNKNOWN)
         client_allow(exchange->clients, exchange->client, steady_seconds(), exchange->reply_size);
     const enum MHD_Result result =
@@ -251,6 +259,8 @@ void request_complete(void *gate, struct MHD_Connection *connection, void **stat
     atomic_fetch_sub(&exchange->clients->waiting, exchange->is_waiting);
     atomic_fetch_sub(&exchange->clients->busy, exchange->is_busy);
     client_allow(exchange->clients, exchange->client, steady_seconds(), 0);
+    if (exchange->client->is_yielding && reason == MHD_REQUEST_TERMINATED_COMPLETED_OK)
+        exchange->client->is_yielding = !thread_add_niceness(-LARGE_NICENESS);
     if (exchange->replied_early)
         client_linger(exchange->client, is_stopping, gate);
     reply_discard(exchange);

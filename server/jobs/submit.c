@@ -290,6 +290,8 @@ bool submission_commit(job_submission *submission,
     sql_transaction transaction = transaction_begin(store->database, TRANSACTION_DURABLE, problem);
     if (has_inline_tensor(submission))
         new_tensor_insert(&transaction, &submission->arriving, true);
+    else if (submission->key.ties_tensor)
+        tensor_make_inline(&transaction, submission->tensor_id);
     if (also)
         also(&transaction, context);
     const job_key no_key = {0};

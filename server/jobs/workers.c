@@ -2,11 +2,9 @@
 
 #include "server/jobs/run.h"
 #include "server/log.h"
+#include "server/machine.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 enum { NICENESS = 5, FEWEST = 2 };
 
@@ -24,16 +22,6 @@ struct worker_pool {
     worker workers[];
 };
 
-/* Linux keeps a priority for each thread, which the fit's own threads inherit. Requests then get a
- * core at once while every core is solving. */
-static void yield_to_requests(void) {
-    const id_t thread = (id_t)gettid();
-    errno = 0;
-    const int priority = getpriority(PRIO_PROCESS, thread);
-    if (errno == 0)
-        setpriority(PRIO_PROCESS, thread, priority + NICENESS);
-}
-
 static void *work(void *context) {
     const worker *self = context;
     worker_pool *pool = self->pool;
@@ -45,7 +33,7 @@ static void *work(void *context) {
     if (!is_kept)
         return NULL;
     pthread_setname_np(pthread_self(), "polyad-worker");
-    yield_to_requests();
+    thread_add_niceness(NICENESS); /* so requests get a core at once while every core is solving */
     for (queued_job *job; (job = (index > 0 ? queue_take : queue_take_small)(queue));)
         (job_run(pool->service, job) ? queue_remove : queue_put_back)(queue, job);
     pthread_mutex_lock(&pool->mutex);

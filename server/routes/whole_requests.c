@@ -92,11 +92,7 @@ void marked_text_clear(marked_text *self) {
 /* ---- Replies ---- */
 
 bool exchange_brief(http_exchange *exchange, bool *is_brief) {
-    static const char *const WORDS[] = {"true", "1", "false", "0", NULL};
-    const char *word = NULL;
-    const bool ok = exchange_choice(exchange, "brief", WORDS, &word);
-    *is_brief = word == WORDS[0] || word == WORDS[1];
-    return ok;
+    return exchange_flag(exchange, "brief", is_brief);
 }
 
 static ssize_t read_reply(void *context, uint64_t position, char *buffer, size_t room) {

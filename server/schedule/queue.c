@@ -1,65 +1,22 @@
-/* Jobs run in the order in which they came, but for five rules:
- * - A study takes one turn at a time and leaves one worker to others.
- * - A job that does not fit in memory now is passed by those that do; once it has waited long, only
- *   by small ones, so that its turn comes.
- * - Of the jobs that were running in several crashes one runs at a time, so the blame is its own.
- * - A small job that is kept waiting gets a short trial on a spare worker.
- * - Running jobs share the threads evenly. */
 #include "server/schedule/queue.h"
 
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { TOO_MANY_REQUESTS = 429, PATIENCE_SECONDS = 300, SMALL_SHARE = 64, SUSPECT_CRASHES = 2 };
-
-/* A small job waits this long for a worker, unless all have been busy for longer already. */
-static const double SMALL_WAIT_SECONDS = 0.4, LONG_SECONDS = 1, LOOK_SECONDS = 0.05;
-
-typedef struct job_chain {
-    queued_job *first, *last;
-    size_t count;
-} job_chain;
+enum { TOO_MANY_REQUESTS = 429 };
+static const double LOOK_SECONDS =
+    0.05; /* how often the spare worker looks at small jobs that wait */
 
 struct job_queue {
-    const service_config *config;
-    memory_budget *budget;
     pthread_mutex_t mutex;
     pthread_cond_t work, small_work, departure, stopped;
     atomic_bool stopping;
     void *by_id; /* a tsearch tree of every job here */
-    job_chain reserved, waiting, running;
+    job_lineup line;
     uint64_t departures;
-    size_t idle_workers;
     bool spare_is_asleep;
 };
-
-/* Before `next`, or at the end if that is NULL. */
-static void chain_insert(job_chain *chain, queued_job *job, queued_job *next) {
-    job->previous = next ? next->previous : chain->last;
-    job->next = next;
-    *(job->previous ? &job->previous->next : &chain->first) = job;
-    *(next ? &next->previous : &chain->last) = job;
-    chain->count++;
-}
-
-static void chain_unlink(job_chain *chain, queued_job *job) {
-    *(job->previous ? &job->previous->next : &chain->first) = job->next;
-    *(job->next ? &job->next->previous : &chain->last) = job->previous;
-    chain->count--;
-}
-
-static job_chain *chain_of(job_queue *queue, job_phase phase) {
-    return phase == PHASE_RESERVED  ? &queue->reserved
-           : phase == PHASE_WAITING ? &queue->waiting
-                                    : &queue->running;
-}
-
-static void move_to(job_queue *queue, queued_job *job, job_phase phase) {
-    chain_unlink(chain_of(queue, job->phase), job);
-    job->phase = phase;
-    chain_insert(chain_of(queue, phase), job, NULL);
-}
 
 /* A job begins with its id, so the tree can be searched with an id alone. */
 static int compare_ids(const void *left, const void *right) {
@@ -92,8 +49,7 @@ job_queue *queue_create(const service_config *config, memory_budget *budget) {
     job_queue *queue = calloc(1, sizeof *queue);
     if (!queue)
         return NULL;
-    queue->config = config;
-    queue->budget = budget;
+    queue->line = (job_lineup){.config = config, .budget = budget};
     budget_watch(budget, on_memory_freed, queue);
     pthread_mutex_init(&queue->mutex, NULL);
     pthread_cond_init(&queue->work, NULL);
@@ -109,162 +65,32 @@ void queue_destroy(job_queue *queue) {
     free(queue);
 }
 
-/* ---- Choosing ---- */
-
-static bool is_tensor_held(const queued_job *first, const queued_job *end,
-                           const job_ticket *ticket) {
-    for (const queued_job *job = first; job != end; job = job->next)
-        if (job->ticket.tensor_memory > 0 && strcmp(job->ticket.tensor, ticket->tensor) == 0)
-            return true;
-    return false;
-}
-
-/* What the job adds to the running ones before `end`. */
-static size_t memory_added(const job_queue *queue, const queued_job *end,
-                           const job_ticket *ticket) {
-    return ticket->memory +
-           (is_tensor_held(queue->running.first, end, ticket) ? 0 : ticket->tensor_memory);
-}
-
-static size_t memory_reserved(const job_queue *queue) {
-    size_t bytes = 0;
-    for (const queued_job *job = queue->running.first; job; job = job->next)
-        bytes += memory_added(queue, job, &job->ticket);
-    return bytes;
-}
-
-static bool are_siblings(const job_ticket *one, const job_ticket *other) {
-    return one->study[0] && strcmp(one->study, other->study) == 0;
-}
-
-static size_t running_siblings(const job_queue *queue, const job_ticket *ticket) {
-    size_t count = 0;
-    for (const queued_job *job = queue->running.first; job; job = job->next)
-        count += are_siblings(ticket, &job->ticket);
-    return count;
-}
-
-static bool must_give_way(const job_queue *queue, const job_ticket *ticket) {
-    for (const queued_job *job = queue->running.first; job; job = job->next)
-        if (ticket->crashes >= SUSPECT_CRASHES && job->ticket.crashes >= SUSPECT_CRASHES)
-            return true;
-    const size_t siblings = running_siblings(queue, ticket);
-    return siblings > 0 && siblings + 1 >= queue->config->workers;
-}
-
-/* With nothing running, a job that a lowered budget rules out is taken, so that it can be failed.
- */
-static queued_job *choose(job_queue *queue) {
-    const size_t budget = queue->config->memory, reserved = memory_reserved(queue);
-    const double now = steady_seconds();
-    size_t most = SIZE_MAX;
-    for (queued_job *job = queue->waiting.first; job; job = job->next) {
-        const size_t added = memory_added(queue, NULL, &job->ticket);
-        if (added > most || must_give_way(queue, &job->ticket))
-            continue;
-        if (reserved + added <= budget
-                ? budget_set_jobs(queue->budget, reserved + added, BUDGET_LARGE)
-                : queue->running.count == 0)
-            return job;
-        if (job->blocked_at == 0)
-            job->blocked_at = now;
-        if (now - job->blocked_at > PATIENCE_SECONDS)
-            most = budget / SMALL_SHARE;
-    }
-    return NULL;
-}
-
-static void send_study_to_back(job_queue *queue, const char *study) {
-    queued_job *job = queue->waiting.first;
-    for (size_t left = queue->waiting.count; job && left > 0; left--) {
-        queued_job *next = job->next;
-        if (strcmp(job->ticket.study, study) == 0)
-            move_to(queue, job, PHASE_WAITING);
-        job = next;
-    }
-}
-
-static void share_threads(job_queue *queue) {
-    const size_t threads = queue->config->threads, count = queue->running.count;
-    size_t position = 0;
-    for (queued_job *job = queue->running.first; job; job = job->next, position++) {
-        const size_t share = threads / count + (position < threads % count);
-        atomic_store(&job->share, share > 0 ? (int)share : 1);
-    }
-}
+/* ---- Taking ---- */
 
 /* Each worker that takes a job wakes the next, so one signal is enough. */
 static void offer_work(job_queue *queue) {
-    if (queue->waiting.count > 0)
+    if (queue->line.waiting.count > 0)
         pthread_cond_signal(&queue->work);
-}
-
-static void start(job_queue *queue, queued_job *job, bool is_on_trial) {
-    move_to(queue, job, PHASE_RUNNING);
-    job->is_on_trial = is_on_trial;
-    job->taken_at = steady_seconds();
-    if (job->ticket.study[0])
-        send_study_to_back(queue, job->ticket.study);
-    share_threads(queue);
-    offer_work(queue);
 }
 
 queued_job *queue_take(job_queue *queue) {
     queued_job *job = NULL;
     pthread_mutex_lock(&queue->mutex);
-    queue->idle_workers++;
-    while (!queue->stopping && !(job = choose(queue)))
+    queue->line.idle_workers++;
+    while (!queue->stopping && !(job = lineup_start(&queue->line)))
         pthread_cond_wait(&queue->work, &queue->mutex);
-    queue->idle_workers--;
+    queue->line.idle_workers--;
     if (job)
-        start(queue, job, false);
+        offer_work(queue);
     pthread_mutex_unlock(&queue->mutex);
     return job;
-}
-
-/* ---- The spare worker ---- */
-
-static bool all_workers_are_on_long_jobs(const job_queue *queue, double now) {
-    return queue->idle_workers == 0 && queue->running.count >= queue->config->workers &&
-           now - queue->running.last->taken_at >= LONG_SECONDS;
-}
-
-/* The smallest that has waited enough and has the memory. `any` says whether a small one waits. */
-static queued_job *choose_small(job_queue *queue, bool *any) {
-    const double now = steady_seconds();
-    const double wait = all_workers_are_on_long_jobs(queue, now) ? 0 : SMALL_WAIT_SECONDS;
-    const size_t reserved = memory_reserved(queue);
-    queued_job *best = NULL;
-    *any = false;
-    for (queued_job *job = queue->waiting.first; job; job = job->next) {
-        const job_ticket *ticket = &job->ticket;
-        if (ticket->work == 0 || ticket->crashes >= SUSPECT_CRASHES)
-            continue;
-        *any = true;
-        if (now - job->queued_at < wait || (best && best->ticket.work <= ticket->work) ||
-            running_siblings(queue, ticket) > 0)
-            continue;
-        const size_t added = memory_added(queue, NULL, ticket);
-        if (budget_set_jobs(queue->budget, reserved + added,
-                            added <= BUDGET_SMALL ? BUDGET_AS_SMALL : BUDGET_LARGE))
-            best = job;
-    }
-    return best;
-}
-
-static void start_trial(job_queue *queue, queued_job *job) {
-    start(queue, job, true);
-    const queued_job *rival = queue->waiting.first;
-    while (rival && (rival->ticket.work == 0 || are_siblings(&rival->ticket, &job->ticket)))
-        rival = rival->next;
-    atomic_store(&job->has_rival, rival != NULL);
 }
 
 queued_job *queue_take_small(job_queue *queue) {
     queued_job *job = NULL;
     bool any;
     pthread_mutex_lock(&queue->mutex);
-    while (!queue->stopping && !(job = choose_small(queue, &any))) {
+    while (!queue->stopping && !(job = lineup_start_trial(&queue->line, &any))) {
         queue->spare_is_asleep = !any;
         if (any)
             condition_wait_until(&queue->small_work, &queue->mutex,
@@ -274,24 +100,9 @@ queued_job *queue_take_small(job_queue *queue) {
         queue->spare_is_asleep = false;
     }
     if (job)
-        start_trial(queue, job);
+        offer_work(queue);
     pthread_mutex_unlock(&queue->mutex);
     return job;
-}
-
-static void announce_small(job_queue *queue, const job_ticket *ticket) {
-    if (queue->spare_is_asleep)
-        pthread_cond_signal(&queue->small_work);
-    for (queued_job *job = queue->running.first; job; job = job->next)
-        if (job->is_on_trial && !are_siblings(&job->ticket, ticket))
-            atomic_store(&job->has_rival, true);
-}
-
-/* Those of its study that are as large would most likely be tried in vain too. */
-static void spare_the_like(job_queue *queue, const job_ticket *tried) {
-    for (queued_job *job = queue->waiting.first; job; job = job->next)
-        if (job->ticket.work >= tried->work && are_siblings(&job->ticket, tried))
-            job->ticket.work = 0;
 }
 
 /* ---- Entering and leaving ---- */
@@ -310,11 +121,11 @@ queued_job *queue_reserve(job_queue *queue, const job_ticket *ticket, bool store
     pthread_mutex_init(&job->trace_mutex, NULL);
 
     pthread_mutex_lock(&queue->mutex);
-    const size_t limit = queue->config->max_queue;
-    const bool is_full = !stored && queue->reserved.count + queue->waiting.count >= limit;
+    const size_t limit = queue->line.config->max_queue;
+    const bool is_full = !stored && queue->line.reserved.count + queue->line.waiting.count >= limit;
     const bool ok = !is_full && tsearch(job, &queue->by_id, compare_ids);
     if (ok)
-        chain_insert(&queue->reserved, job, NULL);
+        lineup_add(&queue->line, job);
     pthread_mutex_unlock(&queue->mutex);
     if (ok)
         return job;
@@ -331,25 +142,18 @@ queued_job *queue_reserve(job_queue *queue, const job_ticket *ticket, bool store
 
 void queue_publish(job_queue *queue, queued_job *job) {
     pthread_mutex_lock(&queue->mutex);
-    move_to(queue, job, PHASE_WAITING);
-    if (job->ticket.work > 0)
-        announce_small(queue, &job->ticket);
+    lineup_publish(&queue->line, job);
+    if (job->ticket.work > 0 && queue->spare_is_asleep)
+        pthread_cond_signal(&queue->small_work);
     pthread_mutex_unlock(&queue->mutex);
     pthread_cond_signal(&queue->work);
 }
 
-static void settle(job_queue *queue) {
-    budget_set_jobs(queue->budget, memory_reserved(queue), BUDGET_REGARDLESS);
-    share_threads(queue);
-    offer_work(queue);
-}
-
 static void depart(job_queue *queue, queued_job *job) {
-    chain_unlink(chain_of(queue, job->phase), job);
+    lineup_remove(&queue->line, job);
     tdelete(job, &queue->by_id, compare_ids);
-    job->phase = PHASE_GONE;
     queue->departures++;
-    settle(queue);
+    offer_work(queue);
     pthread_cond_broadcast(&job->gone);
     pthread_cond_broadcast(&queue->departure);
     release(job);
@@ -366,15 +170,8 @@ void queue_put_back(job_queue *queue, queued_job *job) {
     if (atomic_load(&job->interrupt)) { /* its row has ended meanwhile, or the service stops */
         depart(queue, job);
     } else {
-        spare_the_like(queue, &job->ticket);
-        queued_job *next = queue->waiting.first;
-        while (next && next->queued_at < job->queued_at)
-            next = next->next;
-        chain_unlink(&queue->running, job);
-        chain_insert(&queue->waiting, job, next);
-        job->phase = PHASE_WAITING;
-        job->ticket.work = 0;
-        settle(queue);
+        lineup_end_trial(&queue->line, job);
+        offer_work(queue);
     }
     pthread_mutex_unlock(&queue->mutex);
 }
@@ -402,8 +199,9 @@ void queue_interrupt(job_queue *queue, const char *id) {
 void queue_stop(job_queue *queue) {
     pthread_mutex_lock(&queue->mutex);
     queue->stopping = true;
-    for (job_phase phase = PHASE_RESERVED; phase < PHASE_GONE; phase++)
-        for (queued_job *job = chain_of(queue, phase)->first; job; job = job->next) {
+    const job_chain chains[] = {queue->line.reserved, queue->line.waiting, queue->line.running};
+    for (size_t i = 0; i < sizeof chains / sizeof *chains; i++)
+        for (queued_job *job = chains[i].first; job; job = job->next) {
             atomic_store(&job->interrupt, true);
             pthread_cond_broadcast(&job->gone);
         }
@@ -486,13 +284,13 @@ json_t *queue_live_progress(job_queue *queue, const char *id) {
 
 queue_load queue_measure(job_queue *queue) {
     pthread_mutex_lock(&queue->mutex);
-    const queue_load load = {.waiting = queue->waiting.count,
-                             .running = queue->running.count,
-                             .workers = queue->config->workers,
-                             .threads = queue->config->threads,
-                             .memory_reserved = memory_reserved(queue),
-                             .memory_requests = budget_requests(queue->budget),
-                             .memory_budget = queue->config->memory};
+    const queue_load load = {.waiting = queue->line.waiting.count,
+                             .running = queue->line.running.count,
+                             .workers = queue->line.config->workers,
+                             .threads = queue->line.config->threads,
+                             .memory_reserved = lineup_memory(&queue->line),
+                             .memory_requests = budget_requests(queue->line.budget),
+                             .memory_budget = queue->line.config->memory};
     pthread_mutex_unlock(&queue->mutex);
     return load;
 }

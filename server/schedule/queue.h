@@ -1,39 +1,13 @@
-/* The unfinished jobs, in memory: whose turn it is, and how cores and memory are shared.
+/* The unfinished jobs, in memory: workers take them from here, and clients wait on them.
  *
  * The database has the truth. A job enters here before its row is committed and leaves after its
  * end is, so whoever reads an unfinished row finds it here. Any thread may call these. */
 #ifndef POLYAD_SERVER_SCHEDULE_QUEUE_H
 #define POLYAD_SERVER_SCHEDULE_QUEUE_H
 
-#include "server/config.h"
-#include "server/memory/budget.h"
-#include "server/store/trace.h"
-
-#include <stdatomic.h>
+#include "server/schedule/lineup.h"
 
 typedef struct job_queue job_queue;
-
-typedef enum job_phase { PHASE_RESERVED, PHASE_WAITING, PHASE_RUNNING, PHASE_GONE } job_phase;
-
-typedef struct queued_job {
-    job_ticket ticket;
-    double queued_at;      /* steady_seconds */
-    atomic_bool interrupt; /* the fit is to stop: cancelled, or the service is stopping */
-    atomic_int share;      /* the threads that it may use now */
-    bool is_on_trial;      /* it runs on the spare worker */
-    atomic_bool has_rival; /* while it does: another small job waits for that worker */
-
-    pthread_mutex_t trace_mutex;
-    job_trace *trace; /* its worker's, while it runs; only that thread changes it */
-
-    /* The rest belongs to the queue. */
-    job_phase phase;
-    size_t users;
-    double taken_at;
-    double blocked_at; /* when it first had to wait for memory, or 0 */
-    pthread_cond_t gone;
-    struct queued_job *previous, *next;
-} queued_job;
 
 job_queue *queue_create(const service_config *config, memory_budget *budget);
 void queue_destroy(job_queue *queue);

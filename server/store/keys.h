@@ -8,6 +8,7 @@
 typedef struct job_key {
     const char *text;
     int64_t digest;
+    bool ties_tensor; /* the tensor that the work names is to become an inline one */
 } job_key;
 
 /* Whether something was stored under this key; if by another request, that is a failure. */

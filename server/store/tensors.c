@@ -91,6 +91,11 @@ void new_tensor_insert(sql_transaction *transaction, const new_tensor *tensor, b
                        sql_text(tensor->details)));
 }
 
+void tensor_make_inline(sql_transaction *transaction, const char *id) {
+    sql_run(transaction, "UPDATE tensors SET state = 'inline' WHERE id = ? AND state = 'listed'",
+            SQL_VALUES(sql_text(id)));
+}
+
 void new_tensor_end(new_tensor *tensor, bool committed) {
     if (!committed && has_file(tensor))
         unlink(tensor->path);

@@ -28,6 +28,9 @@ bool new_tensor_seal(new_tensor *tensor, const data_store *store, api_problem *p
 /* An inline tensor is not listed, and goes with the last job that uses it. */
 void new_tensor_insert(sql_transaction *transaction, const new_tensor *tensor, bool is_inline);
 
+/* Makes a listed tensor an inline one. */
+void tensor_make_inline(sql_transaction *transaction, const char *id);
+
 /* Removes its file unless the insertion was committed. */
 void new_tensor_end(new_tensor *tensor, bool committed);
 

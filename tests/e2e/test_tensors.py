@@ -97,3 +97,20 @@ def test_upload_is_streamed(launch):
     before = service.memory()
     service.upload(data)
     assert service.memory() - before < 1.3 * data.nbytes
+
+
+def test_an_upload_can_be_tied_to_its_work(service):
+    tensor = service.upload(planted((40, 40, 40), 1))
+
+    def is_listed():
+        return tensor["id"] in [each["id"] for each in service.get("/v1/tensors").json()["tensors"]]
+
+    service.post("/v1/jobs", {"tensor": tensor["id"], "rank": 0}, 422, inline="true")
+    assert is_listed()
+    job = service.post(
+        "/v1/jobs", {"tensor": tensor["id"], "rank": 1}, 202, inline="true", wait=100
+    ).json()
+    assert not is_listed() and service.get(tensor_path(tensor)).json()["inline"]
+    service.delete(f"/v1/jobs/{job['id']}")
+    service.get(tensor_path(tensor), 404)
+    assert not (service.data / "tensors" / tensor["id"]).exists()

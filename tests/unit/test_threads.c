@@ -189,19 +189,25 @@ static void *call_openblas(void *unused) {
 }
 
 static bool a_call_gets_through(void) {
-    holds_calls = false;
-    return polyad_dpotrf(0, NULL);
+    return calls_inside == 0 && polyad_dpotrf(0, NULL);
 }
 
-static void calls_past_the_buffers_wait_except_in_a_forked_child(void **state) {
+static void *release_calls_soon(void *unused) {
+    usleep(20000);
+    holds_calls = false;
+    return unused;
+}
+
+static void calls_past_the_buffers_wait_and_so_does_a_fork(void **state) {
     (void)state;
     pthread_t callers[CROWD];
     holds_calls = true;
     for (size_t i = 0; i < CROWD; i++)
         callers[i] = start_thread(call_openblas, NULL);
     assert_true(reaches(&calls_arrived, CROWD) && reaches(&calls_inside, POLYAD_BLAS_CALLS));
+    const pthread_t releaser = start_thread(release_calls_soon, NULL);
     assert_in_child(a_call_gets_through);
-    holds_calls = false;
+    pthread_join(releaser, NULL);
     for (size_t i = 0; i < CROWD; i++)
         pthread_join(callers[i], NULL);
     assert_in_range(most_inside, POLYAD_BLAS_CALLS, 64);
@@ -212,6 +218,6 @@ int main(void) {
         cmocka_unit_test(many_callers_share_one_set_of_helpers),
         cmocka_unit_test(a_forked_child_has_helpers_of_its_own),
         cmocka_unit_test(threads_that_cannot_be_made_are_done_without),
-        cmocka_unit_test(calls_past_the_buffers_wait_except_in_a_forked_child)};
+        cmocka_unit_test(calls_past_the_buffers_wait_and_so_does_a_fork)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
