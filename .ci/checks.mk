@@ -2,7 +2,7 @@
 # so it sees every file's own flags and repeats only what changed.
 VENV ?= .venv
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
-LINT_PACKAGES := clang-format-14 clang-tidy-14 shellcheck
+LINT_PACKAGES += clang-format-14 clang-tidy-14 shellcheck
 REQUIREMENTS := $(sort $(wildcard tests/requirements/*.txt))
 
 .PHONY: test test-tools lint-tools suite test-programs unit e2e lint typecheck sanitize
@@ -63,9 +63,9 @@ SHELL_FILES = $(shell grep -lsIE '^.!.*[/ ](ba)?sh$$' /dev/null $(filter-out %.m
 TIDY = echo "  tidy $<" && $(CC) $(COMPILE_FLAGS) -MM -MP -MT $@ -MF $(@:.o=.d) $< && \
 	{ clang-tidy-14 --quiet $< -- $(COMPILE_FLAGS) -w >$@ 2>&1 || { cat $@; false; }; }
 
-lint: lint-tools ## clang-format, clang-tidy, ruff and shellcheck (FILES=only these)
+lint: lint-tools ## clang-format, clang-tidy, ruff, shellcheck and eslint (FILES=only these)
 	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target BUILD=$(BUILD)/tidy CFLAGS= \
-		COMPILE='$$(TIDY)' lint-format lint-python lint-shell each-object
+		COMPILE='$$(TIDY)' lint-format lint-python lint-shell $(MORE_LINTS) each-object
 
 lint-format:
 	@$(if $(C_FILES),clang-format-14 --dry-run --Werror $(C_FILES),:)

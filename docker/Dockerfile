@@ -18,7 +18,7 @@ RUN groupadd --gid 10001 polyad \
     && apt-get clean \
     && rm -rf /package /var/lib/apt/lists/*
 
-ENV POLYAD_LISTEN=0.0.0.0:8750 POLYAD_DATA=/data POLYAD_GENERATE_TOKEN=1
+ENV POLYAD_LISTEN=0.0.0.0:8750 POLYAD_DATA=/data POLYAD_GENERATE_TOKEN=1 OPENBLAS_NUM_THREADS=1
 USER 10001:10001
 WORKDIR /data
 VOLUME /data
