@@ -90,6 +90,7 @@ static void start_importer(importer *in, const reader_table *readers, json_t *ta
     const json_t *mask = json_object_get(task, "mask");
     for (size_t mode = 0; mode < json_array_size(mask) && mode < POLYAD_MAX_ORDER; mode++)
         in->mask.shape[in->mask.order++] = (size_t)json_integer_value(json_array_get(mask, mode));
+    in->mask.modes = json_object_get(task, "mask_modes");
     in->mask.cells = whole_file(FIRST_DESCRIPTOR + MASK);
 }
 
@@ -124,9 +125,9 @@ static json_t *task_for(const importer *in, uint64_t allowance) {
         const char *text = in->options.text[option];
         options = json_appended(options, text ? json_text(text) : json_null());
     }
-    return json_pack("{s:o, s:o, s:O, s:I, s:I, s:I, s:I}", "options", options, "mask",
-                     shape_as_json(in->mask.order, in->mask.shape), "warnings",
-                     json_object_get(in->metadata, "warnings"), "max_bytes",
+    return json_pack("{s:o, s:O?, s:o, s:O, s:I, s:I, s:I, s:I}", "options", options, "mask_modes",
+                     in->mask.modes, "mask", shape_as_json(in->mask.order, in->mask.shape),
+                     "warnings", json_object_get(in->metadata, "warnings"), "max_bytes",
                      (json_int_t)in->limits.max_bytes, "max_memory", (json_int_t)allowance,
                      "max_seconds", (json_int_t)in->limits.max_seconds, "max_nesting",
                      (json_int_t)in->limits.max_nesting);

@@ -75,9 +75,16 @@ static bool open_input(import_run *run, const import_request *request) {
     return run->is_folder || S_ISREG(status.st_mode) || spool_stream(&run->in, fd, &run->input);
 }
 
-static bool spool_mask(importer *in, const polyad_tensor *mask) {
+static bool spool_mask(importer *in, const read_options *options) {
+    const polyad_tensor *mask =
+        options->stored_mask ? &options->stored_mask->tensor : options->mask;
     if (!mask)
         return true;
+    const json_t *about =
+        options->stored_mask ? reader_keep(in, stored_metadata(options->stored_mask)) : NULL;
+    if (options->stored_mask && !about)
+        return false;
+    in->mask.modes = json_object_get(about, "modes");
     npy_stream stream;
     if (mask->element == POLYAD_COMPLEX128)
         return option_problem(in->problem, READ_MASK, "A mask cannot be complex.");
@@ -105,7 +112,7 @@ static bool start(import_run *run, const import_request *request, import_result 
     run->is_folder = false;
     importer_start(&run->in, &every_reader, request,
                    import_scratch_folder(request, run->folder, sizeof run->folder), problem);
-    return open_input(run, request) && spool_mask(&run->in, request->options.mask);
+    return open_input(run, request) && spool_mask(&run->in, &request->options);
 }
 
 static bool hand_over(importer *in, import_result *result) {

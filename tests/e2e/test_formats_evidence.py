@@ -234,3 +234,20 @@ def test_cells_of_a_workbook(service):
     rows[3][2] = "15,5"
     assert service.upload(workbook({"data": rows}), decimal="comma")["missing"] == 1
     assert_refused(service, workbook({"data": rows})[:-200], 400, "damaged")
+
+
+def test_slips_in_typing(service):
+    text = eem(EEMS[0])
+    assert_reads(service, text.replace("0.86", "\uff10\uff0e\uff18\uff16"), EEMS[0])
+    assert_refused(service, text.replace("240", "n/a"), 422, "header=both")
+    mixed = (
+        eem(EEMS[0, :3], emission=["Zürich", "Genève né", "B?le"]).encode().replace(b"?", b"\xe2")
+    )
+    assert labels(service.upload(mixed))[0] == ["Zürich", "Genève né", "Bâle"]
+
+
+def test_a_description_s_modes_can_be_sent_back(service):
+    modes = service.upload(LONG.merge(SITES).to_csv())["modes"]
+    assert service.upload({"data": EEMS.tolist(), "modes": modes})["modes"] == modes
+    modes[0]["columns"]["site"].pop()
+    assert_refused(service, {"data": EEMS.tolist(), "modes": modes}, 422, '"site"')

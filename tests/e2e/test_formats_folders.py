@@ -168,6 +168,7 @@ def test_aqualog(service):
         ["emission", "excitation"],
         ["blank", "raman_units"],
     )
+    assert_reads(service, "sep=,\n" + processed[0], EEMS[0])
     signals = "Wavelength\tI1\tAbs\tPercent T\nnm\tuA\tOD\t%T\n" + "".join(
         f"{x}\t7\t0.{x}\t9\n" for x in EXCITATION
     )
@@ -191,6 +192,9 @@ def test_aqualog(service):
 def test_cary_eclipse(service):
     tensor = assert_reads(service, lab.cary({"b": EEMS[0], "a_1": EEMS[1]}), EEMS[:2])
     assert labels(tensor) == [["b", "a_1"], EMISSION, EXCITATION]
+    titled = "Run 7\n\n" + lab.cary({"a": EEMS[0]})
+    assert_reads(service, titled, EEMS[0])
+    assert_refused(service, titled.replace("a_EX_245.00", ""), 422, "Column 3")
     german = lab.cary({"a": EEMS[0]}, ";").replace(".", ",")
     assert names(assert_reads(service, german, EEMS[0])) == ["emission", "excitation"]
     members = {

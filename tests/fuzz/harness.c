@@ -129,7 +129,7 @@ int fuzz_reader(bool (*reader)(importer *in, span file), const uint8_t *data, si
     importer_start(&in, &every_reader, &request, "/tmp", &problem);
     in.is_child = true;
     if (request.options.text[READ_MASK])
-        in.mask = (import_mask){3, {2, 3, 4}, {.bytes = HIDDEN, .size = sizeof HIDDEN}};
+        in.mask = (import_mask){3, {2, 3, 4}, NULL, {.bytes = HIDDEN, .size = sizeof HIDDEN}};
     if (!reader(&in, (span){.bytes = data + 2, .size = size - 2}))
         require(problem.status >= 400 && problem.status < 500 && problem.detail[0],
                 "a refusal blames the file and says why");

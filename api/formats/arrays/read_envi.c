@@ -24,8 +24,7 @@ static bool probe(importer *in, const file_head *head) {
 }
 
 static char *trimmed(char *start, const char *end) {
-    const text_piece piece = piece_trimmed(
-        (text_piece){start + strspn(start, "\r\n"), (size_t)(end - start) - strspn(start, "\r\n")});
+    const text_piece piece = piece_trimmed((text_piece){start, (size_t)(end - start)});
     piece.text[piece.size] = '\0';
     return piece.text;
 }

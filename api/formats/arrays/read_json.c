@@ -102,11 +102,39 @@ static bool read_choice(const json_tensor *t, member at, const char *first, cons
            refuse(t, at, "%s must be \"%s\" or \"%s\".", MEMBER_NAMES[at], first, second);
 }
 
+/* What a tensor's description adds to a mode. Its companions cannot come with it. */
+static bool read_extras(const json_tensor *t, int mode, json_t *about, size_t length,
+                        size_t *count) {
+    json_t *role = json_object_get(about, "role"), *columns = json_object_get(about, "columns"),
+           *cells = NULL;
+    *count = (size_t)json_is_string(role) + json_is_object(columns) +
+             (json_object_get(about, "companions") != NULL);
+    if (json_is_string(role))
+        t->in->metadata_lost |= json_object_set(reader_mode(t->in, mode), "role", role) != 0;
+    const char *name = NULL;
+    json_object_foreach(columns, name, cells) {
+        bool sound = json_array_size(cells) == length;
+        for (size_t i = 0; sound && i < length; i++)
+            sound = json_is_string(json_array_get(cells, i)) ||
+                    json_is_number(json_array_get(cells, i)) ||
+                    json_is_null(json_array_get(cells, i));
+        if (!sound)
+            return refuse(t, MODES,
+                          "The column \"%.80s\" of mode %d needs %zu texts, numbers or nulls.",
+                          name, mode, length);
+        reader_add_to_mode(t->in, mode, "columns", name, json_incref(cells));
+    }
+    return true;
+}
+
 static bool read_mode(const json_tensor *t, int mode, json_t *about, size_t length) {
     json_t *name = json_is_object(about) ? json_object_get(about, "name") : about;
     json_t *labels = json_object_get(about, "labels");
+    size_t extras = 0;
+    if (!read_extras(t, mode, about, length, &extras))
+        return false;
     if ((name && !json_is_string(name) && !json_is_null(name)) ||
-        json_object_size(about) > (size_t)(name != NULL) + (labels != NULL))
+        json_object_size(about) > (size_t)(name != NULL) + (labels != NULL) + extras)
         return refuse(t, MODES, "Mode %d must be a name, or {\"name\": text, \"labels\": [...]}.",
                       mode);
     reader_name_mode(t->in, mode, json_string_value(name));

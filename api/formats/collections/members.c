@@ -85,10 +85,13 @@ static bool check_disguise(importer *in, const char *path) {
 
 /* Whether the pattern matches some run of the path's parts: the file, a folder, or several. */
 static bool path_matches(const char *pattern, const char *path, int flags) {
-    for (const char *at = path; at; at = strchr(at, '/'), at += at != NULL)
-        if (fnmatch(pattern, at, flags | FNM_LEADING_DIR | FNM_CASEFOLD) == 0)
-            return true;
-    return false;
+    for (const char *at = path; fnmatch(pattern, at, flags | FNM_LEADING_DIR | FNM_CASEFOLD) != 0;
+         at++) {
+        at = strchr(at, '/');
+        if (!at)
+            return false;
+    }
+    return true;
 }
 
 static bool is_clutter(const char *path) {

@@ -168,8 +168,8 @@ static bool find_logs(collection *c, uint64_t kind) {
             return false;
     }
     for (measurement *m = c->all; m < measurements_end(c); m++) {
-        if (m->role != ROLE_OPEN || m->file->leader || m->file->role != ROLE_OPEN ||
-            c->in->options.text[READ_LOG] ||
+        if (m->role != ROLE_OPEN || measurement_kind(m) == KIND_OF_LANDSCAPE || m->file->leader ||
+            m->file->role != ROLE_OPEN || c->in->options.text[READ_LOG] ||
             ((measurement_kind(m) == kind || is_spectrum(m)) && shares_grid(c, m)))
             continue;
         if (!sample_log_try(c, m->file, kind))

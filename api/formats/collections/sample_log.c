@@ -298,7 +298,7 @@ static bool apply(sample_log *log, size_t samples) {
     return true;
 }
 
-bool sample_log_try(collection *c, member *candidate, uint64_t sample_kind) {
+static bool try_log(collection *c, member *candidate, uint64_t sample_kind) {
     importer *in = c->in;
     sample_log log = {c,
                       candidate,
@@ -333,4 +333,19 @@ bool sample_log_try(collection *c, member *candidate, uint64_t sample_kind) {
                               candidate->name);
     candidate->role = ROLE_LOG;
     return apply(&log, samples);
+}
+
+bool sample_log_try(collection *c, member *candidate, uint64_t sample_kind) {
+    importer *in = c->in;
+    const struct owned *mark = in->owned;
+    const uint64_t memory_before = in->memory_used;
+    const size_t warnings = reader_count_warnings(in);
+    if (!try_log(c, candidate, sample_kind))
+        return false;
+    if (candidate->role != ROLE_LOG) {
+        reader_release(in, mark);
+        in->memory_used = memory_before;
+        reader_take_back(in, warnings);
+    }
+    return true;
 }

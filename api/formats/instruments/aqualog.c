@@ -1,7 +1,7 @@
 /* Horiba Aqualog's exports. An EEM has excitation across and emission down, often with rows of
  * units and notes under the header. Absorbance may come among the detectors' own signals. */
 #include "api/formats/reading/format.h"
-
+#include "api/formats/reading/paths.h"
 #include "api/formats/tables/layout.h"
 #include "api/formats/tables/matrix.h"
 #include "api/formats/tables/series.h"
@@ -23,11 +23,33 @@ typedef struct aqualog_top {
 
 static bool starts_with_cell(const char *line, const char *word) {
     line += strspn(line, "\" ");
-    return strncasecmp(line, word, strlen(word)) == 0 && strchr("\t,;\" \r\n", line[strlen(word)]);
+    return strncasecmp(line, word, strlen(word)) == 0 &&
+           strchr("\t,;\" \r\n\xC2", line[strlen(word)]);
 }
 
-static bool is_blank_subtracted(const char *corner) {
-    return starts_with_cell(corner, "Sample - Blank") || starts_with_cell(corner, "Sample-Blank");
+/* The corner is "Sample - Blank". */
+static bool is_blank_subtracted(const char *line) {
+    char corner[64] = "";
+    memcpy(corner, line, strcspn(line, "\t,;\r\n") % sizeof corner);
+    return starts_with_cell(corner, "Sample-Blank") ||
+           (starts_with_cell(corner, "Sample") && has_word(corner, WORDS("blank")));
+}
+
+static bool is_note(const char *line) {
+    return starts_with_cell(line, "nm") || starts_with_cell(line, NORMALIZED);
+}
+
+/* The line that the export starts on, or NULL. `*is_marked` is false if it only may be one. */
+static const char *find_start(const char *text, bool *is_marked) {
+    const char *line = text + strspn(text, "\r\n");
+    for (int titles = 0; *line && titles < OPENING_TITLES;
+         titles++, line = opening_next_line(line)) {
+        *is_marked = is_note(opening_next_line(line)) ||
+                     (is_blank_subtracted(line) && memchr(line, '0', strcspn(line, "\r\n")));
+        if (*is_marked)
+            return line;
+    }
+    return starts_with_cell(text, "Wavelength") ? text : NULL;
 }
 
 /* Rows of text down to the first of numbers. The header is the one with wavelengths after its
@@ -73,14 +95,14 @@ static bool probe(importer *in, const file_head *head) {
     if (in->options.text[READ_HEADER] || in->options.text[READ_VALUE] ||
         !opening_read(in, head->file, text))
         return false;
-    const char *second = opening_next_line(text);
-    const bool is_marked = is_blank_subtracted(text) || starts_with_cell(second, "nm") ||
-                           starts_with_cell(second, NORMALIZED);
-    if (!is_marked && !starts_with_cell(text, "Wavelength"))
+    bool is_marked = false;
+    const char *start = find_start(text, &is_marked);
+    if (!start)
         return false;
     table t;
     aqualog_top top;
-    if (!table_open_raw(&t, in, head->file) || !read_top(&t, &top)) {
+    if (!table_open_raw(&t, in, span_part(head->file, (uint64_t)(start - text), UINT64_MAX)) ||
+        !read_top(&t, &top)) {
         if (in->problem->status == PROBLEM_MALFORMED)
             problem_clear(in->problem);
         return false;
@@ -115,8 +137,16 @@ static bool write_landscape(importer *in, span text, const aqualog_top *top, spo
 static bool read_aqualog(importer *in, span text) {
     table t;
     aqualog_top top;
+    char opening[OPENING_SIZE];
+    bool is_marked = false;
     spool *plain = reader_spool(in);
-    if (!plain || !table_open_raw(&t, in, text))
+    if (!plain || !opening_read(in, text, opening))
+        return false;
+    const char *start = find_start(opening, &is_marked);
+    for (size_t lines = start ? opening_skip_to(in, &text, opening, start) : 0; lines > 0; lines--)
+        if (!spool_append(plain, "\n", 1, in->problem))
+            return false;
+    if (!table_open_raw(&t, in, text))
         return false;
     if (!read_top(&t, &top))
         return !t.cursor.failed &&

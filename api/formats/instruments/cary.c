@@ -92,21 +92,58 @@ static bool read_header(cary_file *f, span text) {
     return !has_titles || table_next_raw(t);
 }
 
+/* The line that may have the scans' names, or NULL. */
+static const char *find_names(const char *text) {
+    const char *line = text + strspn(text, "\r\n");
+    for (int titles = 0; *line && titles < OPENING_TITLES; titles++) {
+        const char *next = opening_next_line(line);
+        const size_t size = (size_t)(next - line), next_size = strcspn(next, "\r\n");
+        const char *title = memmem(next, next_size, MAGIC("Wavelength"));
+        const bool has_marks =
+            memmem(next, next_size, MAGIC("_EX_")) || memmem(next, next_size, MAGIC("_EM_"));
+        if (!has_marks && (memmem(line, size, MAGIC("_EX_")) || memmem(line, size, MAGIC("_EM_")) ||
+                           (title && memmem(title + 1, next_size - (size_t)(title + 1 - next),
+                                            MAGIC("Wavelength")))))
+            return line;
+        line = next;
+    }
+    return NULL;
+}
+
 static bool probe(importer *in, const file_head *head) {
     char text[OPENING_SIZE];
     if (in->options.text[READ_HEADER] || in->options.text[READ_VALUE] ||
         !opening_read(in, head->file, text))
         return false;
-    const char *second = opening_next_line(text);
-    const size_t first_size = (size_t)(second - text), second_size = strcspn(second, "\r\n");
-    if (!memmem(text, first_size, MAGIC("_EX_")) && !memmem(text, first_size, MAGIC("_EM_")) &&
-        !memmem(second, second_size, MAGIC("Wavelength")))
+    const char *start = find_names(text);
+    if (!start)
         return false;
     cary_file f = {.in = in};
-    const bool is_read = read_header(&f, head->file);
+    const bool is_read =
+        read_header(&f, span_part(head->file, (uint64_t)(start - text), UINT64_MAX));
     if (in->problem->status == PROBLEM_MALFORMED)
         problem_clear(in->problem);
     return is_read && (f.count > 1 || (f.count == 1 && !isnan(f.scans->position)));
+}
+
+/* Only row numbers may stand outside the pairs, to their left. */
+static bool check_pairs(const cary_file *f) {
+    const table *t = &f->text;
+    const cary_scan *scan = f->scans;
+    double value = 0;
+    for (size_t column = 0; column < t->count; column++) {
+        scan += scan + 1 < f->scans + f->count && column >= scan[1].column;
+        const bool is_paired = column >= scan->column && column <= scan->column + 1;
+        const bool is_row_number = column < f->scans->column &&
+                                   table_raw_number(t, t->cells[column], &value) &&
+                                   (value == 0 || value == 1 || value == 2);
+        if (!is_paired && !is_row_number && table_raw_number(t, t->cells[column], &value))
+            return reader_invalid(
+                f->in,
+                "Column %zu is not one of a pair of wavelength and intensity under a scan's name.",
+                column + 1);
+    }
+    return true;
 }
 
 /* Scans may be of different lengths, and the shorter then leave their cells empty. */
@@ -249,8 +286,17 @@ static bool store_scans(cary_file *f) {
 
 static bool read_cary(importer *in, span text) {
     cary_file f = {.in = in};
+    char opening[OPENING_SIZE];
+    if (!opening_read(in, text, opening))
+        return false;
+    const char *start = find_names(opening);
+    const size_t titles = start ? opening_skip_to(in, &text, opening, start) : 0;
     if (!read_header(&f, text) || f.count == 0)
         return !in->problem->status && reader_malformed(in, "The Cary export has no scans.");
+    f.text.line += titles;
+    f.text.cursor.line += titles;
+    if (!check_pairs(&f))
+        return false;
     if (!stack_start(&f.arrays, in) || !read_rows(&f))
         return false;
     if (f.rows == 0)

@@ -70,9 +70,10 @@ static bool rescale(const catalog *c, variable *v) {
 static bool read_image(const catalog *c, variable *v) {
     /* The conventions' warnings are of the stored numbers, which MINC gives a meaning of its own.
      */
+    const size_t warnings = reader_count_warnings(c->in);
     if (!catalog_load(c, v))
         return false;
-    json_array_clear(json_object_get(c->in->metadata, "warnings"));
+    reader_take_back(c->in, warnings);
     char order[ATTRIBUTE_SIZE], *rest = NULL;
     if (c->attributes->text(v, "dimorder", order))
         for (int mode = 0; mode < v->array.order; mode++)

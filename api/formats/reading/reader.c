@@ -226,6 +226,15 @@ void reader_warn(importer *in, const char *format, ...) {
         in->metadata_lost |= json_array_append_new(warnings, json_text(text)) != 0;
 }
 
+size_t reader_count_warnings(const importer *in) {
+    return json_array_size(json_object_get(in->metadata, "warnings"));
+}
+
+void reader_take_back(importer *in, size_t kept) {
+    while (reader_count_warnings(in) > kept)
+        json_array_remove(json_object_get(in->metadata, "warnings"), kept);
+}
+
 void reader_set(importer *in, const char *name, json_t *value) {
     in->metadata_lost |= json_object_set_new(in->metadata, name, value) != 0;
 }

@@ -13,7 +13,8 @@
 typedef struct import_mask {
     int order; /* 0 if there is no mask */
     size_t shape[POLYAD_MAX_ORDER];
-    span cells; /* a byte for each, last index fastest; nonzero hides the cell */
+    json_t *modes; /* as in its metadata, or NULL */
+    span cells;    /* a byte for each, last index fastest; nonzero hides the cell */
 } import_mask;
 
 typedef struct named_file {
@@ -110,6 +111,8 @@ json_t *reader_option_list(importer *in, read_option option);
 /* ---- Metadata. These take over their JSON arguments. ---- */
 
 void reader_warn(importer *in, const char *format, ...) PRINTF_LIKE(2);
+size_t reader_count_warnings(const importer *in);
+void reader_take_back(importer *in, size_t kept); /* the warnings after that many */
 void reader_set(importer *in, const char *name, json_t *value);
 void reader_name_mode(importer *in, int mode, const char *name);
 void reader_label_mode(importer *in, int mode, json_t *labels);

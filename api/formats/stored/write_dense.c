@@ -3,6 +3,7 @@
 #include "api/formats/stored/write_dense.h"
 
 #include "api/formats/bytes/transpose.h"
+#include "api/formats/stored/mask.h"
 #include "api/formats/stored/sentinels.h"
 #include "api/formats/stored/write_header.h"
 
@@ -106,12 +107,7 @@ static bool check_shape(importer *in, const raw_array *array) {
                               "A tensor needs at least %d modes, and this array has %d (%s). Give "
                               "a shape to fold it into.",
                               POLYAD_MIN_ORDER, array->order, shape.text);
-    reader_option(in, READ_MASK);
-    const shape_text mask = shape_as_text(in->mask.order, in->mask.shape);
-    if (in->mask.order && strcmp(mask.text, shape.text) != 0)
-        return option_problem(in->problem, READ_MASK, "The mask is %s, but the tensor is %s.",
-                              mask.text, shape.text);
-    return true;
+    return mask_align(in, array->order, array->shape);
 }
 
 static bool read_block(const block_reader *reader, size_t first, size_t count) {

@@ -36,11 +36,26 @@ static const char *copy_whole_part(const char *at, char decimal, bool grouped, c
     return at;
 }
 
+/* Japanese and Chinese keyboards type digits and signs as U+FF01 to U+FF1F. Returns the size. */
+static size_t narrow(const char *at, char *out) {
+    size_t size = 0;
+    for (; *at; size++) {
+        const bool is_wide = starts_with(at, "\xEF\xBC") && ((unsigned char)at[2] & 0xE0) == 0x80;
+        out[size] = (char)(is_wide ? (unsigned char)at[2] - 0x60 : *at);
+        at += is_wide ? 3 : 1;
+    }
+    out[size] = '\0';
+    return size;
+}
+
 bool cell_number(text_piece cell, char decimal, bool grouped, double *value) {
     if (decimal == '.' && number_from_text(cell.text, cell.size, value))
         return true;
     if (cell.size == 0 || cell.size > NUMBER_MAX_TEXT || strlen(cell.text) != cell.size)
         return false;
+    char narrowed[NUMBER_MAX_TEXT + 1];
+    if ((unsigned char)*cell.text == 0xEF)
+        cell = (text_piece){narrowed, narrow(cell.text, narrowed)};
     char plain[NUMBER_MAX_TEXT + 1], *out = plain;
     const size_t minus = starts_with(cell.text, "-") + starts_with(cell.text, "\xE2\x88\x92");
     if (minus)

@@ -9,18 +9,6 @@
 #include "api/formats/tables/read_long_table.h"
 #include "api/formats/tables/wide.h"
 
-/* Undoes what a reading that was tried has said. */
-static void forget_attempt(importer *in, size_t warnings) {
-    json_t *list = json_object_get(in->metadata, "warnings");
-    while (json_array_size(list) > warnings)
-        json_array_remove(list, warnings);
-    problem_clear(in->problem);
-}
-
-static size_t count_warnings(const importer *in) {
-    return json_array_size(json_object_get(in->metadata, "warnings"));
-}
-
 /* The first column that is more than row numbers. */
 static size_t first_telling(const long_table *t) {
     size_t first = 0;
@@ -56,7 +44,7 @@ static bool read_as_matrix(table *rows) {
 static bool read_by_cells(long_table *t, bool may_be_matrix) {
     table *rows = t->rows;
     importer *in = rows->in;
-    const size_t warnings = count_warnings(in);
+    const size_t warnings = reader_count_warnings(in);
     const char *const *options = in->options.text;
     const bool is_chosen = columns_choose(t);
     if (is_chosen && (!may_be_matrix || !t->columns || is_plainly_long(t)))
@@ -66,7 +54,8 @@ static bool read_by_cells(long_table *t, bool may_be_matrix) {
         return false;
     api_problem question = *in->problem;
     in->problem->extra = NULL;
-    forget_attempt(in, warnings);
+    reader_take_back(in, warnings);
+    problem_clear(in->problem);
     const bool is_wide = !table_has_default_names(rows) && wide_by_cells(t);
     if (!is_wide && !rows->cursor.failed &&
         (!may_be_matrix ||

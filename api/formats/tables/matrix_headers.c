@@ -106,7 +106,7 @@ static bool are_plainly_axes(const edges *e) {
 
 /* Two columns, the first an axis from its very top. */
 static bool is_bare_spectrum(table *t, const edges *e) {
-    if (t->width != 2 || e->corner != CELL_NUMBER || e->has_top_text || !table_rewind(t))
+    if (t->width != 2 || e->corner != CELL_NUMBER || !table_rewind(t))
         return false;
     series axis = {0};
     for (double value = 0; table_next(t); series_add(&axis, value))

@@ -15,6 +15,7 @@ typedef struct table_reading {
     entry_list list;
     levels seen[POLYAD_MAX_ORDER];
     size_t *values, value_count; /* the columns that hold them */
+    series *steps;               /* of each of those, in a wide table */
 
     /* The columns that follow from a mode, as a donor's sex does, with their cell for each level.
      */
@@ -82,6 +83,8 @@ static bool read_row(table_reading *r) {
         double value = 0;
         if (!table_value(rows, *column, &value) || !entries_add(rows->in, &r->list, index, value))
             return false;
+        if (t->header_order)
+            series_add(&r->steps[column - r->values], value);
     }
     return note_implied(r, index);
 }
@@ -206,6 +209,22 @@ static bool label_header_modes(table_reading *r) {
     return true;
 }
 
+static void doubt_wide_values(const table_reading *r) {
+    char columns[256] = "";
+    size_t regular = 0;
+    for (size_t i = 0; i < r->value_count; i++)
+        if (series_is_regular(&r->steps[i])) {
+            regular++;
+            list_append(columns, sizeof columns, "column %zu",
+                        r->t->rows->margin + r->values[i] + 1);
+        }
+    if (regular > 0 && regular < r->value_count)
+        reader_warn(
+            r->t->rows->in,
+            "These were read as values, but rise or fall as an axis or a row number does: %s.",
+            columns);
+}
+
 static void doubt_values(const long_table *t) {
     if (t->header_order || !t->columns || t->rows->in->options.text[READ_VALUE])
         return;
@@ -227,7 +246,8 @@ static bool start_reading(table_reading *r) {
     long_table *t = r->t;
     importer *in = t->rows->in;
     r->values = reader_allocate(in, t->rows->width, sizeof *r->values);
-    if (!r->values)
+    r->steps = reader_allocate(in, t->rows->width, sizeof *r->steps);
+    if (!r->values || !r->steps)
         return false;
     for (size_t i = 0; i < t->rows->width; i++)
         if (t->is_value[i])
@@ -264,6 +284,7 @@ bool read_long_table(long_table *t) {
                     polyad_cell_count(list->order, list->shape), list->count,
                     t->header_order ? "cells" : "rows");
     doubt_values(t);
+    doubt_wide_values(&r);
     list->absent_is_missing = list->may_be_dense = true;
     list->repeats = REPEATS_ERROR;
     return store_entries(in, list);

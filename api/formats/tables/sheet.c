@@ -138,21 +138,9 @@ static const char *cell_text(const sheet_walk *s, const char *text, number_text 
     return text;
 }
 
-static bool on_close(xml_walk *walk, const char *name) {
-    sheet_walk *s = walk->context;
-    walk->is_listening = false;
-    if (name[0] != 'c' || name[1]) {
-        s->in_phonetics = s->in_phonetics && strcmp(name, "rPh") != 0;
-        return true;
-    }
-    if (walk->size == 0) {
-        if (s->has_formula && s->type == 'n')
-            reader_warn(walk->in, "Some formulas have no saved result, and were read as empty "
-                                  "cells. Open the workbook in a spreadsheet and save it again.");
-        return true;
-    }
+static bool add_cell(sheet_walk *s, const char *value) {
     number_text space;
-    const char *text = cell_text(s, walk->text, &space);
+    const char *text = cell_text(s, value, &space);
     cell_record *cell = &s->cell;
     const bool follows =
         cell->row > s->last.row || (cell->row == s->last.row && cell->column > s->last.column);
@@ -162,8 +150,25 @@ static bool on_close(xml_walk *walk, const char *name) {
     cell->size = (uint32_t)strlen(text);
     s->last = *cell;
     s->width = cell->column > s->width ? cell->column : s->width;
-    return spool_append(s->records, cell, sizeof *cell, walk->in->problem) &&
-           spool_append(s->records, text, cell->size, walk->in->problem);
+    return spool_append(s->records, cell, sizeof *cell, s->book->in->problem) &&
+           spool_append(s->records, text, cell->size, s->book->in->problem);
+}
+
+static bool take_cell(xml_walk *walk, const char **attributes, const char *value) {
+    open_cell(walk->context, attributes);
+    return !*value || add_cell(walk->context, value);
+}
+
+static bool on_close(xml_walk *walk, const char *name) {
+    sheet_walk *s = walk->context;
+    walk->is_listening = false;
+    s->in_phonetics &= strcmp(name, "rPh") != 0;
+    if (strcmp(name, "c") != 0)
+        return true;
+    if (walk->size == 0 && s->has_formula && s->type == 'n')
+        reader_warn(walk->in, "Some formulas have no saved result, and were read as empty cells. "
+                              "Open the workbook in a spreadsheet and save it again.");
+    return walk->size == 0 || add_cell(s, walk->text);
 }
 
 typedef struct sheet_writer {
@@ -266,7 +271,7 @@ bool sheet_as_text(workbook *book, const sheet *which, spool *out) {
         return false;
     if (zip_name_locate(book->zip.zip, which->part, ZIP_FL_NOCASE) < 0)
         return damaged(&s);
-    xml_walk walk = {book->in, &s, on_open, on_close, .text = book->text};
+    xml_walk walk = {book->in, &s, on_open, on_close, take_cell, .text = book->text};
     const bool ok =
         xml_read(&walk, &book->zip, which->part) && (s.width == 0 || write_rows(&s, out));
     spool_destroy(s.records);

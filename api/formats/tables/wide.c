@@ -64,6 +64,16 @@ static bool is_surely_label(const long_table *t, size_t i) {
            series_is_regular(&column->steps);
 }
 
+/* Measurements next to the numbered columns, under a number that was lost or mistyped. */
+static bool is_slip(const long_table *t, size_t i, const number_run *run) {
+    double value = 0;
+    const char *name = column_header(t, i);
+    return i + 1 == run->first && column_is_measured(t, i) &&
+           !series_is_axis(&t->columns[i].steps) &&
+           (table_classify_text(t->rows, json_array_get(t->header, i), &value) == CELL_MISSING ||
+            strpbrk(name, "#0123456789"));
+}
+
 bool wide_by_numbers(long_table *t, table *rows) {
     number_run run;
     if (!table_rewind(rows) || !table_next(rows) || !find_numbers(rows, &run))
@@ -94,7 +104,7 @@ bool wide_by_numbers(long_table *t, table *rows) {
     for (size_t i = 1; i < rows->width; i++) {
         if (t->is_value[i] || is_surely_label(t, i) || is_total(column_header(t, i)))
             labels += !t->is_value[i];
-        else if (i < run.first &&
+        else if (i < run.first && !is_slip(t, i, &run) &&
                  !(rows->in->is_member && column_is_unique(t, 0) && !column_names_rows(t, 0)))
             labels++;
         else

@@ -12,12 +12,16 @@ typedef struct xml_walk {
     bool (*open)(struct xml_walk *walk, const char *name, const char **attributes);
     bool (*close)(struct xml_walk *walk, const char *name);
 
+    /* If not NULL, may be called for <c ...><v>value</v></c> in place of the two above. */
+    bool (*take_cell)(struct xml_walk *walk, const char **attributes, const char *value);
+
     /* While `is_listening`, characters are added to `text`. The callbacks may empty it. */
     bool is_listening;
     char *text; /* terminated; room for XML_LONGEST_TEXT bytes, which the caller gives */
     size_t size;
 
     void *parser;
+    uint64_t fed, tag_end; /* the bytes given to it, and where its last tag ended */
     bool failed;
 } xml_walk;
 

@@ -2,15 +2,15 @@
 
 #include <stdbool.h>
 
-enum { ENOUGH_PAIRS = 2, ENOUGH_TO_TELL_KOREAN = 12 };
+enum { ENOUGH_PAIRS = 2, ENOUGH_TO_TELL_KOREAN = 5 };
 
 static bool within(unsigned char c, int low, int high) {
     return c >= low && c <= high;
 }
 
-/* Chinese text is nearly all punctuation and the common characters of GB 2312, in rows B0 to D7.
- * Accented Latin letters stand alone, and small Cyrillic ones lie above those rows. Korean has the
- * same form, but its syllables end at row C8. */
+/* Chinese text is nearly all punctuation, pinyin and the common characters of GB 2312, in rows B0
+ * to D7. Accented Latin letters stand alone, and small Cyrillic ones lie above those rows. Korean
+ * has the same form, but its syllables end at row C8. */
 static bool is_gbk(const unsigned char *text, size_t size) {
     size_t pairs = 0, common = 0, characters = 0, late = 0;
     for (size_t i = 0; i + 1 < size; i++) {
@@ -22,7 +22,7 @@ static bool is_gbk(const unsigned char *text, size_t size) {
         const bool is_character = within(lead, 0xB0, 0xD7) && trail > 0xA0;
         pairs++;
         characters += is_character;
-        common += is_character || (within(lead, 0xA1, 0xA3) && trail > 0xA0);
+        common += is_character || ((within(lead, 0xA1, 0xA3) || lead == 0xA8) && trail > 0xA0);
         late += is_character && lead > 0xC8;
     }
     return characters >= ENOUGH_PAIRS && 5 * common >= 4 * pairs &&

@@ -125,6 +125,37 @@ static bool convert(importer *in, const char *encoding, span *text) {
     return ok;
 }
 
+/* Text in another character set has few sequences that happen to be UTF-8. */
+static bool is_mostly_utf8(const unsigned char *text, size_t size) {
+    size_t characters = 0, strays = 0;
+    for (size_t at = 0, step = 1; at < size; at += step ? step : 1) {
+        step = text[at] < 0x80 ? 1 : character_size(text + at, size - at);
+        characters += step > 1;
+        strays += step == 0;
+    }
+    return characters > 2 * strays;
+}
+
+/* Takes each byte that is not UTF-8 for Latin-1, as from a line that another program added. */
+static bool mend_strays(importer *in, span *text) {
+    spool *out = reader_spool(in);
+    for (span rest = *text; out && rest.size > 0;) {
+        uint64_t sound = 0;
+        unsigned char stray = 0;
+        if (!reader_goes_on(in) || !find_foreign_byte(in, rest, &sound) ||
+            !spool_append_span(out, span_part(rest, 0, sound), in->problem))
+            return false;
+        if (sound < rest.size &&
+            (!span_read(rest, sound, &stray, 1, in->problem) ||
+             !spool_append(out, (unsigned char[]){(unsigned char)(0xC0 | stray >> 6), stray & 0xBF},
+                           2, in->problem)))
+            return false;
+        rest = span_part(rest, sound + 1, UINT64_MAX);
+    }
+    reader_warn(in, "The text is UTF-8 but for a few bytes, which were read as Latin-1.");
+    return out && spool_span(out, text, in->problem);
+}
+
 bool text_decode(importer *in, span *text) {
     unsigned char start[SAMPLE] = {0};
     const size_t size = span_part(*text, 0, sizeof start).size;
@@ -143,11 +174,18 @@ bool text_decode(importer *in, span *text) {
     if (foreign == text->size)
         return true;
     unsigned char block[BLOCK];
-    /* The bytes just before may have passed for UTF-8 by chance, so the sample starts earlier. */
-    const uint64_t from = foreign > SAMPLE ? foreign - SAMPLE : 0;
-    const size_t sampled = span_part(*text, from, sizeof block).size;
+    /* What came before may have passed for UTF-8 by chance, so the sample starts on a plain byte.
+     */
+    const uint64_t from = foreign > BLOCK / 2 ? foreign - BLOCK / 2 : 0;
+    size_t sampled = span_part(*text, from, sizeof block).size, skipped = 0;
     if (!span_read(*text, from, block, sampled, in->problem))
         return false;
+    while (from > 0 && skipped < BLOCK / 2 && block[skipped] >= '@')
+        skipped++;
+    sampled -= skipped;
+    memmove(block, block + skipped, sampled);
+    if (is_mostly_utf8(block, sampled))
+        return mend_strays(in, text);
     const char *asian = evident_asian_charset(block, sampled);
     reader_warn(in,
                 "The text is not UTF-8, and was read as %s. If names or labels look wrong, "

@@ -4,12 +4,17 @@
 
 #include "api/formats/reading/reader.h"
 
-enum { OPENING_SIZE = 48 << 10 };
+/* A header is looked for below this many lines of titles at most. */
+enum { OPENING_SIZE = 48 << 10, OPENING_TITLES = 12 };
 
 /* Fills `text` with the start of the file, and ends it with a zero. */
 bool opening_read(importer *in, span file, char text[OPENING_SIZE]);
 
 /* The start of the next line that has something in it, or the end of the text. */
 const char *opening_next_line(const char *line);
+
+/* Cuts the text before a line of its opening, with a warning if that held a title.
+ * Returns how many lines that was. */
+size_t opening_skip_to(importer *in, span *text, const char *opening, const char *line);
 
 #endif
