@@ -24,6 +24,7 @@ step_pipeline *pipeline_create(const stored_tensor *source, const char *folder,
     step_pipeline *pipeline = metadata ? calloc(1, sizeof *pipeline) : NULL;
     if (pipeline) {
         pipeline->source = source;
+        pipeline->cells = *tensor;
         pipeline->scratch = (scratch_space){.folder = folder, .where = where};
         pipeline->problem = problem;
         pipeline->frame.order = tensor->order;
@@ -118,7 +119,7 @@ bool pipeline_next(step_pipeline *pipeline, size_t *done) {
             return problem_set(pipeline->problem, PROBLEM_UNAVAILABLE, NULL,
                                "The preparation was stopped, and nothing was stored.");
         const size_t count = total - *done < BLOCK_CELLS ? total - *done : BLOCK_CELLS;
-        block_fetch(block, &pipeline->source->tensor, pipeline->first_cell + *done, count);
+        block_fetch(block, &pipeline->cells, pipeline->first_cell + *done, count);
         *done += count;
         if (!pipeline_run(pipeline, block))
             return false;

@@ -96,16 +96,33 @@ static bool count_steps_done(const replay *r, size_t *done) {
     return true;
 }
 
+/* A file of one sample has no mode of samples. */
+static bool add_sample_mode(step_pipeline *pipeline, int mode) {
+    tensor_frame *frame = &pipeline->frame;
+    memmove(frame->shape + mode + 1, frame->shape + mode,
+            (size_t)(frame->order - mode) * sizeof *frame->shape);
+    frame->shape[mode] = 1;
+    pipeline->cells.order = ++frame->order;
+    memcpy(pipeline->cells.shape, frame->shape, sizeof frame->shape);
+
+    return json_array_insert_new(frame->modes, (size_t)mode,
+                                 json_pack("{s:s, s:n}", "name", "sample", "labels")) == 0 ||
+           problem_no_memory(pipeline->problem);
+}
+
 /* The modes that the new samples came in must be those that the old ones came in. */
 static bool mark_samples(const replay *r) {
     step_pipeline *pipeline = r->pipeline;
     const tensor_frame *origin = &r->back->frame;
+    if (pipeline->frame.order + 1 == origin->order && pipeline->count == 0 &&
+        pipeline->cells.layout == POLYAD_DENSE &&
+        !add_sample_mode(pipeline, modes_sample(origin->modes)))
+        return false;
     if (pipeline->frame.order != origin->order)
         return field_refuse(
             r->request, "like",
-            "The old samples were uploaded with %d modes, and the new ones have %d. "
-            "A single sample needs a mode of length 1: send its file in a zip.",
-            origin->order, pipeline->frame.order);
+            "The old samples were uploaded with %d modes, and the new ones have %d.", origin->order,
+            pipeline->frame.order);
     for (int mode = 0; mode < origin->order; mode++) {
         const bool is_sample = mode_has_role(origin->modes, mode, "sample");
         if (is_sample && !pipeline_describe(pipeline, mode, "role", json_string("sample")))

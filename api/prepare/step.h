@@ -103,6 +103,7 @@ typedef struct learned_companion {
 
 struct step_pipeline {
     const stored_tensor *source;
+    polyad_tensor cells;          /* the source's, perhaps with a mode of length 1 added */
     const stored_tensor *teacher; /* the tensor whose records are replayed or undone, or NULL */
     prepare_host host;
     scratch_space scratch;

@@ -57,7 +57,7 @@ bool fit_import(const fit_arguments *arguments, import_result *mask, import_resu
     if (mask_source.path) {
         if (!read_file(&mask_source, mask, problem))
             return problem_set(problem, problem->status, NULL, "--mask: %s", problem->detail);
-        source.options.mask = &mask->stored.tensor;
+        source.options.stored_mask = &mask->stored;
     }
     return read_file(&source, input, problem);
 }

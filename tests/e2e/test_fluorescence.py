@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from harness import data_file
 from preparing import (
     EMISSION,
     EXCITATION,
@@ -17,6 +18,7 @@ from preparing import (
     refusal,
     step,
     values,
+    zipped,
 )
 
 LAB = Lab()
@@ -169,3 +171,12 @@ def test_a_curve_may_be_an_uploaded_file(service, folder):
     for text in ("270,3\n400,1\n600,2\n", "nm;factor\r\n600;2\r\n400;1,0\r\n270;3\r\n"):
         made = prepare(service, folder, step("correct", mode=1, curve=service.upload(text)["id"]))
         assert made["steps"][0]["curve"] == CURVES[0]["curve"]
+
+
+def test_an_aqualog_export_does_not_lose_its_blank_twice(service):
+    raw = service.upload(zipped(data_file("instruments/aqualog")))
+    assert "instrument" in refusal(service, raw, step("blank"))
+    assert "does not cover emission" in refusal(service, raw, recipe="fluorescence")
+    crop = step("select", mode="emission", to=450)
+    made = prepare(service, raw, crop, recipe="fluorescence")
+    assert "blank" not in [record["step"] for record in made["steps"]]

@@ -46,7 +46,7 @@ static bool crop_mode(step_pipeline *pipeline, int mode, const size_t *kept, siz
 
 /* So that one sample of a large tensor is prepared as quickly as a small tensor. */
 static void skip_source(step_pipeline *pipeline, size_t first, size_t last) {
-    const polyad_tensor *source = &pipeline->source->tensor;
+    const polyad_tensor *source = &pipeline->cells;
     if (source->layout != POLYAD_DENSE)
         return;
     const size_t slice = pipeline->end_cell / source->shape[0];
