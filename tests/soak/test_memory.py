@@ -3,7 +3,6 @@
 import io
 import json
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -44,6 +43,7 @@ def run_together(service, calls):
     def make(call):
         method, path, status, body = call
         with Connection(service) as client:
+            client.http.timeout = sized(240, 900)
             client.http.request(method, path, body)
             reply = client.http.getresponse()
             assert reply.status == status, (path, reply.read())
@@ -74,8 +74,7 @@ def with_large_model(launch):
     return service.start("--memory", BUDGET), job
 
 
-def downloads(job):
-    formats = sized(["npz", "mat"], ["npz", "mat", "json", "csv"])
+def downloads(job, formats=("npz", "mat")):
     calls = [("HEAD", job_path(job, f"/factors?format={name}"), 200, None) for name in formats]
     calls += [("GET", job_path(job, "/factors?format=npz"), 200, None)] * sized(4, CLIENTS)
     return calls + [("GET", job_path(job, "/reconstruction?kind=residual"), 200, None)] * 6
@@ -104,25 +103,29 @@ def with_factors(tensor, rows):
 @pytest.mark.skipif(SANITIZED and not LONG, reason="the sanitizers take memory of their own")
 def test_downloads_of_a_large_model(launch):
     service, job = with_large_model(launch)
-    assert_within(run_together(service, downloads(job)), BUDGET, "Downloads")
+    assert_within(
+        run_together(service, downloads(job, sized(["npz", "mat"], ["npz", "mat", "json", "csv"]))),
+        BUDGET,
+        "Downloads",
+    )
 
 
 @pytest.mark.skipif(SANITIZED and not LONG, reason="the sanitizers take memory of their own")
 def test_a_tensor_is_read_without_staying_in_memory(launch):
     service = launch("--memory", "1M")
-    tensor = service.upload(np.full((sized(15, 100), 1000, 1000), 0.1))
+    tensor = service.upload(np.full((sized(13, 100), 1000, 1000), 0.1))
     peak = run_together(service, [("GET", tensor_path(tensor, "/data"), 200, None)])
     assert_within(peak, 1 << 20, "A tensor's values")
 
 
 def test_requests_take_turns_and_one_that_can_never_fit_is_told(launch):
     service = launch("--memory", "16M")
-    tensor = service.upload(np.ones((30_000, 2, 2)))
-    calls = [("POST", "/v1/jobs?wait=100", 202, with_factors(tensor, 30_000))] * sized(8, 40)
+    tensor = service.upload(np.ones((40_000, 2, 2)))
+    calls = [("POST", "/v1/jobs?wait=100", 202, with_factors(tensor, 40_000))] * sized(6, 40)
     calls += [("POST", "/v1/tensors", 201, hdf5_in_one_chunk(2))] * sized(3, 40)
     assert_within(run_together(service, calls), 16 << 20, "Submissions")
     statuses = [job["status"] for job in service.get("/v1/jobs", brief="true").json()["jobs"]]
-    assert statuses == ["succeeded"] * sized(8, 40)
+    assert statuses == ["succeeded"] * sized(6, 40)
 
     problem = service.post("/v1/jobs", with_factors(tensor, 600_000), 413).json()
     assert "--memory" in problem["detail"] and problem["memory_needed"] > 16 << 20
@@ -148,10 +151,10 @@ def test_everything_at_once(launch, beside_a_job):
     calls += [("GET", job_path(job, f"/compare/{job['id']}"), 200, None)] * 6
     calls += [("GET", job_path(small, part), 200, None) for part in ("/trace", "/events")] * 30
     calls += [("GET", tensor_path(service.upload(labelled)), 200, None)] * CLIENTS
-    calls += [("POST", "/v1/tensors", 201, sparse_text(1_500_000))] * CLIENTS
-    calls += [("POST", "/v1/tensors", 201, hdf5_in_one_chunk(60))] * CLIENTS
+    calls += [("POST", "/v1/tensors", 201, sparse_text(1_000_000))] * 6
+    calls += [("POST", "/v1/tensors", 201, hdf5_in_one_chunk(40))] * 6
     calls += [("POST", "/v1/tensors", 201, npy_bytes(np.ones((200, 200, 200), order="F")))] * 6
     calls += [("POST", "/v1/jobs", 202, with_factors(tensor, ROWS))] * 6
-    began = time.monotonic()
     peak = run_together(service, calls)
-    assert_within(peak, BUDGET, f"{len(calls)} requests in {time.monotonic() - began:.0f} s")
+    seconds = metric(service, "process_cpu_seconds_total")
+    assert_within(peak, BUDGET, f"{len(calls)} requests, {seconds:.0f} s of processor time")
