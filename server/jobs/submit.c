@@ -68,7 +68,7 @@ bool make_by_import(void *store, const import_request *where, import_result *res
     open_tensor *mask = mask_id ? open_named(store, mask_id, "/mask", problem) : NULL;
     if (mask_id && !mask)
         return false;
-    source.options.mask = mask ? &mask->stored.tensor : NULL;
+    source.options.stored_mask = mask ? &mask->stored : NULL;
     const bool ok = import_tensor(&source, result, problem);
     tensor_close(store, mask);
     return ok;

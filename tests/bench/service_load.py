@@ -74,9 +74,7 @@ def busy_host() -> None:
                         other.terminate()
                         other.wait()
                 one, every = (statistics.median(seconds[count]) for count in (1, cores))
-                print(
-                    f"{name}, beside {loops} busy loops: 1 thread {one:.2f} s, {cores} {every:.2f} s"
-                )
+                print(f"{name}, beside {loops} loops: 1 thread {one:.2f} s, {cores} {every:.2f} s")
 
 
 def downloads() -> None:
@@ -134,9 +132,7 @@ def small_job() -> None:
         client = Client(service.url)
         for when in ("just started", "1 s later"):
             seconds, job = client.call("POST", "/v1/jobs?wait=5", TINY)
-            print(
-                f"5x5x5 with every worker on a long job ({when}): {job['status']} after {seconds:.3f} s"
-            )
+            print(f"5x5x5 behind long jobs ({when}): {job['status']} after {seconds:.3f} s")
             time.sleep(1)
 
 

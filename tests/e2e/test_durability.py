@@ -96,7 +96,9 @@ def test_sigterm_answers_waiting_clients(launch):
 
 
 def test_job_that_keeps_crashing_is_failed(launch):
-    service = launch("--max-crashes", 2, "--workers", 1, "--small-job", 0, "--checkpoint-interval", "1h")
+    service = launch(
+        "--max-crashes", 2, "--workers", 1, "--small-job", 0, "--checkpoint-interval", "1h"
+    )
     job, innocent = service.submit_endless(), service.submit(SMALL, 2)
     for _ in range(2):
         service.until_running(job)
