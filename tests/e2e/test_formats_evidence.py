@@ -251,3 +251,21 @@ def test_a_description_s_modes_can_be_sent_back(service):
     assert service.upload({"data": EEMS.tolist(), "modes": modes})["modes"] == modes
     modes[0]["columns"]["site"].pop()
     assert_refused(service, {"data": EEMS.tolist(), "modes": modes}, 422, '"site"')
+
+
+def test_plain_matrices_are_not_doubted(service):
+    counts = np.random.default_rng(1).poisson(1, (3, 12, 4))
+    days = [f"2024-01-0{day}" for day in range(1, 5)]
+    for columns in (days, list("abcd")):
+        texts = {
+            f"{i}.csv": pd.DataFrame(x, columns=columns).to_csv() for i, x in enumerate(counts)
+        }
+        assert_reads(service, zipped(texts), counts)
+        assert_reads(
+            service, zipped({name: reloaded(text).to_csv() for name, text in texts.items()}), counts
+        )
+    assert_reads(service, pd.DataFrame(counts[0], columns=days).to_csv(), counts[0])
+    assert_reads(service, WIDE.iloc[:, :2].set_axis(days[:2], axis=1).to_csv(), EEMS[..., :2])
+    doses = np.array([0.1, 0.3, 1, 3])
+    response = np.sqrt(np.outer(doses, doses) + 1).round(3)
+    assert_reads(service, eem(response, "", doses, doses), response)

@@ -70,3 +70,15 @@ bool cell_number(text_piece cell, char decimal, bool grouped, double *value) {
     }
     return number_from_text(plain, (size_t)(out - plain), value);
 }
+
+bool cell_date(text_piece cell, double *value) {
+    const char *text = cell.text;
+    if (strspn(text, DIGITS) != 4 || text[4] != '-' || strspn(text + 5, DIGITS) != 2 ||
+        (text[7] && text[7] != '-'))
+        return false;
+    double place = 1;
+    for (*value = 0; *text; text++)
+        if (strchr(DIGITS, *text))
+            *value += (place /= 10) * (*text - '0');
+    return true;
+}

@@ -8,4 +8,7 @@
 /* Reads a number with the given decimal mark. */
 bool cell_number(text_piece cell, char decimal, bool grouped, double *value);
 
+/* An ISO date, as a number that rises with it. */
+bool cell_date(text_piece cell, double *value);
+
 #endif

@@ -131,10 +131,11 @@ static bool may_be_value(const long_table *t, size_t i) {
 /* `*certain` is false if the column was chosen only for being the last. */
 static bool infer_value(long_table *t, bool *certain) {
     enum { NUMERIC, NAMED, MEASURED, CLUES };
-    size_t count[CLUES] = {0}, last[CLUES] = {0};
+    size_t count[CLUES] = {0}, last[CLUES] = {0}, ramps = 0;
     for (size_t i = 0; i < t->rows->width; i++) {
         if (!may_be_value(t, i))
             continue;
+        ramps += series_is_ramp(&t->columns[i].steps) && !series_counts(&t->columns[i].steps);
         const bool shows[CLUES] = {true, is_called(t, i, VALUE_NAMES), column_is_measured(t, i)};
         for (int clue = 0; clue < CLUES; clue++) {
             count[clue] += shows[clue];
@@ -159,7 +160,7 @@ static bool infer_value(long_table *t, bool *certain) {
     t->value = last[NUMERIC];
     const series *steps = &t->columns[t->value].steps;
     *certain = steps->has_fraction && !series_is_regular(steps);
-    return (count[MEASURED] == 0 && t->order == 0 && t->value + 1 == t->rows->width) ||
+    return (count[MEASURED] == 0 && ramps < 2 && t->order == 0 && t->value + 1 == t->rows->width) ||
            columns_ask(t, READ_VALUE, "More than one column could hold the values.");
 }
 

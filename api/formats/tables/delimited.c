@@ -17,6 +17,20 @@ static size_t first_telling(const long_table *t) {
     return first;
 }
 
+/* Counts repeat too, but not as words do, nor beside a column that runs through its labels again
+ * and again. */
+static bool has_repeated_labels(const long_table *t) {
+    if (!t->header || !t->columns)
+        return false;
+    const column_survey *first = &t->columns[first_telling(t)];
+    bool has_pattern = false;
+    for (size_t i = first_telling(t); i < t->rows->width; i++)
+        has_pattern |=
+            t->columns[i].texts > t->columns[i].numbers ||
+            (series_restarts(&t->columns[i].steps) && 2 * t->columns[i].distinct <= t->row_count);
+    return first->bit && 2 * first->distinct <= t->row_count && has_pattern;
+}
+
 /* Stronger evidence than inference needs, for a table that would otherwise be read as a matrix. */
 static bool is_plainly_long(long_table *t) {
     const uint64_t modes = columns_of_modes(t);
@@ -24,16 +38,9 @@ static bool is_plainly_long(long_table *t) {
         if (!t->is_value[i] && column_is_unique(t, i) && !column_names_rows(t, i) &&
             !t->columns[i].steps.has_fraction)
             return false;
-    if (t->columns[first_telling(t)].bit & modes &&
-        2 * t->columns[first_telling(t)].distinct <= t->row_count && t->header &&
-        !table_has_default_names(t->rows))
+    if (t->columns[first_telling(t)].bit & modes && has_repeated_labels(t))
         return true;
     return columns_cells(t, modes) <= 2 * (double)t->row_count && columns_tell_rows_apart(t, modes);
-}
-
-static bool has_repeated_labels(const long_table *t) {
-    return t->header && t->columns && t->columns[first_telling(t)].bit &&
-           2 * t->columns[first_telling(t)].distinct <= t->row_count;
 }
 
 static bool read_as_matrix(table *rows) {
@@ -76,8 +83,10 @@ bool read_delimited(importer *in, span text) {
     if (!table_open(&rows, in, text))
         return false;
     const bool is_inferred = !reader_option(in, READ_HEADER) && !in->options.text[READ_VALUE];
-    const bool is_wide = is_inferred && (wide_by_header_rows(&t, &rows) ||
-                                         (!rows.cursor.failed && wide_by_numbers(&t, &rows)));
+    const bool is_wide =
+        is_inferred &&
+        (wide_by_header_rows(&t, &rows) ||
+         (!rows.cursor.failed && table_drop_row_numbers(&rows) && wide_by_numbers(&t, &rows)));
     table_warn_of_titles(&rows);
     if (is_wide) {
         rows.needs_labels = true;

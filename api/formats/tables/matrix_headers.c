@@ -1,14 +1,18 @@
 #include "api/formats/tables/matrix_headers.h"
 
+#include "api/formats/tables/cells.h"
 #include "api/formats/tables/series.h"
 
 #include <stdio.h>
 #include <string.h>
 
+enum { LOOK_AHEAD = 200, SHORT_DECIMALS = 4 };
+
 /* The first two rows and columns, past the corner. */
 typedef struct edges {
     cell_kind corner, inner_corner;
     bool is_corner_empty, has_top_text, has_left_text, has_inner_fraction;
+    size_t decimals, inner_decimals; /* the most that any cell has */
     series top, left;
     series inner_top, inner_left; /* past the second row's second cell too */
 } edges;
@@ -21,6 +25,10 @@ static bool read_edges(table *t, edges *e) {
         for (size_t column = 0; column < (row < 2 || t->width < 2 ? t->width : 2); column++) {
             double value = 0;
             const cell_kind kind = table_classify(t, t->cells[column], &value);
+            const char *mark = strchr(t->cells[column].text, t->decimal);
+            const size_t decimals = mark ? strspn(mark + 1, "0123456789") : 0;
+            size_t *most = row && column ? &e->inner_decimals : &e->decimals;
+            *most = decimals > *most ? decimals : *most;
             if (row == 0 && column == 0) {
                 e->corner = kind;
                 e->is_corner_empty = t->cells[0].size == 0;
@@ -41,9 +49,32 @@ static bool read_edges(table *t, edges *e) {
 static bool rest_are_numbers(const table *t) {
     double value = 0;
     for (size_t column = 1; column < t->width; column++)
-        if (table_classify(t, t->cells[column], &value) != CELL_NUMBER)
+        if (table_classify(t, t->cells[column], &value) != CELL_NUMBER &&
+            !cell_date(t->cells[column], &value))
             return false;
     return true;
+}
+
+/* What pandas and readr call a column that had no name when they loaded it. */
+static bool is_former_index(const char *name) {
+    return strncmp(name, "Unnamed: 0", 10) == 0 || strcmp(name, "...1") == 0;
+}
+
+bool table_drop_row_numbers(table *t) {
+    while (t->width > 2 && !t->top_is_short && table_rewind(t) && table_next(t) &&
+           is_former_index(t->cells[1].text) &&
+           (t->cells[0].size == 0 || is_former_index(t->cells[0].text))) {
+        series numbers = {0};
+        for (double value = 0; numbers.count < LOOK_AHEAD && table_next(t);
+             series_add(&numbers, value))
+            table_classify(t, t->cells[0], &value);
+        if (!series_counts(&numbers) || numbers.first > 1)
+            break;
+        t->dropped++;
+        t->margin++;
+        t->width--;
+    }
+    return !t->cursor.failed;
 }
 
 bool table_is_matrix(table *t) {
@@ -54,7 +85,7 @@ bool table_is_matrix(table *t) {
     if (t->cursor.failed || !table_rewind(t) || !table_next(t) || !rest_are_numbers(t) ||
         table_classify(t, t->cells[0], &value) == CELL_NUMBER)
         return false;
-    return t->cells[0].size == 0 ||
+    return t->cells[0].size == 0 || is_former_index(t->cells[0].text) ||
            (table_next(t) && table_classify(t, t->cells[0], &value) == CELL_NUMBER);
 }
 
@@ -92,16 +123,19 @@ static bool may_be_data(const series *s) {
 }
 
 /* Smooth data rises and falls as labels do, so two axes need something that sets them apart: even
- * steps, whole numbers around fractions, or cells next to them that go both ways. */
+ * steps, another count of decimals, or cells next to them that go both ways. */
 static bool are_plainly_axes(const edges *e) {
     const bool are_whole = !e->top.has_fraction && !e->left.has_fraction;
     const bool is_rough = (e->inner_top.count > 1 && !series_is_axis(&e->inner_top)) ||
                           (e->inner_left.count > 1 && !series_is_axis(&e->inner_left));
+    const bool are_written_apart = e->top.count + e->left.count >= 4 &&
+                                   e->decimals <= SHORT_DECIMALS &&
+                                   e->decimals != e->inner_decimals;
     const bool are_even = e->top.like_steps + 1 == e->top.count &&
                           e->left.like_steps + 1 == e->left.count && are_whole;
     return series_is_axis(&e->top) && series_is_axis(&e->left) &&
            (series_is_ramp(&e->top) || series_is_ramp(&e->left) || are_even || is_rough ||
-            (are_whole && e->has_inner_fraction));
+            (are_whole && e->has_inner_fraction) || are_written_apart);
 }
 
 /* Two columns, the first an axis from its very top. */

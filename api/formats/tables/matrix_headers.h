@@ -8,6 +8,10 @@ typedef struct matrix_headers {
     bool has_row, has_column;
 } matrix_headers;
 
+/* Drops the row numbers that a program put in front of an earlier index, when it saved a table
+ * again. */
+bool table_drop_row_numbers(table *t);
+
 /* Whether its top marks a table as a matrix. False may also come with cursor.failed. */
 bool table_is_matrix(table *t);
 

@@ -1,6 +1,7 @@
 #include "api/formats/tables/wide.h"
 
 #include "api/formats/reading/paths.h"
+#include "api/formats/tables/cells.h"
 #include "api/formats/tables/columns_survey.h"
 #include "api/formats/tables/table_labels.h"
 
@@ -28,7 +29,8 @@ static bool find_numbers(const table *rows, number_run *run) {
             cell.size > 1 && cell.text[0] == 'X' && strchr("0123456789", cell.text[1]);
         double value = 0;
         if (table_classify(rows, (text_piece){cell.text + has_x, cell.size - has_x}, &value) !=
-            CELL_NUMBER)
+                CELL_NUMBER &&
+            !cell_date(cell, &value))
             continue;
         if (i == 0 || (run->end && (run->end != i || run->is_from_r != has_x)))
             return false;
@@ -147,10 +149,11 @@ static void sort_columns(long_table *t, column_count *count) {
 }
 
 /* Counts that were taken for labels would leave nearly every combination of them absent. */
-static bool has_false_labels(const long_table *t, uint64_t telling) {
+static bool has_false_labels(long_table *t, uint64_t telling) {
     for (size_t i = 0; i < t->rows->width; i++)
         if (t->columns[i].bit & telling && !is_surely_label(t, i) && !column_is_unique(t, i))
-            return columns_cells(t, telling) > 2 * (double)t->row_count;
+            return columns_cells(t, telling) > 2 * (double)t->row_count ||
+                   !columns_tell_rows_apart(t, telling);
     return false;
 }
 

@@ -6,7 +6,7 @@
 
 /* Each says whether it found that layout, and may also give false with cursor.failed. */
 
-/* Numbers, such as wavelengths, head the values, and words head the labels. */
+/* Numbers or dates head the values, and words head the labels. */
 bool wide_by_numbers(long_table *t, table *rows);
 
 /* Words head every column, so the cells must tell. The table has been opened. */
