@@ -156,7 +156,7 @@ static char **child_environment(importer *in) {
 }
 
 /* Returns an error number. */
-static int spawn(const int *descriptors, char **environment, pid_t *child) {
+static int spawn(const char *path, const int *descriptors, char **environment, pid_t *child) {
     static char program[] = "polyad", command[] = IMPORT_CHILD_COMMAND;
     posix_spawn_file_actions_t actions;
     posix_spawnattr_t attributes;
@@ -179,7 +179,7 @@ static int spawn(const int *descriptors, char **environment, pid_t *child) {
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
     error = error ? error : posix_spawn_file_actions_addclosefrom_np(&actions, spare);
     error = error ? error
-                  : posix_spawn(child, "/proc/self/exe", &actions, &attributes,
+                  : posix_spawn(child, path ? path : "/proc/self/exe", &actions, &attributes,
                                 (char *[]){program, command, NULL}, environment);
     for (int i = 0; i < DESCRIPTORS; i++)
         if (moved[i] >= 0)
@@ -250,7 +250,7 @@ static bool run_child(importer *in, const int *descriptors, uint64_t allowance) 
     if (!send_message(descriptors[MESSAGE], task_for(in, allowance)))
         return problem_no_memory(in->problem);
     pid_t child = 0;
-    errno = spawn(descriptors, environment, &child);
+    errno = spawn(in->program, descriptors, environment, &child);
     if (errno)
         return problem_from_errno(in->problem, errno, "start the file's reader");
     const bool wanted = watch(in, child);

@@ -41,6 +41,7 @@ void importer_start(importer *in, const struct reader_table *readers, const impo
                    .meter = &in->meter,
                    .fd = -1},
         .meter = {request->reserve, request->context},
+        .program = request->program,
         .problem = problem,
         .is_cancelled = request->is_cancelled,
         .context = request->context,
@@ -67,7 +68,8 @@ void importer_destroy(importer *in) {
 }
 
 void importer_start_member(importer *member, const importer *in, api_problem *problem) {
-    const import_request request = {.options = in->options, .limits = in->limits};
+    const import_request request = {
+        .options = in->options, .limits = in->limits, .program = in->program};
     importer_start(member, in->readers, &request, in->folder, problem);
     member->is_member = true;
     member->is_child = in->is_child;

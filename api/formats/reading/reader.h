@@ -27,7 +27,8 @@ typedef struct importer {
     read_options options;
     import_limits limits;
     import_mask mask;
-    const char *folder; /* for unnamed files */
+    const char *folder;  /* for unnamed files */
+    const char *program; /* for a child process; NULL for this one */
     spool output;
     api_problem *problem;
     bool (*is_cancelled)(void *context);

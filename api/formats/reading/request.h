@@ -35,6 +35,8 @@ typedef struct import_request {
      * False ends the import with a 503. Nothing is given back before the import returns. */
     bool (*reserve)(void *context, uint64_t bytes);
     void *context;
+
+    const char *program; /* what is run as the child; NULL for this program */
 } import_request;
 
 /* The argument that the program is run with to read a file for its parent. */

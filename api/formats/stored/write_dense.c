@@ -215,6 +215,20 @@ bool array_in_c_order(importer *in, raw_array *array) {
     return check_array(in, array) && set_memory_order(in, array, false);
 }
 
+static bool reserve_blocks(block_reader *reader, size_t cells) {
+    const size_t block = cells < BLOCK_CELLS ? cells : BLOCK_CELLS;
+    reader->values = reader_allocate(reader->in, block * reader->parts, sizeof(double));
+    reader->spare = reader_allocate(reader->in, block, sizeof(float));
+    return reader->values && reader->spare;
+}
+
+bool array_summarize(importer *in, const raw_array *array, polyad_summary *summary) {
+    block_reader reader = {.in = in, .array = array, .parts = array_is_complex(array) ? 2 : 1};
+    const size_t cells = polyad_cell_count(array->order, array->shape);
+    return check_array(in, array) && check_shape(in, array) && reserve_blocks(&reader, cells) &&
+           summarize(&reader, cells, summary);
+}
+
 bool store_array(importer *in, raw_array array) {
     if (in->is_member) {
         in->array = array;
@@ -227,10 +241,7 @@ bool store_array(importer *in, raw_array array) {
     polyad_tensor tensor = {.order = array.order};
     memcpy(tensor.shape, array.shape, sizeof tensor.shape);
     const size_t cells = polyad_cell_count(array.order, array.shape);
-    const size_t block = cells < BLOCK_CELLS ? cells : BLOCK_CELLS;
-    reader.values = reader_allocate(in, block * reader.parts, sizeof(double));
-    reader.spare = reader_allocate(in, block, sizeof(float));
-    if (!reader.values || !reader.spare || !summarize(&reader, cells, &tensor.summary))
+    if (!reserve_blocks(&reader, cells) || !summarize(&reader, cells, &tensor.summary))
         return false;
     tensor.element = tensor.summary.narrowest;
     return store_header(in, &tensor) && write_values(&reader, cells, tensor.element) &&
