@@ -2,6 +2,7 @@
 
 #include "api/json.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -162,6 +163,32 @@ static bool label_by_axis(const catalog *c, const variable *v, int mode) {
     return true;
 }
 
+/* Hyperspectral scenes are often kept as bands by pixels, beside the image's height and width. */
+static bool describe_pixels(const catalog *c, const variable *v, int mode) {
+    static const char *const SIDES[][2] = {
+        {"nRow", "nCol"}, {"nRows", "nCols"}, {"n_row", "n_col"}, {"H", "W"}, {"lines", "samples"}};
+    const size_t length = v->array.shape[mode];
+    if (v->array.order != 2 || v->array.shape[!mode] == length)
+        return true;
+    for (size_t i = 0; i < sizeof SIDES / sizeof *SIDES; i++) {
+        const double rows = catalog_number(c, catalog_sibling(c, v, SIDES[i][0]));
+        const double columns = catalog_number(c, catalog_sibling(c, v, SIDES[i][1]));
+        if (!(rows > 1 && columns > 1 && rows * columns == (double)length && rows == floor(rows) &&
+              columns == floor(columns)))
+            continue;
+        const bool by_column = c->in->reshapes_by_column;
+        const json_int_t slow = (json_int_t)(by_column ? columns : rows);
+        json_t *parts =
+            json_pack("[{s:s, s:I, s:n}, {s:s, s:I, s:n}]", "name", by_column ? "column" : "row",
+                      "length", slow, "labels", "name", by_column ? "row" : "column", "length",
+                      (json_int_t)length / slow, "labels");
+        reader_name_mode(c->in, mode, "pixel");
+        c->in->metadata_lost |= json_object_set_new(reader_mode(c->in, mode), "parts", parts) != 0;
+        break;
+    }
+    return !c->in->problem->status;
+}
+
 static bool is_described(importer *in, int mode) {
     const json_t *about = reader_mode(in, mode);
     return json_is_array(json_object_get(about, "labels")) ||
@@ -175,7 +202,8 @@ bool catalog_label(const catalog *c, const variable *v) {
     for (int mode = 0; mode < v->array.order; mode++)
         if ((!is_described(c->in, mode) && !label_by_name(c, v, mode)) ||
             (!is_described(c->in, mode) && !label_dataset(c, v, mode)) ||
-            (!is_described(c->in, mode) && !label_by_axis(c, v, mode)))
+            (!is_described(c->in, mode) && !label_by_axis(c, v, mode)) ||
+            (!is_described(c->in, mode) && !describe_pixels(c, v, mode)))
             return false;
     return true;
 }

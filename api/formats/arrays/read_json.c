@@ -102,13 +102,14 @@ static bool read_choice(const json_tensor *t, member at, const char *first, cons
            refuse(t, at, "%s must be \"%s\" or \"%s\".", MEMBER_NAMES[at], first, second);
 }
 
-/* What a tensor's description adds to a mode. Its companions cannot come with it. */
+/* What a tensor's description adds to a mode. Its companions and parts are not taken over. */
 static bool read_extras(const json_tensor *t, int mode, json_t *about, size_t length,
                         size_t *count) {
     json_t *role = json_object_get(about, "role"), *columns = json_object_get(about, "columns"),
            *cells = NULL;
     *count = (size_t)json_is_string(role) + json_is_object(columns) +
-             (json_object_get(about, "companions") != NULL);
+             (json_object_get(about, "companions") != NULL) +
+             (json_object_get(about, "parts") != NULL);
     if (json_is_string(role))
         t->in->metadata_lost |= json_object_set(reader_mode(t->in, mode), "role", role) != 0;
     const char *name = NULL;
