@@ -75,14 +75,12 @@ static bool open_input(import_run *run, const import_request *request) {
     return run->is_folder || S_ISREG(status.st_mode) || spool_stream(&run->in, fd, &run->input);
 }
 
-static bool spool_mask(importer *in, const read_options *options) {
-    const polyad_tensor *mask =
-        options->stored_mask ? &options->stored_mask->tensor : options->mask;
-    if (!mask)
+static bool spool_mask(importer *in, const stored_tensor *stored) {
+    if (!stored)
         return true;
-    const json_t *about =
-        options->stored_mask ? reader_keep(in, stored_metadata(options->stored_mask)) : NULL;
-    if (options->stored_mask && !about)
+    const polyad_tensor *mask = &stored->tensor;
+    const json_t *about = reader_keep(in, stored_metadata(stored));
+    if (!about)
         return false;
     in->mask.modes = json_object_get(about, "modes");
     npy_stream stream;
@@ -112,7 +110,7 @@ static bool start(import_run *run, const import_request *request, import_result 
     run->is_folder = false;
     importer_start(&run->in, &every_reader, request,
                    import_scratch_folder(request, run->folder, sizeof run->folder), problem);
-    return open_input(run, request) && spool_mask(&run->in, &request->options);
+    return open_input(run, request) && spool_mask(&run->in, request->options.stored_mask);
 }
 
 static bool hand_over(importer *in, import_result *result) {

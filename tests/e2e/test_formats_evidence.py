@@ -269,3 +269,14 @@ def test_plain_matrices_are_not_doubted(service):
     doses = np.array([0.1, 0.3, 1, 3])
     response = np.sqrt(np.outer(doses, doses) + 1).round(3)
     assert_reads(service, eem(response, "", doses, doses), response)
+
+
+def test_a_mask_is_aligned_by_its_labels(service):
+    hidden = EEMS[0] > 5
+    expected = np.where(hidden, np.nan, EEMS[0])
+    mask = service.upload(eem(1 * hidden[:, ::-1], "em", excitation=EXCITATION[::-1]))["id"]
+    for source in (eem(EEMS[0]), zipped({"a.csv": eem(EEMS[0])})):
+        assert_reads(service, source, expected, mask=mask)
+    assert_reads(service, eem(EEMS[0, 1:], emission=EMISSION[1:]), expected[1:], mask=mask)
+    shifted = eem(EEMS[0], excitation=[245, 250, 255])
+    assert_refused(service, shifted, 422, "cannot be aligned", "255", mask=mask)

@@ -245,6 +245,7 @@ def test_lists_of_eems(service):
     assert labels(tensor) == [["s0", "s1", "s2", "s3"], EMISSION, EXCITATION]
     assert (names(tensor), tensor["applied"]) == (["sample", "emission", "excitation"], ["blank"])
 
+
 def test_pixels_of_a_flattened_scene(service):
     scene = {"Y": CUBE.reshape(3, 20, order="F"), "nRow": 4, "nCol": 5}
     parts = service.upload(mat(scene))["modes"][1]["parts"]

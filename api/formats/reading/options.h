@@ -43,8 +43,8 @@ extern const read_option_info read_option_table[READ_OPTION_COUNT];
 typedef struct read_options {
     const char *text[READ_OPTION_COUNT]; /* NULL where not given */
     /* The caller resolves text[READ_MASK] (a tensor id, or a path) and puts the tensor here. */
-    const polyad_tensor *mask;
-    const struct stored_tensor *stored_mask; /* in place of `mask`, so that its labels count */
+    const struct stored_tensor *stored_mask;
+
     /* For one of several processes. With `parts` above 1, a reader of listed cells may leave out
      * those whose index in the first longest mode is not `part`, modulo `parts`. */
     size_t part, parts;
