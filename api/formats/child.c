@@ -284,8 +284,7 @@ static bool run_within_memory(importer *in, const int *descriptors, uint64_t fil
         problem_clear(in->problem);
         if (ftruncate(in->output.fd, 0) != 0)
             return problem_from_errno(in->problem, errno, "write a file");
-        allowance =
-            in->memory_wanted > 2 * allowance ? in->memory_wanted + 2 * allowance : 4 * allowance;
+        allowance = in->memory_wanted + in->memory_wanted / 2 + LEAST_ALLOWANCE;
     }
 }
 

@@ -26,7 +26,7 @@ def warned(tensor, words):
 
 
 def excel(frame, **options):
-    return written(lambda file: frame.to_excel(file, **options))
+    return written(lambda file: frame.to_excel(file, engine="xlsxwriter", **options))
 
 
 LONG_FORMS = {
@@ -280,3 +280,26 @@ def test_a_mask_is_aligned_by_its_labels(service):
     assert_reads(service, eem(EEMS[0, 1:], emission=EMISSION[1:]), expected[1:], mask=mask)
     shifted = eem(EEMS[0], excitation=[245, 250, 255])
     assert_refused(service, shifted, 422, "cannot be aligned", "255", mask=mask)
+
+
+def test_shared_strings_and_dates_from_1904(service):
+    import xlsxwriter
+
+    def write(file):
+        with xlsxwriter.Workbook(file, {"date_1904": True}) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(
+                "B1", [43829, 43829.5], book.add_format({"num_format": "d mmm yy h:mm"})
+            )
+            sheet.write_rich_string(
+                "A2", "H", book.add_format({"font_script": 2}), "2", "O & <ice>"
+            )
+            sheet.write_row("B2", [1.5, 7], book.add_format({"num_format": '0.0 "days"'}))
+            sheet.write_row("A3", ["D2O", 3])
+            sheet.write_formula("C3", "=B3*2", value=6)
+            hidden = book.add_worksheet()
+            hidden.write_row("A1", [1, 2])
+            hidden.hide()
+
+    tensor = assert_reads(service, written(write), [[1.5, 7], [3, 6]])
+    assert labels(tensor) == [["H2O & <ice>", "D2O"], ["2023-12-31", "2023-12-31T12:00:00"]]

@@ -104,6 +104,8 @@ def test_a_sample_that_cannot_be_read_stops_the_upload(service):
     assert_reads(service, zipped(broken), EEMS[:2], samples="s0,s1")
     books = {f"s{i}.xlsx": lab.workbook({"a": lab.sheet(EEMS[i])}) for i in range(3)}
     assert_refused(service, zipped(books | {"s2.xlsx": books["s2.xlsx"][:-99]}), 400, "s2.xlsx")
+    worded = {"s2.csv": eem(EEMS[2], excitation=[f"{x} nm" for x in EXCITATION])}
+    assert_refused(service, zipped(TWO | worded), 422, "s2.csv", "240 nm")
     copied = service.upload(zipped(TWO | {"s1 - Copy.csv": TWO["s1.csv"]}))
     assert warned(copied, "copies", "s1 - Copy.csv")
     other = {"a.csv": TWO["s0.csv"], "b.npy": npy(EEMS)}
@@ -203,6 +205,10 @@ def test_cary_eclipse(service):
     }
     tensor = assert_reads(service, zipped(members), EEMS[:2])
     assert (labels(tensor)[0], partners(tensor, "blanks")) == (["day1", "y"], ["blank", "blank"])
+    absorbance = "y,,\nWavelength (nm),Abs,\n250,0.1,\n245,,\n240,0.3,\n\ny,\nBand, 2\n"
+    assert_reads(service, absorbance, [[0.1], [np.nan], [0.3]])
+    tensor = service.upload(zipped(members | {"uv/y.csv": absorbance}))
+    assert partners(tensor, "absorbance") == [None, "y"]
     short = lab.cary({"a": EEMS[0]}).replace(f"308,{EEMS[0, 4, 0]},", ",,")
     assert service.upload(short)["missing"] == 1
     assert_refused(service, short.replace("304,", "304,?", 1), 422, "Line 5")

@@ -216,10 +216,18 @@ static void find_blanks(collection *c, bool only_warns) {
             kept);
 }
 
-static bool settle_the_rest(collection *c, uint64_t kind) {
+/* One of the samples' size is a sample, even if its labels are of another kind. */
+static bool is_like(const measurement *m, const measurement *typical) {
+    return measurement_kind(m) == measurement_kind(typical) ||
+           (m->item.order == typical->item.order && !is_spectrum(m) && !is_spectrum(typical) &&
+            !is_called_notes(m->file) &&
+            memcmp(m->item.shape, typical->item.shape, sizeof m->item.shape) == 0);
+}
+
+static bool settle_the_rest(collection *c, const measurement *typical) {
     const bool are_chosen = c->in->options.text[READ_SAMPLES];
     for (measurement *m = c->all; m < measurements_end(c); m++) {
-        const bool is_alike = measurement_kind(m) == kind;
+        const bool is_alike = is_like(m, typical);
         if (m->file->is_chosen &&
             (m->role == ROLE_ABSORBANCE ? !is_spectrum(m) : m->role < ROLE_LOG && !is_alike) &&
             !is_called_notes(m->file))
@@ -297,7 +305,7 @@ bool roles_assign(collection *c) {
         return true;
     if (rival)
         return refuse_rivals(c, typical, rival);
-    if (!settle_the_rest(c, measurement_kind(typical)))
+    if (!settle_the_rest(c, typical))
         return false;
     find_blanks(c, keeps_all || c->in->is_member || c->in->options.text[READ_BLANKS] ||
                        measurement_kind(typical) != KIND_OF_LANDSCAPE);

@@ -323,10 +323,10 @@ static bool try_log(collection *c, member *candidate, uint64_t sample_kind) {
     size_t like_samples = 0;
     for (measurement *m = c->all; m < measurements_end(c); m++)
         like_samples += may_play(&log, m, ROLE_SAMPLE);
-    /* It must name most of the samples, or samples in most of its rows. */
-    const size_t named = samples < log.width ? log.columns[samples].samples : 0;
-    if (named == 0 || log.width < 2 ||
-        (2 * named < like_samples && 2 * named < log.columns[samples].filled))
+    /* It must name samples in most of its rows, or under a header most of the samples. */
+    const log_column *named = samples < log.width && log.width > 1 ? &log.columns[samples] : NULL;
+    if (!named || (2 * named->samples < named->filled &&
+                   (log.first_row == 0 || 2 * named->distinct < like_samples)))
         return !candidate->is_chosen ||
                option_problem(in->problem, READ_LOG,
                               "No column of %.200s holds the names of the samples' files.",

@@ -13,6 +13,8 @@
 #include <string.h>
 #include <strings.h>
 
+enum { MAX_SCANS = 16 << 10 };
+
 typedef struct cary_scan {
     size_t column;
     const char *sample;
@@ -28,7 +30,8 @@ typedef struct cary_file {
     table text;
     cary_scan *scans;
     size_t count, rows;
-    double *cells; /* for each row, a wavelength and an intensity for each scan */
+    json_t *quantity; /* the title of the intensities, if there is just one pair of titles */
+    double *cells;    /* for each row, a wavelength and an intensity for each scan */
     stack arrays;
 } cary_file;
 
@@ -58,6 +61,9 @@ static bool is_unnamed(const json_t *names, size_t column) {
 }
 
 static bool add_scan(cary_file *f, size_t column, const char *name) {
+    if (f->count == MAX_SCANS)
+        return problem_set(f->in->problem, PROBLEM_TOO_LARGE, NULL,
+                           "The export has more than %d scans, which is the limit.", MAX_SCANS);
     f->scans = reader_grow(f->in, f->scans, f->count, sizeof *f->scans);
     if (!f->scans)
         return false;
@@ -68,6 +74,13 @@ static bool add_scan(cary_file *f, size_t column, const char *name) {
     scan->holds_emission = mark && (mark[2] == 'M' || mark[2] == 'm');
     scan->sample = reader_copy(f->in, name, mark ? (size_t)(mark - name) : strlen(name));
     return scan->sample;
+}
+
+static size_t count_filled(const table *t) {
+    size_t filled = 0;
+    for (size_t i = 0; i < t->count; i++)
+        filled += t->cells[i].size > 0;
+    return filled;
 }
 
 /* A scan's name stands over its first column only. Leaves the table on the first row of numbers. */
@@ -89,6 +102,11 @@ static bool read_header(cary_file *f, span text) {
             !add_scan(f, i, name))
             return false;
     }
+    if (has_titles && count_filled(t) == 2 && t->cells[1].size) {
+        f->quantity = reader_keep(f->in, json_appended(json_array(), json_text(t->cells[1].text)));
+        if (!f->quantity)
+            return false;
+    }
     return !has_titles || table_next_raw(t);
 }
 
@@ -102,8 +120,9 @@ static const char *find_names(const char *text) {
         const bool has_marks =
             memmem(next, next_size, MAGIC("_EX_")) || memmem(next, next_size, MAGIC("_EM_"));
         if (!has_marks && (memmem(line, size, MAGIC("_EX_")) || memmem(line, size, MAGIC("_EM_")) ||
-                           (title && memmem(title + 1, next_size - (size_t)(title + 1 - next),
-                                            MAGIC("Wavelength")))))
+                           (title && (memmem(title + 1, next_size - (size_t)(title + 1 - next),
+                                             MAGIC("Wavelength")) ||
+                                      strncmp(next, MAGIC("Wavelength (nm),")) == 0))))
             return line;
         line = next;
     }
@@ -123,7 +142,7 @@ static bool probe(importer *in, const file_head *head) {
         read_header(&f, span_part(head->file, (uint64_t)(start - text), UINT64_MAX));
     if (in->problem->status == PROBLEM_MALFORMED)
         problem_clear(in->problem);
-    return is_read && (f.count > 1 || (f.count == 1 && !isnan(f.scans->position)));
+    return is_read && (f.count > 1 || (f.count == 1 && (!isnan(f.scans->position) || f.quantity)));
 }
 
 /* Only row numbers may stand outside the pairs, to their left. */
@@ -163,18 +182,22 @@ static bool is_row_of_numbers(const cary_file *f) {
     return false;
 }
 
+/* The log has a name alone on its first line, as a rule after an empty one. */
+static bool starts_log(const cary_file *f, bool follows_gap) {
+    const table *t = &f->text;
+    double value = 0;
+    return !is_row_of_numbers(f) && count_filled(t) <= (follows_gap ? 2U : 1U) &&
+           (follows_gap || !table_raw_number(t, t->cells[0], &value));
+}
+
 static bool read_rows(cary_file *f) {
     table *t = &f->text;
     const size_t row_size = 2 * f->count * sizeof *f->cells;
+    size_t last_line = t->line;
     do {
-        if (!is_row_of_numbers(f)) {
-            /* Only a line with little in it can be the start of the log. */
-            size_t filled = 0;
-            for (size_t i = 0; i < t->count; i++)
-                filled += t->cells[i].size > 0;
-            if (filled <= 2)
-                break;
-        }
+        if (starts_log(f, t->line > last_line + 1))
+            break;
+        last_line = t->line;
         f->cells = reader_grow(f->in, f->cells, f->rows, row_size);
         if (!f->cells)
             return false;
@@ -273,11 +296,17 @@ static bool store_scans(cary_file *f) {
             return false;
         in->metadata_lost |= json_array_append_new(names, json_text(samples[count].name)) != 0;
     }
-    if (count > 1 || samples->order == 1)
+    if (count > 1)
         return store_samples(&f->arrays, list, count, json_incref(names));
-    raw_array array = {
-        .order = 2, .type = CELL_DOUBLE, .shape = {samples->shape[0], samples->shape[1]}};
+    raw_array array = {.order = 2,
+                       .type = CELL_DOUBLE,
+                       .shape = {samples->shape[0], samples->order == 2 ? samples->shape[1] : 1}};
     reader_set(in, "modes", json_incref(samples->modes));
+    /* One scan is a matrix of one column, as in any other table. */
+    if (samples->order == 1 && f->quantity) {
+        in->format = "matrix";
+        reader_label_mode(in, 1, json_incref(f->quantity));
+    }
     if (!spool_span(f->arrays.values, &array.values, in->problem))
         return false;
     array.values = span_part(array.values, samples->first, UINT64_MAX);
