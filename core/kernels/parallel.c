@@ -9,7 +9,7 @@ static const double WORK_PER_THREAD = 2e5, LONG_WORK = 2e7;
 /* A short loop that waited this long for a helper met a busy host: the helper lost its core in
  * mid-piece. Short loops then go alone for some times as long, which bounds the share of time lost.
  */
-static const double STALL_SECONDS = 1e-3, ALONE_PER_STALL = 10, MOST_SECONDS_ALONE = 0.2;
+static const double STALL_SECONDS = 1e-3, ALONE_PER_STALL = 16, MOST_SECONDS_ALONE = 1;
 
 bool polyad_interrupted(polyad_team *team) {
     if (atomic_load(&team->interrupted))

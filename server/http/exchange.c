@@ -134,15 +134,15 @@ import_request exchange_source(http_exchange *exchange) {
                             .context = exchange};
 }
 
-void exchange_release_body(http_exchange *exchange) {
+void exchange_give_up_turn(http_exchange *exchange) {
     if (exchange->import.has_turn)
         sem_post(&exchange->clients->import_turns);
     exchange->import.has_turn = false;
-    body_clear(&exchange->body);
 }
 
 void exchange_end_import(http_exchange *exchange) {
-    exchange_release_body(exchange);
+    exchange_give_up_turn(exchange);
+    body_clear(&exchange->body);
     claim_commit(NULL);       /* without its body the handler cannot be run again */
     exchange->claim.json = 0; /* text that jansson made is freed without its knowing */
     claim_reduce(&exchange->claim, 0);

@@ -74,8 +74,8 @@ void exchange_begin_import(http_exchange *exchange);
 /* Before a long wait: gives back the turn, the body and all that was added to the claim. */
 void exchange_end_import(http_exchange *exchange);
 
-/* Gives back the turn and the body. */
-void exchange_release_body(http_exchange *exchange);
+/* Gives back the turn alone, if it has one. */
+void exchange_give_up_turn(http_exchange *exchange);
 
 /* The Idempotency-Key header, and "inline" where the route takes it. */
 bool exchange_key(http_exchange *exchange, job_key *key);

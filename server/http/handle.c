@@ -37,6 +37,8 @@ static bool await_chance(http_exchange *exchange) {
     problem_clear(&exchange->problem);
     if (needs_turn)
         claim_end(&exchange->claim);
+    else if (exchange->claim.needed > budget_beside_jobs(exchange->claim.budget))
+        exchange_give_up_turn(exchange); /* the wait may be as long as a job */
     if (!exchange_hold(exchange))
         return false;
     memory_wait wait = {exchange, steady_seconds() + MEMORY_PATIENCE_SECONDS};
@@ -59,6 +61,7 @@ bool exchange_handle(http_exchange *exchange) {
     is_handled = is_handled && !must_repeat;
     exchange->claim.json = 0;
     claim_reduce(&exchange->claim, is_handled ? exchange->reply_memory : 0);
-    exchange_release_body(exchange);
+    exchange_give_up_turn(exchange);
+    body_clear(&exchange->body);
     return is_handled;
 }

@@ -80,10 +80,21 @@ static void unlock_and_trim(memory_budget *budget) {
         malloc_trim(0);
 }
 
+static size_t room_beside_jobs(const memory_budget *budget) {
+    const size_t capacity = budget_capacity(budget);
+    return capacity - lesser(capacity, budget->jobs);
+}
+
+size_t budget_beside_jobs(memory_budget *budget) {
+    pthread_mutex_lock(&budget->mutex);
+    const size_t bytes = room_beside_jobs(budget);
+    pthread_mutex_unlock(&budget->mutex);
+    return bytes;
+}
+
 /* In the order in which they came, passing over those that do not fit. */
 static void serve_waiters(memory_budget *budget) {
-    const size_t capacity = budget_capacity(budget);
-    const size_t beside_jobs = capacity - lesser(capacity, budget->jobs);
+    const size_t beside_jobs = room_beside_jobs(budget);
     for (budget_waiter *waiter = budget->first; waiter; waiter = waiter->next) {
         const size_t bytes =
             waiter->needed > beside_jobs ? waiter->needed : lesser(waiter->wanted, beside_jobs);

@@ -38,6 +38,9 @@ bool budget_set_jobs(memory_budget *budget, size_t total, budget_terms terms);
 /* The most that one request could ever have. */
 size_t budget_capacity(const memory_budget *budget);
 
+/* The most that one could have before a job ends. */
+size_t budget_beside_jobs(memory_budget *budget);
+
 bool budget_take(memory_budget *budget, size_t bytes, budget_terms terms);
 void budget_give(memory_budget *budget, size_t bytes);
 
