@@ -201,10 +201,10 @@ const json_t *request_fixed_modes(const job_request *request) {
     return request_fixes_any(request) ? json_object_get(request->start_description, "modes") : NULL;
 }
 
-bool request_parse_holdout(const json_t *stored, int order, job_request *request,
+bool request_parse_holdout(const json_t *body, int order, json_t *modes, job_request *request,
                            api_problem *problem) {
-    *request = (job_request){.order = order};
-    if (request_read_holdout(&(fields){(json_t *)stored, "", problem}, request))
+    *request = (job_request){.order = order, .modes = json_incref(modes)};
+    if (request_read_holdout(&(fields){(json_t *)body, "", problem}, request))
         return true;
     request_destroy(request);
     return false;

@@ -34,8 +34,8 @@ json_t *request_describe_model(const job_request *request, const polyad_result *
 /* The "modes" of the starting model if any of it is fixed, else NULL. */
 const json_t *request_fixed_modes(const job_request *request);
 
-/* Reads only the holdout of a request that was echoed. */
-bool request_parse_holdout(const json_t *stored, int order, job_request *request,
+/* Reads only the holdout of a request. `modes` may be NULL for one that was echoed. */
+bool request_parse_holdout(const json_t *body, int order, json_t *modes, job_request *request,
                            api_problem *problem);
 
 void request_destroy(job_request *request);

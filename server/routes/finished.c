@@ -9,6 +9,7 @@
 #include "server/store/descriptions.h"
 #include "server/store/models.h"
 #include "server/store/tensors.h"
+#include "server/studies/studies.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -27,6 +28,15 @@ void finished_close(finished_job *job) {
     polyad_model_destroy(&job->model);
     json_decref(job->about);
     job->about = NULL;
+}
+
+bool finished_add_validation(http_exchange *exchange, const char *id, finished_job *job) {
+    if (!job->state.study[0])
+        return true;
+    json_t *words =
+        study_view_validation_of(exchange->service, job->state.study, id, &exchange->problem);
+    return words && (json_object_set_new(job->about, "validation", words) == 0 ||
+                     problem_no_memory(&exchange->problem));
 }
 
 bool claim_for_model(const polyad_model *model, size_t copies, size_t numbers_per_row,
@@ -52,7 +62,7 @@ static json_t *diagnose(const finished_job *job, polyad_tensor tensor, api_probl
     const polyad_labels labels = labels_for_messages(about_modes(job->about));
     tensor.labels = &labels;
     job_request request;
-    if (!request_parse_holdout(json_object_get(job->about, "request"), tensor.order, &request,
+    if (!request_parse_holdout(json_object_get(job->about, "request"), tensor.order, NULL, &request,
                                problem))
         return NULL;
     json_t *document = diagnostics_json(&tensor, &request.holdout, &job->model, problem);

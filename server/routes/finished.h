@@ -15,6 +15,9 @@ typedef struct finished_job {
 bool finished_open(http_exchange *exchange, const char *id, finished_job *job);
 void finished_close(finished_job *job);
 
+/* Adds to its `about` how its study validated it, if one did. */
+bool finished_add_validation(http_exchange *exchange, const char *id, finished_job *job);
+
 /* Claims memory for so many copies of the model, and for JSON with so many numbers for each row. */
 bool claim_for_model(const polyad_model *model, size_t copies, size_t numbers_per_row,
                      api_problem *problem);

@@ -133,7 +133,8 @@ static bool write_text(FILE *out, void *text) {
 static bool get_openfluor(http_exchange *exchange) {
     json_t *header = read_header(exchange);
     finished_job job = {0};
-    char *text = header && finished_open(exchange, exchange->ids[0], &job)
+    char *text = header && finished_open(exchange, exchange->ids[0], &job) &&
+                         finished_add_validation(exchange, exchange->ids[0], &job)
                      ? openfluor_text(&job.model, job.about, header, &exchange->problem)
                      : NULL;
     const bool ok =

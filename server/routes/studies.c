@@ -13,9 +13,8 @@ static bool reply_study(http_exchange *exchange, int status, const char *id, dou
     if (steady_seconds() < deadline &&
         !study_load(exchange->service, id, &study, &exchange->problem))
         return false;
-    const char *job;
-    for (size_t i = 0; (job = study_job_at(&study, i)); i++)
-        if (job[0] && !exchange_await_job(exchange, job, deadline) && status == MHD_HTTP_OK)
+    for (size_t i = 0; i < study.count; i++)
+        if (!exchange_await_job(exchange, study.jobs[i], deadline) && status == MHD_HTTP_OK)
             return false;
     problem_clear(&exchange->problem); /* an accepted study is answered even if it cannot wait */
     return reply_with_requests(exchange, status,
@@ -57,6 +56,22 @@ static bool get_study(http_exchange *exchange) {
            reply_study(exchange, MHD_HTTP_OK, exchange->ids[0], deadline);
 }
 
+static bool reply_fit(http_exchange *exchange, study_view_of_fit *show) {
+    int64_t rank = 0;
+    return exchange_integer(exchange, "rank", 1, INT64_MAX, &rank) &&
+           reply_json(exchange, MHD_HTTP_OK,
+                      study_view_fit(exchange->service, exchange->ids[0], (size_t)rank, show,
+                                     &exchange->problem));
+}
+
+static bool get_validation(http_exchange *exchange) {
+    return reply_fit(exchange, study_validation_json);
+}
+
+static bool get_intervals(http_exchange *exchange) {
+    return reply_fit(exchange, study_intervals_json);
+}
+
 static bool cancel_study(http_exchange *exchange) {
     const double deadline = steady_seconds() + CANCEL_SECONDS;
     bool is_brief;
@@ -74,6 +89,8 @@ const http_route study_routes[] = {
     {"POST", "/v1/studies", create_study, QUERY("wait", "brief"), ROUTE_BODY},
     {"GET", "/v1/studies", list_studies, QUERY("cursor", "limit", "brief"), 0},
     {"GET", "/v1/studies/{id}", get_study, QUERY("wait", "brief"), 0},
+    {"GET", "/v1/studies/{id}/validation", get_validation, QUERY("rank"), 0},
+    {"GET", "/v1/studies/{id}/intervals", get_intervals, NULL, 0},
     {"POST", "/v1/studies/{id}/cancel", cancel_study, QUERY("brief"), 0},
     {"DELETE", "/v1/studies/{id}", delete_study, NULL, 0},
     {0},

@@ -17,7 +17,8 @@ static json_t *read_modes(sql_transaction *transaction, const job_state *job, co
     for (; order < POLYAD_MAX_ORDER && (size_t)order < json_array_size(lengths); order++)
         shape[order] = (size_t)json_integer_value(json_array_get(lengths, (size_t)order));
     job_request request;
-    if (!tensor || !stored || !request_parse_holdout(stored, order, &request, transaction->problem))
+    if (!tensor || !stored ||
+        !request_parse_holdout(stored, order, NULL, &request, transaction->problem))
         return NULL;
     json_t *plain = tensor_modes(transaction, job->tensor);
     json_t *modes = plain ? modes_with_left_out(plain, &request.holdout, order, shape) : NULL;
@@ -46,12 +47,14 @@ static json_t *read_about(sql_transaction *transaction, const job_state *job) {
     return about;
 }
 
+json_t *model_about_in(sql_transaction *transaction, const char *job_id) {
+    job_state job;
+    return job_require(transaction, job_id, &job) ? read_about(transaction, &job) : NULL;
+}
+
 json_t *model_about(data_store *store, const char *job_id, api_problem *problem) {
     sql_transaction transaction = transaction_begin(store->database, TRANSACTION_READ, problem);
-    job_state job;
-    return transaction_end_json(&transaction, job_require(&transaction, job_id, &job)
-                                                  ? read_about(&transaction, &job)
-                                                  : NULL);
+    return transaction_end_json(&transaction, model_about_in(&transaction, job_id));
 }
 
 static bool store_names(sql_transaction *transaction, const char *job_id, const fields *from) {

@@ -6,6 +6,7 @@
 
 /* The "about" of api/results/about.h, in a transaction of its own. It outlives the job's tensor. */
 json_t *model_about(data_store *store, const char *job_id, api_problem *problem);
+json_t *model_about_in(sql_transaction *transaction, const char *job_id);
 
 /* Checks the "component_names" of a request against a finished job's model, and stores them in its
  * result. Null removes them. */

@@ -29,16 +29,12 @@ bool study_cancel(const service_parts *service, const char *id, double deadline,
     if (!store_remove(service->store, mark_cancelled, &target, problem))
         return false;
     const study_record *study = &target.study;
-    const char *job;
     /* Last to first, so that a worker whose job has stopped finds none left to start. */
-    for (size_t i = study->row_count * STUDY_ROLE_COUNT; i-- > 0;) {
-        job = study_job_at(study, i);
-        if (job[0] && !job_cancel(service, job, problem))
+    for (size_t i = study->count; i-- > 0;)
+        if (!job_cancel(service, study->jobs[i], problem))
             return false;
-    }
-    for (size_t i = 0; (job = study_job_at(study, i)); i++)
-        if (job[0])
-            queue_await(service->queue, job, deadline);
+    for (size_t i = 0; i < study->count; i++)
+        queue_await(service->queue, study->jobs[i], deadline);
     return true;
 }
 
@@ -52,10 +48,8 @@ bool study_remove(const service_parts *service, const char *id, api_problem *pro
     study_removal target = {.id = id};
     if (!store_remove(service->store, remove_study, &target, problem))
         return false;
-    const char *job;
-    for (size_t i = 0; (job = study_job_at(&target.study, i)); i++)
-        if (job[0])
-            queue_cancel(service->queue, job);
+    for (size_t i = 0; i < target.study.count; i++)
+        queue_cancel(service->queue, target.study.jobs[i]);
     log_event(LOG_INFO, "study_deleted", "{s:s}", "study", id);
     return true;
 }

@@ -7,11 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *study_job_at(const study_record *study, size_t index) {
-    const size_t row = index / STUDY_ROLE_COUNT;
-    return row < study->row_count ? study->jobs[row][index % STUDY_ROLE_COUNT] : NULL;
-}
-
 void study_insert(sql_transaction *transaction, const study_record *study, const json_t *request) {
     char *text = json_dumps(request, JSON_COMPACT), *brief = NULL;
     if (!text || !request_make_brief((json_t *)request, &brief))
@@ -21,15 +16,13 @@ void study_insert(sql_transaction *transaction, const study_record *study, const
     request_store_brief(transaction, study->id, brief, text ? strlen(text) : 0);
     free(brief);
     free(text);
-    const char *job;
-    for (size_t i = 0; (job = study_job_at(study, i)); i++)
-        if (job[0])
-            sql_run(transaction,
-                    "INSERT INTO study_jobs (study, position, role, job)"
-                    " SELECT number, ?, ?, ? FROM studies WHERE id = ?",
-                    SQL_VALUES(sql_integer((int64_t)(i / STUDY_ROLE_COUNT)),
-                               sql_integer((int64_t)(i % STUDY_ROLE_COUNT)), sql_text(job),
-                               sql_text(study->id)));
+    for (size_t i = 0; i < study->count; i++)
+        sql_run(transaction,
+                "INSERT INTO study_jobs (study, position, role, job)"
+                " SELECT number, ?, ?, ? FROM studies WHERE id = ?",
+                SQL_VALUES(sql_integer((int64_t)study->parts[i].row),
+                           sql_integer((int64_t)study->parts[i].role), sql_text(study->jobs[i]),
+                           sql_text(study->id)));
 }
 
 bool study_require(sql_transaction *transaction, const char *id, study_record *study) {
@@ -40,18 +33,16 @@ bool study_require(sql_transaction *transaction, const char *id, study_record *s
                                    " JOIN study_jobs ON study = number WHERE id = ?"
                                    " ORDER BY position, role",
                                    SQL_VALUES(sql_text(id)));
-    while (sql_next(transaction, rows)) {
-        const size_t row = (size_t)sqlite3_column_int64(rows, 1);
-        const size_t role = (size_t)sqlite3_column_int64(rows, 2);
-        if (row >= STUDY_MAX_ROWS || role >= STUDY_ROLE_COUNT)
-            continue;
+    while (study->count < STUDY_MAX_JOBS && sql_next(transaction, rows)) {
+        const size_t i = study->count++;
         study->number = sqlite3_column_int64(rows, 0);
-        study->row_count = row + 1;
-        snprintf(study->jobs[row][role], ID_SIZE, "%s", sql_column_text(rows, 3));
+        study->parts[i] = (study_part){(size_t)sqlite3_column_int64(rows, 1),
+                                       (size_t)sqlite3_column_int64(rows, 2)};
+        snprintf(study->jobs[i], ID_SIZE, "%s", sql_column_text(rows, 3));
         const bool known = sqlite3_column_type(rows, 4) != SQLITE_NULL;
-        study->split_half[row] = known ? sqlite3_column_double(rows, 4) : (double)NAN;
+        study->figures[i] = known ? sqlite3_column_double(rows, 4) : (double)NAN;
     }
-    return study->row_count > 0 ||
+    return study->count > 0 ||
            transaction_refuse(transaction, PROBLEM_NOT_FOUND,
                               "There is no study \"%.60s\". GET /v1/studies lists those there are.",
                               id);
@@ -124,19 +115,22 @@ json_t *study_list(sql_transaction *transaction, int64_t cursor, size_t limit) {
     return sql_page(transaction, rows, limit, "studies", summary_json);
 }
 
-void study_store_split_half(sql_transaction *transaction, const study_record *study, size_t row) {
-    sql_run(transaction,
-            "UPDATE study_jobs SET similarity = ? WHERE study = ? AND position = ? AND job = ?",
-            SQL_VALUES(sql_real(study->split_half[row]), sql_integer(study->number),
-                       sql_integer((int64_t)row), sql_text(study->jobs[row][STUDY_SECOND_HALF])));
+void study_store_figures(sql_transaction *transaction, const study_record *study,
+                         const double *figures) {
+    for (size_t i = 0; i < study->count; i++)
+        if (isnan(study->figures[i]) && !isnan(figures[i]))
+            sql_run(
+                transaction,
+                "UPDATE study_jobs SET similarity = ? WHERE study = ? AND position = ? AND job = ?",
+                SQL_VALUES(sql_real(figures[i]), sql_integer(study->number),
+                           sql_integer((int64_t)study->parts[i].row), sql_text(study->jobs[i])));
 }
 
 void study_mark_cancelled(sql_transaction *transaction, const study_record *study) {
     bool unfinished = false;
-    const char *id;
-    for (size_t i = 0; (id = study_job_at(study, i)); i++) {
+    for (size_t i = 0; i < study->count; i++) {
         job_state job;
-        if (id[0] && job_require(transaction, id, &job) && !job_status_is_final(job.status)) {
+        if (job_require(transaction, study->jobs[i], &job) && !job_status_is_final(job.status)) {
             job_mark_cancel_requested(transaction, &job);
             unfinished = true;
         }
@@ -147,9 +141,8 @@ void study_mark_cancelled(sql_transaction *transaction, const study_record *stud
 }
 
 bool study_delete(store_removal *removal, const study_record *study) {
-    const char *job;
-    for (size_t i = 0; (job = study_job_at(study, i)); i++)
-        if (job[0] && !job_delete(removal, job))
+    for (size_t i = 0; i < study->count; i++)
+        if (!job_delete(removal, study->jobs[i]))
             return false;
     return sql_run(&removal->transaction, "DELETE FROM studies WHERE number = ?",
                    SQL_VALUES(sql_integer(study->number))) > 0;

@@ -2,15 +2,16 @@
 #ifndef POLYAD_SERVER_STUDIES_RECORDS_H
 #define POLYAD_SERVER_STUDIES_RECORDS_H
 
-#include "api/study.h"
+#include "api/studies/plan.h"
 #include "server/store/jobs.h"
 
 typedef struct study_record {
     char id[ID_SIZE];
     int64_t number;
-    size_t row_count;
-    char jobs[STUDY_MAX_ROWS][STUDY_ROLE_COUNT][ID_SIZE]; /* "" where a row has no such job */
-    double split_half[STUDY_MAX_ROWS];                    /* NaN until it is stored */
+    size_t count; /* of its jobs */
+    study_part parts[STUDY_MAX_JOBS];
+    char jobs[STUDY_MAX_JOBS][ID_SIZE];
+    double figures[STUDY_MAX_JOBS]; /* as in study_outcome */
 } study_record;
 
 void study_insert(sql_transaction *transaction, const study_record *study, const json_t *request);
@@ -22,15 +23,14 @@ json_t *study_summary(sql_transaction *transaction, const study_record *study);
 /* Summaries, newest first, from before the cursor. */
 json_t *study_list(sql_transaction *transaction, int64_t cursor, size_t limit);
 
-void study_store_split_half(sql_transaction *transaction, const study_record *study, size_t row);
+/* Stores those of the figures that the record lacks. */
+void study_store_figures(sql_transaction *transaction, const study_record *study,
+                         const double *figures);
 
 /* Asks every unfinished job to stop. A finished study is left as it is. */
 void study_mark_cancelled(sql_transaction *transaction, const study_record *study);
 
 /* Removes it with its jobs. Call queue_cancel for each of them afterwards. */
 bool study_delete(store_removal *removal, const study_record *study);
-
-/* The id of job `index`, counted through the rows and roles: "" for a gap, NULL past the end. */
-const char *study_job_at(const study_record *study, size_t index);
 
 #endif

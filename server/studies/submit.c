@@ -10,42 +10,42 @@ typedef struct study_draft {
     json_t *request;
 } study_draft;
 
-static bool add_job(job_submission *submission, study_draft *draft, size_t row, study_role role,
+static bool add_job(job_submission *submission, study_draft *draft, size_t index,
                     api_problem *problem) {
-    json_t *request = study_job_request(draft->request, row, role);
-    const bool added =
-        request ? submission_add(submission, request, draft->record.jobs[row][role], problem)
-                : problem_no_memory(problem);
+    const study_part part = draft->record.parts[index];
+    json_t *request = study_job_request(draft->request, part);
+    const bool added = request
+                           ? submission_add(submission, request, draft->record.jobs[index], problem)
+                           : problem_no_memory(problem);
     json_decref(request);
     if (!added)
-        study_locate_problem(draft->request, row, problem);
+        study_locate_problem(draft->request, part, problem);
     return added;
 }
 
 /* A study that could never fit in the queue is refused outright, as trying again would not help. */
-static bool check_size(const service_config *config, const json_t *request, api_problem *problem) {
-    size_t count = 0;
-    for (size_t row = 0; row < study_row_count(request); row++)
-        for (study_role role = STUDY_FIT; role < STUDY_ROLE_COUNT; role++)
-            count += study_row_has(request, row, role);
+static bool check_size(const service_config *config, size_t count, api_problem *problem) {
     return count <= config->max_queue ||
            problem_set(problem, PROBLEM_INVALID, "/ranks",
                        "The study needs %zu jobs, and this service queues at most %zu "
-                       "(--max-queue). Try fewer ranks or solvers.",
+                       "(--max-queue). Try fewer ranks, solvers or groups.",
                        count, config->max_queue);
 }
 
 static bool add_jobs(job_submission *submission, study_draft *draft, api_problem *problem) {
-    draft->request = study_parse(submission->body, submission->tensor, problem);
-    if (!draft->request || !check_size(submission->service->config, draft->request, problem))
+    json_t *metadata = stored_metadata(submission_tensor(submission));
+    if (!metadata)
+        return problem_no_memory(problem);
+    draft->request = study_parse(submission->body, submission->tensor,
+                                 json_object_get(metadata, "modes"), problem);
+    json_decref(metadata);
+    if (!draft->request)
         return false;
-    draft->record.row_count = study_row_count(draft->request);
-    for (size_t row = 0; row < draft->record.row_count; row++)
-        for (study_role role = STUDY_FIT; role < STUDY_ROLE_COUNT; role++)
-            if (study_row_has(draft->request, row, role) &&
-                !add_job(submission, draft, row, role, problem))
-                return false;
-    return true;
+    draft->record.count = study_list_parts(draft->request, draft->record.parts);
+    bool ok = check_size(submission->service->config, draft->record.count, problem);
+    for (size_t i = 0; ok && i < draft->record.count; i++)
+        ok = add_job(submission, draft, i, problem);
+    return ok;
 }
 
 static void insert(sql_transaction *transaction, void *context) {

@@ -1,116 +1,134 @@
 /* A study as the API shows it, from one consistent reading of its jobs. */
 #include "api/json.h"
+#include "api/studies/report.h"
+#include "server/memory/claim.h"
+#include "server/store/descriptions.h"
 #include "server/store/models.h"
 #include "server/studies/studies.h"
 
 #include <math.h>
+#include <string.h>
+
+/* Loaded models are claimed by themselves. These are for the copies and the JSON made of one. */
+enum { WORKING_COPIES = 6, BYTES_PER_NUMBER = 64, MOST_LOADINGS = 7 };
 
 typedef struct study_reading {
     sql_transaction transaction;
     study_record study;
-    const json_t *request;
-    json_t *jobs;                /* the list of children that is being built */
-    bool is_new[STUDY_MAX_ROWS]; /* the rows whose split-half similarity was worked out just now */
+    double figures[STUDY_MAX_JOBS]; /* the record's, and those worked out just now */
+    study_outcome outcome;
+    json_t *view, *jobs;
+    size_t claimed; /* entries of the largest model so far */
 } study_reading;
 
-static bool load_half(study_reading *reading, size_t row, study_role role, polyad_model *model) {
+static size_t entries_beside(const polyad_model *model, int skipped_mode) {
+    size_t rows = 0;
+    for (int n = 0; n < model->order; n++)
+        rows += n == skipped_mode ? 0 : model->shape[n];
+    return rows * model->rank * (model->is_complex ? 2 : 1);
+}
+
+static bool load_model(void *context, size_t index, polyad_model *model, api_problem *problem) {
+    study_reading *reading = context;
     job_state job;
     model_age age;
-    return job_require(&reading->transaction, reading->study.jobs[row][role], &job) &&
-           model_load(&reading->transaction, &job, model, &age);
+    if (!job_require(&reading->transaction, reading->study.jobs[index], &job) ||
+        !model_load(&reading->transaction, &job, model, &age))
+        return transaction_refuse(&reading->transaction, PROBLEM_INTERNAL, "A model is missing.");
+    const size_t entries = entries_beside(model, -1), before = reading->claimed;
+    reading->claimed = entries > before ? entries : before;
+    return claim_memory((reading->claimed - before) * WORKING_COPIES * sizeof(double), problem);
 }
 
-/* The least alike pair counts, as one component that does not reappear shows too high a rank. */
-static double split_half(study_reading *reading, size_t row) {
-    polyad_model first = {0}, second = {0};
-    polyad_match match = {0};
-    double lowest = (double)NAN;
-    if (load_half(reading, row, STUDY_FIRST_HALF, &first) &&
-        load_half(reading, row, STUDY_SECOND_HALF, &second)) {
-        const unsigned skipped = 1U << study_split_mode(reading->request);
-        if (polyad_model_match(&first, &second, skipped, &match, NULL) != POLYAD_OK)
-            transaction_no_memory(&reading->transaction);
-        for (size_t r = 0; match.similarity && r < first.rank; r++)
-            lowest = fmin(lowest, match.similarity[r]);
-    }
-    polyad_match_destroy(&match);
-    polyad_model_destroy(&first);
-    polyad_model_destroy(&second);
-    return lowest;
-}
-
-static job_status status_of(const json_t *item) {
-    const char *status = json_string_value(json_object_get(item, "status"));
-    return status ? job_status_named(status) : JOB_STATUS_COUNT;
-}
-
-static json_t *child_json(const study_reading *reading, size_t row, study_role role,
-                          const json_t *job) {
-    json_t *child = json_pack(
-        "{s:O, s:s, s:o, s:s, s:O}", "id", json_object_get(job, "id"), "role",
-        study_role_names[role], "rank", json_count(study_row_rank(reading->request, row)), "solver",
-        study_row_solver(reading->request, row), "status", json_object_get(job, "status"));
-    json_t *detail = json_object_get(json_object_get(job, "error"), "detail");
-    return detail ? json_with(child, "error", json_incref(detail)) : child;
-}
-
-static json_t *read_row(study_reading *reading, size_t row) {
-    study_record *study = &reading->study;
-    json_t *jobs[STUDY_ROLE_COUNT] = {0};
-    for (study_role role = STUDY_FIT; role < STUDY_ROLE_COUNT; role++) {
-        if (!study->jobs[row][role][0])
-            continue;
-        jobs[role] = job_describe(&reading->transaction, study->jobs[row][role]);
-        reading->jobs = json_appended(reading->jobs, child_json(reading, row, role, jobs[role]));
-    }
-    if (isnan(study->split_half[row]) && status_of(jobs[STUDY_FIRST_HALF]) == JOB_SUCCEEDED &&
-        status_of(jobs[STUDY_SECOND_HALF]) == JOB_SUCCEEDED) {
-        study->split_half[row] = split_half(reading, row);
-        reading->is_new[row] = true;
-    }
-    json_t *json = study_row_json(reading->request, row, jobs, study->split_half[row]);
-    for (study_role role = STUDY_FIT; role < STUDY_ROLE_COUNT; role++)
-        json_decref(jobs[role]);
-    return json;
-}
-
-static json_t *read_study(study_reading *reading) {
-    json_t *view = study_summary(&reading->transaction, &reading->study);
-    if (!view)
-        return NULL;
-    reading->request = json_object_get(view, "request");
+static bool read_study(study_reading *reading, const char *id) {
+    sql_transaction *transaction = &reading->transaction;
+    const study_record *study = &reading->study;
+    if (!study_require(transaction, id, &reading->study))
+        return false;
+    reading->view = study_summary(transaction, study);
     reading->jobs = json_array();
-    json_t *rows = json_array();
-    for (size_t row = 0; row < reading->study.row_count; row++)
-        rows = json_appended(rows, read_row(reading, row));
-    const json_t *evidence = job_status_is_final(status_of(view)) ? rows : NULL;
-    if (json_object_update_new(view, study_recommendation(reading->request, evidence)) != 0)
-        transaction_no_memory(&reading->transaction);
-    view = json_with(view, "comparison", rows);
-    return json_with(view, "jobs", reading->jobs);
+    for (size_t i = 0; i < study->count; i++)
+        reading->jobs = json_appended(reading->jobs, job_describe(transaction, study->jobs[i]));
+    if (!reading->view || !reading->jobs)
+        return transaction_no_memory(transaction);
+    memcpy(reading->figures, study->figures, study->count * sizeof *study->figures);
+    reading->outcome = (study_outcome){json_object_get(reading->view, "request"),
+                                       study->count,
+                                       study->parts,
+                                       reading->jobs,
+                                       reading->figures,
+                                       load_model,
+                                       reading};
+    const char *status = json_string_value(json_object_get(reading->view, "status"));
+    json_t *report = study_report(&reading->outcome, job_status_is_final(job_status_named(status)),
+                                  transaction->problem);
+    return report && (json_object_update_new(reading->view, report) == 0 ||
+                      transaction_no_memory(transaction));
 }
 
 /* This only saves loading the models again, so a failure does not matter. */
-static void remember_split_halves(const service_parts *service, const study_reading *reading) {
-    for (size_t row = 0; row < reading->study.row_count; row++) {
-        if (!reading->is_new[row])
-            continue;
-        api_problem ignored = {0};
-        sql_transaction transaction =
-            transaction_begin(service->store->database, TRANSACTION_LAZY, &ignored);
-        study_store_split_half(&transaction, &reading->study, row);
-        transaction_end(&transaction, true);
-        problem_clear(&ignored);
-    }
+static void remember_figures(const service_parts *service, const study_reading *reading) {
+    bool any_new = false;
+    for (size_t i = 0; i < reading->study.count; i++)
+        any_new |= isnan(reading->study.figures[i]) && !isnan(reading->figures[i]);
+    if (!any_new)
+        return;
+    api_problem ignored = {0};
+    sql_transaction transaction =
+        transaction_begin(service->store->database, TRANSACTION_LAZY, &ignored);
+    study_store_figures(&transaction, &reading->study, reading->figures);
+    transaction_end(&transaction, true);
+    problem_clear(&ignored);
+}
+
+/* Ends the reading, and returns `document`, or NULL after a failure. */
+static json_t *end_reading(const service_parts *service, study_reading *reading, json_t *document) {
+    document = transaction_end_json(&reading->transaction, document);
+    if (document)
+        remember_figures(service, reading);
+    json_decref(reading->view);
+    json_decref(reading->jobs);
+    return document;
 }
 
 json_t *study_view(const service_parts *service, const char *id, api_problem *problem) {
     study_reading reading = {
         .transaction = transaction_begin(service->store->database, TRANSACTION_READ, problem)};
-    json_t *view =
-        study_require(&reading.transaction, id, &reading.study) ? read_study(&reading) : NULL;
-    view = transaction_end_json(&reading.transaction, view);
-    if (view)
-        remember_split_halves(service, &reading);
-    return view;
+    return end_reading(service, &reading,
+                       read_study(&reading, id) ? json_incref(reading.view) : NULL);
+}
+
+static json_t *show_fit(study_reading *reading, size_t rank, study_view_of_fit *show) {
+    api_problem *problem = reading->transaction.problem;
+    size_t fit = 0;
+    polyad_model model = {0};
+    const bool ok = study_find_fit(&reading->outcome, reading->view, rank, &fit, problem) &&
+                    outcome_model(&reading->outcome, fit, &model, problem) &&
+                    claim_room(entries_beside(&model, study_split_mode(reading->outcome.study)) *
+                                   MOST_LOADINGS * BYTES_PER_NUMBER,
+                               problem);
+    polyad_model_destroy(&model);
+    json_t *about = ok ? model_about_in(&reading->transaction, reading->study.jobs[fit]) : NULL;
+    json_t *document = about ? show(&reading->outcome, fit, about, problem) : NULL;
+    json_decref(about);
+    return document;
+}
+
+json_t *study_view_fit(const service_parts *service, const char *id, size_t rank,
+                       study_view_of_fit *show, api_problem *problem) {
+    study_reading reading = {
+        .transaction = transaction_begin(service->store->database, TRANSACTION_READ, problem)};
+    return end_reading(service, &reading,
+                       read_study(&reading, id) ? show_fit(&reading, rank, show) : NULL);
+}
+
+json_t *study_view_validation_of(const service_parts *service, const char *id, const char *job_id,
+                                 api_problem *problem) {
+    json_t *view = study_view(service, id, problem);
+    json_t *words =
+        view ? study_validation_in_words(json_object_get(view, "request"), view, job_id) : NULL;
+    if (view && !words)
+        problem_no_memory(problem);
+    json_decref(view);
+    return words;
 }
