@@ -1,6 +1,8 @@
 #include "api/diagnostics.h"
 
 #include "api/json.h"
+#include "api/labels.h"
+#include "api/request.h"
 #include "api/result.h"
 #include "api/results/about.h"
 
@@ -48,4 +50,23 @@ json_t *diagnostics_json(const polyad_tensor *tensor, const polyad_holdout *hold
     if (!json)
         problem_no_memory(problem);
     return json;
+}
+
+json_t *diagnostics_about(polyad_tensor tensor, const polyad_model *model, const json_t *about,
+                          api_problem *problem) {
+    const polyad_labels labels = labels_for_messages(about_modes(about));
+    tensor.labels = &labels;
+    job_request request;
+    if (!request_parse_holdout(json_object_get(about, "request"), tensor.order, NULL, &request,
+                               problem))
+        return NULL;
+    json_t *document = diagnostics_json(&tensor, &request.holdout, model, problem);
+    request_destroy(&request);
+    if (!document || !about_has_component_names(about))
+        return document;
+    document = json_with(document, "component_names",
+                         json_incref(json_object_get(about, "component_names")));
+    if (!document)
+        problem_no_memory(problem);
+    return document;
 }

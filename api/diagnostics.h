@@ -8,4 +8,8 @@
 json_t *diagnostics_json(const polyad_tensor *tensor, const polyad_holdout *holdout,
                          const polyad_model *model, api_problem *problem);
 
+/* The same with the holdout, labels and component names that `about` (results/about.h) gives. */
+json_t *diagnostics_about(polyad_tensor tensor, const polyad_model *model, const json_t *about,
+                          api_problem *problem);
+
 #endif

@@ -38,8 +38,11 @@ json_t *result_json(const polyad_result *result) {
     if (result->observed)
         json = json_with(json, "observed", json_finite_array(result->observed, result->model.rank));
     json = json_with(json, "warnings", warnings_json(result->warnings, result->warning_count));
-    if (result->has_held_out_error)
+    if (result->has_held_out_error) {
         json = json_with(json, "held_out_error", json_finite(result->held_out_error));
+        json = json_with(json, "held_out_parts",
+                         json_finite_array(result->held_out_parts, POLYAD_HELD_OUT_PARTS));
+    }
     if (result->has_core_consistency) {
         json = json_with(json, "core_consistency", json_finite(result->core_consistency));
         json = json_with(json, "structured_error", json_finite(result->structured_error));

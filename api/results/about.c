@@ -42,7 +42,7 @@ json_t *modes_with_left_out(json_t *modes, const polyad_holdout *holdout, int or
 }
 
 json_t *about_modes(const json_t *about) {
-    return json_is_array(about) ? (json_t *)about : json_object_get(about, "modes");
+    return json_object_get(about, "modes");
 }
 
 const json_t *about_left_out(const json_t *about, int mode) {

@@ -18,7 +18,7 @@ json_t *left_out_json(const polyad_holdout *holdout, int order, const size_t *sh
 json_t *modes_with_left_out(json_t *modes, const polyad_holdout *holdout, int order,
                             const size_t *shape);
 
-/* Its "modes", or NULL. A "modes" array alone also serves as `about`. */
+/* Its "modes", or NULL. */
 json_t *about_modes(const json_t *about);
 
 /* The indices that a mode lost, in rising order, or NULL. */

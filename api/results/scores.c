@@ -34,11 +34,28 @@ static bool is_blank(const polyad_model *model, int mode, size_t row) {
     return true;
 }
 
+static int sample_mode(const json_t *about, bool *is_eem) {
+    eem_modes eem = {0};
+    *is_eem = fluorescence_modes(NULL, about_modes(about), &eem) && eem.sample >= 0;
+    return *is_eem ? eem.sample : modes_sample(about_modes(about));
+}
+
+static bool has_missing_cells(const json_t *about) {
+    return json_number_value(json_object_get(json_object_get(about, "tensor"), "missing")) > 0;
+}
+
 bool scores_has_blank_row(const polyad_model *model, const json_t *about, int mode) {
     for (size_t i = 0; i < model->shape[mode]; i++)
         if (is_blank(model, mode, i) && !about_is_left_out(about, mode, i))
             return true;
     return false;
+}
+
+bool scores_need_diagnostics(const polyad_model *model, const json_t *about, scores_choice choice) {
+    bool is_eem;
+    const int mode = choice.mode < 0 ? sample_mode(about, &is_eem) : choice.mode;
+    return has_missing_cells(about) && mode < model->order &&
+           scores_has_blank_row(model, about, mode);
 }
 
 static json_t *diagnosed(const score_sheet *sheet, const char *name, size_t index) {
@@ -52,9 +69,8 @@ static json_t *or_null(json_t *value) {
 
 static json_t *values_json(const score_sheet *sheet, size_t row) {
     const polyad_model *model = &sheet->model;
-    const json_t *missing = json_object_get(json_object_get(sheet->about, "tensor"), "missing");
     if (about_is_left_out(sheet->about, sheet->mode, row) ||
-        (json_number_value(missing) > 0 && json_is_null(diagnosed(sheet, "slice_error", row)) &&
+        (has_missing_cells(sheet->about) && json_is_null(diagnosed(sheet, "slice_error", row)) &&
          is_blank(model, sheet->mode, row)))
         return json_null();
     json_t *values = json_array();
@@ -127,9 +143,8 @@ static bool fill_sheet(score_sheet *sheet, const polyad_model *model, bool is_fm
 json_t *scores_json(const polyad_model *model, const json_t *about, scores_choice choice,
                     api_problem *problem) {
     const json_t *modes = about_modes(about);
-    eem_modes eem = {0};
-    const bool is_eem = fluorescence_modes(NULL, modes, &eem) && eem.sample >= 0;
-    const int samples = is_eem ? eem.sample : modes_sample(modes);
+    bool is_eem;
+    const int samples = sample_mode(about, &is_eem);
     score_sheet sheet = {.about = about, .mode = choice.mode < 0 ? samples : choice.mode};
     sheet.columns = mode_member(modes, sheet.mode, "columns");
     const bool is_fmax = choice.kind == SCORES_FMAX ||

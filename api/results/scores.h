@@ -25,7 +25,10 @@ typedef struct scores_choice {
 json_t *scores_json(const polyad_model *model, const json_t *about, scores_choice choice,
                     api_problem *problem);
 
-/* Whether a row of the mode is all zero without having been left out. It may then have no data. */
+/* Whether some sample scores 0 throughout and may have no data. Only the diagnostics tell that from
+ * one with no signal. */
+bool scores_need_diagnostics(const polyad_model *model, const json_t *about, scores_choice choice);
+
 bool scores_has_blank_row(const polyad_model *model, const json_t *about, int mode);
 
 /* False if the stream failed. */

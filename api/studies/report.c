@@ -23,6 +23,13 @@ static double agreement_of(const json_t *result) {
     return starts > 1 ? figure(result, "agreeing_starts") / (double)starts : (double)NAN;
 }
 
+static void take_held_out(const json_t *result, polyad_rank_evidence *evidence) {
+    const json_t *parts = json_object_get(result, "held_out_parts");
+    evidence->held_out_error = figure(result, "held_out_error");
+    for (size_t k = 0; k < POLYAD_HELD_OUT_PARTS; k++)
+        evidence->held_out_parts[k] = json_number_value(json_array_get(parts, k));
+}
+
 /* The halves' figures are known only once every test has ended. */
 static bool gather_evidence(const study_outcome *outcome, size_t fit,
                             polyad_rank_evidence *evidence, api_problem *problem) {
@@ -41,8 +48,7 @@ static bool gather_evidence(const study_outcome *outcome, size_t fit,
     bool is_complete = true;
     for (size_t i = fit; i < outcome_row_end(outcome, fit); i++) {
         if (outcome->parts[i].role == STUDY_HOLDOUT && outcome_has_succeeded(outcome, i))
-            evidence->held_out_error =
-                figure(outcome_member(outcome, i, "result"), "held_out_error");
+            take_held_out(outcome_member(outcome, i, "result"), evidence);
         if (!study_role_begins_test(outcome->parts[i].role))
             continue;
         const bool has_ended =

@@ -67,7 +67,8 @@ static polyad_status fit_copy(partial_fit *part, polyad_result *result, polyad_e
 }
 
 typedef struct square_sums {
-    double errors, data, model, scale;
+    double errors[POLYAD_HELD_OUT_PARTS], data, model, scale;
+    size_t cells;
 } square_sums;
 
 static polyad_status sum_side(const partial_fit *part, const polyad_model *model, polyad_side side,
@@ -79,7 +80,7 @@ static polyad_status sum_side(const partial_fit *part, const polyad_model *model
     while (status == POLYAD_OK && polyad_fibres_next(&fibres)) {
         for (size_t i = 0; i < fibres.count; i++) {
             const double difference = fibres.values[i] - fibres.fitted[i];
-            sums->errors += difference * difference;
+            sums->errors[sums->cells++ % POLYAD_HELD_OUT_PARTS] += difference * difference;
             sums->data += fibres.values[i] * fibres.values[i];
             sums->model += fibres.fitted[i] * fibres.fitted[i];
         }
@@ -104,7 +105,9 @@ static polyad_status add_zeros(const partial_fit *part, const polyad_model *mode
             everywhere += s < r ? 2 * product : product;
         }
     }
-    held_out->errors += part->selection.cells.fraction * fmax(0, everywhere - listed.model);
+    for (size_t k = 0; k < POLYAD_HELD_OUT_PARTS; k++)
+        held_out->errors[k] += part->selection.cells.fraction * fmax(0, everywhere - listed.model) /
+                               POLYAD_HELD_OUT_PARTS;
     return status;
 }
 
@@ -115,7 +118,12 @@ static polyad_status test_model(const partial_fit *part, polyad_result *result,
     if (status == POLYAD_OK && part->training.is_thinned)
         status = add_zeros(part, &result->model, &sums, error);
     result->has_held_out_error = true;
-    result->held_out_error = sums.data > 0 ? sqrt(sums.errors / sums.data) : (double)NAN;
+    double total = 0;
+    for (size_t k = 0; k < POLYAD_HELD_OUT_PARTS; k++) {
+        result->held_out_parts[k] = sums.data > 0 ? sums.errors[k] / sums.data : (double)NAN;
+        total += result->held_out_parts[k];
+    }
+    result->held_out_error = sqrt(total);
     return status;
 }
 

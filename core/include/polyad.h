@@ -22,6 +22,7 @@ extern "C" {
 #define POLYAD_MAX_DETAILS 8
 #define POLYAD_MAX_WARNINGS 12
 #define POLYAD_MESSAGE_SIZE 512
+#define POLYAD_HELD_OUT_PARTS 16
 
 /* ---- Errors ---- */
 
@@ -71,6 +72,7 @@ typedef struct polyad_labels {
     const void *context;
     /* `text` holds the slice's index, and may be replaced by a better name, such as `4 (350)`. */
     void (*name_slice)(const void *context, int mode, size_t index, char *text, size_t size);
+    bool is_reversed; /* messages number the modes from the last: the user's array is by columns */
 } polyad_labels;
 
 /* A view of values that the caller owns. Narrow elements are faster and give the same model. */
@@ -313,11 +315,12 @@ typedef struct polyad_result {
     /* For each component, the share of its sum of squares that lies in observed cells. NULL if no
      * cell is missing. */
     double *observed;
+    /* The square of `held_out_error`, as sums over parts to which those cells are dealt. Fits with
+     * the same holdout have the same parts, which tell a difference between them from chance. */
+    double held_out_parts[POLYAD_HELD_OUT_PARTS];
+    double structured_error; /* as in polyad_diagnostics; it comes with core consistency */
     bool undetermined; /* the observed cells do not determine some component, as a warning says */
-    /* From polyad_review. The figure is as in polyad_diagnostics, and comes with core consistency.
-     */
-    bool degenerate;
-    double structured_error;
+    bool degenerate;   /* polyad_review found components that cancel */
 } polyad_result;
 
 /* Fits the model. A cancelled fit still returns POLYAD_OK, with the best model so far. `monitor`
@@ -442,7 +445,8 @@ typedef struct polyad_rank_evidence {
     double lowest_cosine;
     size_t split_tests;
     double structured_error;
-    bool degenerate, undetermined; /* as in polyad_result */
+    bool degenerate, undetermined;                /* as in polyad_result */
+    double held_out_parts[POLYAD_HELD_OUT_PARTS]; /* likewise; all 0 if they are not known */
 } polyad_rank_evidence;
 
 /* Whether the halves' components are the same, with every cosine above 0.95, and sound. */

@@ -9,11 +9,13 @@ enum { MOST_NAMED = 8, ROOM_FOR_THE_REST = 32 };
 
 polyad_name polyad_mode_name(const polyad_tensor *tensor, int mode) {
     const char *given = tensor->labels ? tensor->labels->modes[mode] : NULL;
+    const int number =
+        tensor->labels && tensor->labels->is_reversed ? tensor->order - 1 - mode : mode;
     polyad_name name;
     if (given && *given)
-        snprintf(name.text, sizeof name.text, "%d (%.40s)", mode, given);
+        snprintf(name.text, sizeof name.text, "%d (%.40s)", number, given);
     else
-        snprintf(name.text, sizeof name.text, "%d", mode);
+        snprintf(name.text, sizeof name.text, "%d", number);
     return name;
 }
 

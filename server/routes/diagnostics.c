@@ -16,8 +16,8 @@ static bool compare_jobs(http_exchange *exchange) {
     const bool ok =
         finished_open(exchange, exchange->ids[0], &first) &&
         finished_open(exchange, exchange->ids[1], &second) &&
-        claim_for_model(&first.model, 3, 0, &exchange->problem) &&
-        claim_for_model(&second.model, 3, 0, &exchange->problem) &&
+        claim_for_model(&first.model, 1, 1, &exchange->problem) &&
+        claim_for_model(&second.model, 1, 1, &exchange->problem) &&
         reply_json(exchange, MHD_HTTP_OK,
                    comparison_json(&(compared_model){&first.model, first.about},
                                    &(compared_model){&second.model, second.about},

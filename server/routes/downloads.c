@@ -37,18 +37,6 @@ static size_t model_entries(const polyad_model *model) {
     return rows * model->rank;
 }
 
-/* The divisors and the steps then no longer apply to the model. */
-static bool restore_units(finished_job *job, api_problem *problem) {
-    json_t *modes = about_modes(job->about);
-    if (!units_restore_model(modes, &job->model, problem))
-        return false;
-    for (size_t n = 0; n < json_array_size(modes); n++) {
-        json_object_del(json_array_get(modes, n), "divisors");
-        json_object_del(json_array_get(modes, n), "preparation");
-    }
-    return true;
-}
-
 static bool get_factors(http_exchange *exchange) {
     const char *asked = exchange_query(exchange, "format"), *name = asked ? asked : "json";
     bool is_original = false;
@@ -57,7 +45,8 @@ static bool get_factors(http_exchange *exchange) {
     const bool ok =
         download.format && read_units(exchange, &is_original) &&
         finished_open(exchange, exchange->ids[0], job) &&
-        (!is_original || restore_units(job, &exchange->problem)) &&
+        (!is_original ||
+         units_restore_for_good(about_modes(job->about), &job->model, &exchange->problem)) &&
         reply_written(exchange, download.format->media_type,
                       model_entries(&job->model) > ENTRIES_KEPT_IN_MEMORY, write_factors,
                       &download) &&

@@ -2,9 +2,6 @@
 
 #include "api/diagnostics.h"
 #include "api/json.h"
-#include "api/labels.h"
-#include "api/request.h"
-#include "api/results/about.h"
 #include "server/memory/claim.h"
 #include "server/store/descriptions.h"
 #include "server/store/models.h"
@@ -58,24 +55,6 @@ static bool claim_diagnosis(const finished_job *job, const open_tensor *tensor,
            claim_for_model(&job->model, 0, 3, problem);
 }
 
-static json_t *diagnose(const finished_job *job, polyad_tensor tensor, api_problem *problem) {
-    const polyad_labels labels = labels_for_messages(about_modes(job->about));
-    tensor.labels = &labels;
-    job_request request;
-    if (!request_parse_holdout(json_object_get(job->about, "request"), tensor.order, NULL, &request,
-                               problem))
-        return NULL;
-    json_t *document = diagnostics_json(&tensor, &request.holdout, &job->model, problem);
-    request_destroy(&request);
-    if (!document || !about_has_component_names(job->about))
-        return document;
-    document = json_with(document, "component_names",
-                         json_incref(json_object_get(job->about, "component_names")));
-    if (!document)
-        problem_no_memory(problem);
-    return document;
-}
-
 json_t *finished_diagnostics(http_exchange *exchange, const finished_job *job) {
     data_store *store = exchange->service->store;
     api_problem *problem = &exchange->problem;
@@ -86,9 +65,10 @@ json_t *finished_diagnostics(http_exchange *exchange, const finished_job *job) {
         problem_set(problem, PROBLEM_CONFLICT, NULL,
                     "Diagnostics need the job's tensor, %s, which has been deleted.",
                     job->state.tensor);
-    json_t *document = tensor && claim_diagnosis(job, tensor, problem)
-                           ? diagnose(job, tensor->stored.tensor, problem)
-                           : NULL;
+    json_t *document =
+        tensor && claim_diagnosis(job, tensor, problem)
+            ? diagnostics_about(tensor->stored.tensor, &job->model, job->about, problem)
+            : NULL;
     tensor_close(store, tensor);
     return document;
 }

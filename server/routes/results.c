@@ -1,7 +1,5 @@
 /* A finished job's results as people publish them: named components, scores and OpenFluor text. */
 #include "api/json.h"
-#include "api/prepare/modes.h"
-#include "api/results/about.h"
 #include "api/results/openfluor.h"
 #include "api/results/scores.h"
 #include "server/http/route.h"
@@ -57,16 +55,9 @@ static bool read_query(http_exchange *exchange, scores_query *query) {
     return true;
 }
 
-/* Only the tensor can tell a sample with no data from one with no signal. */
-static bool may_have_empty_sample(const finished_job *job, int asked) {
-    const json_t *missing = json_object_get(json_object_get(job->about, "tensor"), "missing");
-    const int mode = asked < 0 ? modes_sample(about_modes(job->about)) : asked;
-    return json_number_value(missing) > 0 && mode < job->model.order &&
-           scores_has_blank_row(&job->model, job->about, mode);
-}
-
 static bool add_diagnostics(http_exchange *exchange, const scores_query *query, finished_job *job) {
-    if (!query->with_diagnostics && !may_have_empty_sample(job, query->choice.mode))
+    if (!query->with_diagnostics &&
+        !scores_need_diagnostics(&job->model, job->about, query->choice))
         return true;
     json_t *diagnostics = finished_diagnostics(exchange, job);
     if (diagnostics)

@@ -31,13 +31,18 @@ static json_t *read_modes(sql_transaction *transaction, const job_state *job, co
 }
 
 static json_t *read_about(sql_transaction *transaction, const job_state *job) {
-    sqlite3_stmt *row = sql_row(transaction,
-                                "SELECT name, summary, result -> 'component_names' FROM jobs"
-                                " JOIN tensors ON tensors.id = tensor WHERE jobs.number = ?",
-                                SQL_VALUES(sql_integer(job->number)));
+    sqlite3_stmt *row = sql_row(
+        transaction,
+        "SELECT name, summary, result -> 'component_names',"
+        " json_remove(coalesce(details, '{}'), '$.files') FROM jobs"
+        " JOIN tensors ON tensors.id = jobs.tensor"
+        " JOIN tensor_contents ON tensor_contents.tensor = tensors.number WHERE jobs.number = ?",
+        SQL_VALUES(sql_integer(job->number)));
     if (!row)
         return NULL;
     json_t *tensor = json_with(sql_column_json(row, 1), "name", sql_column_string(row, 0));
+    if (json_object_update_new(tensor, sql_column_json(row, 3)) != 0)
+        transaction_no_memory(transaction);
     json_t *about = json_with(json_object(), "component_names", sql_column_json(row, 2));
     json_t *request = job_stored_request(transaction, job);
     about = json_with(about, "modes", read_modes(transaction, job, tensor, request));
