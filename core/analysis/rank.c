@@ -3,7 +3,7 @@
  * split-half similarity even at the true rank. So the choice is the highest rank that both predicts
  * better than every lower one and is stable. An unstable rank is taken only where the held-out
  * error bottoms out. Artefacts can reappear in both halves, so past a sharp elbow in the error only
- * core consistency or a thorough validation vouches for a rank. */
+ * core consistency or validation vouches for a rank. */
 #include "core/analysis/findings.h"
 
 #include <math.h>
@@ -20,9 +20,10 @@ static const double VALIDATING_COSINE = 0.95;
 static const double LOW_AGREEMENT = 0.3;
 static const double SHARP_ELBOW = 20; /* one rank's gain in squared error over all later gains */
 /* What shows that a fall in the held-out error is not chance. Any one will do. */
-static const double SURE_GAIN = 0.15, SURE_DEVIATIONS = 3, RECURRING_SPLIT = 0.5;
-static const double SURE_STEP = 2;  /* a rank's gain in squared error over any later rank's */
-static const double PLAIN_STEP = 4; /* the same, where the held-out error does not fall at all */
+static const double SURE_GAIN = 0.15, SURE_DEVIATIONS = 3;
+static const double SURE_STEP = 2;   /* a rank's gain in squared error over any later rank's */
+static const double PLAIN_STEP = 4;  /* the same, where the held-out error does not fall at all */
+static const double REAL_STEP = 2.5; /* the same, where the later ranks fit artefacts */
 static const double MOSTLY_NOISE = 0.5; /* the structured error over the error */
 
 typedef struct survey {
@@ -85,7 +86,7 @@ static bool gains(const survey *all, size_t i) {
         return before > EXACT_ERROR && fall > LEAST_FIT_GAIN;
     if (fall <= LEAST_GAIN)
         return is_consistent(all, i) && stands_out(all, i, PLAIN_STEP, 2);
-    return fall >= SURE_GAIN || all->ranks[i].split_half >= RECURRING_SPLIT ||
+    return fall >= SURE_GAIN || all->ranks[i].split_half >= STABLE_SPLIT ||
            stands_out(all, i, SURE_STEP, 1) || is_significant(all, i);
 }
 
@@ -131,14 +132,18 @@ static size_t last_gain(const survey *all) {
     return last;
 }
 
-/* An artefact that recurs in two halves still leaves a pattern, as it takes many components. */
+/* Artefacts recur in both halves too. But they take many components, so a model with one of them
+ * still leaves a pattern, and the next rank gains about as much. */
 static bool may_replace(const survey *all, size_t i, size_t chosen) {
     if (is_consistent(all, i))
         return true;
+    const bool is_real =
+        is_validated(all, i) && (!leaves_pattern(all, i) || stands_out(all, i, REAL_STEP, 1));
     if (is_sharp_elbow(all, chosen))
-        return is_validated(all, i) && (all->ranks[i].split_tests > 1 || !leaves_pattern(all, i));
-    return is_validated(all, chosen) && leaves_pattern(all, i) && chosen > 0 ? is_validated(all, i)
-                                                                             : is_stable(all, i);
+        return is_real;
+    if (chosen > 0 && is_validated(all, chosen) && leaves_pattern(all, i))
+        return is_real || (is_validated(all, i) && i + 1 == all->count && chosen + 1 == i);
+    return is_stable(all, i);
 }
 
 static size_t choose(const survey *all) {
@@ -218,8 +223,9 @@ static void say_why(const survey *all, size_t i, polyad_rank_choice *choice) {
         say(choice, ". Rank %zu reaches %.3g, but is passed over", all->ranks[next].rank,
             error_at(all, next));
         say_stability(all, next, ":", choice);
-        if (choice->validated && all->ranks[next].split_half >= STABLE_SPLIT &&
-            !is_validated(all, next))
+        if (is_validated(all, next))
+            say(choice, ", but it gains little and still leaves a pattern, as with an artefact");
+        else if (choice->validated && all->ranks[next].split_half >= STABLE_SPLIT)
             say(choice, ", too little to validate it");
     } else if (i + 1 < all->count) {
         say(choice, ". No higher rank lowers the error by more than chance would");

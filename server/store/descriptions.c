@@ -49,6 +49,7 @@ static json_t *read_about(sql_transaction *transaction, const job_state *job) {
     about = json_with(json_with(about, "tensor", tensor), "request", request);
     if (!about && !transaction->problem->status)
         transaction_no_memory(transaction);
+    transaction->failed |= !about;
     return about;
 }
 

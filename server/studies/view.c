@@ -83,6 +83,7 @@ static void remember_figures(const service_parts *service, const study_reading *
 
 /* Ends the reading, and returns `document`, or NULL after a failure. */
 static json_t *end_reading(const service_parts *service, study_reading *reading, json_t *document) {
+    reading->transaction.failed |= reading->transaction.problem->status != 0;
     document = transaction_end_json(&reading->transaction, document);
     if (document)
         remember_figures(service, reading);
