@@ -1,6 +1,6 @@
 /* Serves the web page's files, which are compiled in. They hold no data, so they need no token. */
-#include "server/embedded/files.h"
 #include "server/http/route.h"
+#include "server/web/files.h"
 
 #include <string.h>
 
@@ -28,9 +28,7 @@ static const char *media_type_of(const char *name) {
 }
 
 static bool reply_file(http_exchange *exchange, const char *name) {
-    char path[sizeof "server/web/page/" + ID_SIZE];
-    snprintf(path, sizeof path, "server/web/page/%s", name);
-    const embedded_file *file = embedded_file_named(strcmp(name, "chart.js") ? path : CHART_JS);
+    const embedded_file *file = web_file(name);
     const char *media_type = media_type_of(name);
     if (!file || !media_type)
         return problem_set(&exchange->problem, PROBLEM_NOT_FOUND, NULL,

@@ -1,10 +1,13 @@
 """The web page in headless Chromium, on the real service. Any error in the page fails a test."""
 
 import csv
+import io
+import itertools
 import json
 import re
 import shutil
 import subprocess
+import zipfile
 
 import numpy as np
 import pytest
@@ -13,6 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 
 BROWSERS = ("chromium", "google-chrome", "chromium-browser")
 MARKUP = "<img src=x onerror=alert(1)>'\"$(x)"
+OWN_ADDRESS = r"(blob:)?http://127\.0\.0\.1:|file:|data:"
 READ_CHART = """canvas => {
     const chart = Chart.getChart(canvas);
     return {
@@ -51,7 +55,7 @@ def page(browser):
 
     tab.on("console", on_console)
     tab.on("pageerror", faults.append)
-    tab.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
+    tab.on("request", lambda sent: re.match(OWN_ADDRESS, sent.url) or faults.append(sent.url))
     yield tab
     tab.close()
     assert not faults
@@ -61,18 +65,48 @@ def chart(page, name):
     return page.get_by_role("img", name=name).evaluate(READ_CHART)
 
 
+def map_of(page, name):
+    """What a map was drawn from: its values, axes and titles."""
+    return page.get_by_role("img", name=name).evaluate("canvas => canvas.parentNode.map")
+
+
+def pixel_of(page, name, x, y):
+    """Where a point of a chart is in the window, once the chart is in view."""
+    return page.get_by_role("img", name=name).evaluate(
+        """(canvas, [x, y]) => {
+            canvas.scrollIntoView({block: "center"});
+            const {scales} = Chart.getChart(canvas), {left, top} = canvas.getBoundingClientRect();
+            return [left + scales.x.getPixelForValue(x), top + scales.y.getPixelForValue(y)];
+        }""",
+        [x, y],
+    )
+
+
+def drag(page, name, start, end):
+    page.mouse.move(*pixel_of(page, name, *start))
+    page.mouse.down()
+    page.mouse.move(*pixel_of(page, name, *end))
+    page.mouse.up()
+
+
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def choose(page, button, files):
+    with page.expect_file_chooser() as opened:
+        press(page, button)
+    opened.value.set_files(files)
+
+
 def choose_file(page, name, content):
     file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    page.locator("input[type=file]").set_input_files(file)
+    choose(page, "Choose files", file)
 
 
 def shown_id(page, kind):
     page.wait_for_url(f"**/#/{kind}/*", wait_until="commit")
-    return page.url.rsplit("/", 1)[1]
+    return page.url.split("?")[0].rsplit("/", 1)[1]
 
 
 def download(page, name):
@@ -91,6 +125,138 @@ def test_the_files_are_served_under_a_strict_policy(service):
     assert "default-src 'none'" in policy and "unsafe" not in policy
     assert "Chart.js v" in service.get("/web/chart.js").text[:100]
     service.get("/web/absent.js", expect=404)
+
+
+def raw_folder(service, place, kind="raw"):
+    zipfile.ZipFile(io.BytesIO(service.get("/v1/example", kind=kind).content)).extractall(place)
+    return place
+
+
+def test_from_a_raw_folder_to_the_report_by_clicks(page, service, tmp_path):
+    folder = raw_folder(service, tmp_path / "survey")
+    for path in [*folder.glob("samples/*"), *folder.glob("blanks/*")]:  # coarser, for a quick study
+        head, *lines = (line.split(",") for line in path.read_text().split())
+        path.write_text("\n".join(",".join(row[:1] + row[1::2]) for row in [head, *lines[::2]]))
+    log = folder / "log.csv"
+    log.write_text(log.read_text().replace("bay", "</script><img src=x>"))
+    page.goto(service.url)
+    choose(page, "Choose a folder", folder)
+    expect(page.get_by_role("row", name="Blanks 2")).to_contain_text("blanks/blank01.csv")
+    press(page, "Prepare with the recipe")
+    expect(page.locator("h1")).to_have_text("survey, prepared")
+    press(page, "Fit")
+    expect(page.get_by_text("Suggested outliers")).to_have_text("Suggested outliers (1): ")
+    first = service.job(shown_id(page, "jobs"))
+    expect(page.get_by_label("slice of sample", exact=True)).to_have_value("0")
+    worst = service.array(f"/v1/jobs/{first['id']}/reconstruction", kind="residual")[12]
+    np.testing.assert_allclose(
+        np.array(map_of(page, "Residual")["values"], float), worst, atol=1e-9
+    )
+
+    found = service.get(f"/v1/jobs/{first['id']}/diagnostics").json()
+    page.mouse.click(
+        *pixel_of(page, "Leverage", found["leverage"][0][12], found["slice_error"][0][12])
+    )
+    expect(page.get_by_label("s13", exact=True)).not_to_be_checked()
+    press(page, "Compare ranks 1–6 without them")
+    expect(page.get_by_text("Rank 3 is validated")).to_be_visible(timeout=4000 * PATIENCE)
+    assert chart(page, "Component 0, spectra")["names"][
+        ::2
+    ] == "All samples,AB,CD,AC,BD,AD,BC".split(",")
+    page.get_by_role("link", name="See the model").click()
+    expect(page.get_by_text("This fit leaves out 1 of the 32")).to_be_visible()
+    scores = service.get(f"/v1/jobs/{shown_id(page, 'jobs')}/scores").json()["samples"]
+    report = shutil.copy(download(page, "Save the report"), tmp_path / "report.html")
+
+    requested = []
+    page.on("request", lambda sent: sent.url.startswith("http") and requested.append(sent.url))
+    page.goto(f"file://{report}")
+    expect(page.locator("#methods")).to_contain_text(
+        re.compile("blank was subtracted.*1 was left out.*3-component.*passed split-half")
+    )
+    peaks = sorted(map_of(page, f"Component {r} over")["marker"] for r in range(3))
+    np.testing.assert_allclose(peaks, [[275, 340], [310, 410], [355, 470]], atol=5)
+    grouped = chart(page, "Scores of Component 1")
+    assert grouped["ticks"][0].startswith("</script>")
+    drawn = page.get_by_role("img", name="Scores of Component 1").evaluate(
+        "canvas => Chart.getChart(canvas).data.datasets[0].data.map(point => point.y)"
+    )
+    assert drawn == [sample["values"][1] for sample in scores if sample["label"] != "s13"]
+    expect(page.get_by_role("row", name="s13 1 harbour")).to_contain_text("left out")
+    expect(page.get_by_role("img", name="Component 2, spectra")).to_be_visible()
+    assert not requested and page.locator("img").count() == 0
+
+
+def test_steps_are_dragged_and_typed_and_the_model_scores_new_samples(page, service, tmp_path):
+    raw = service.upload(service.get("/v1/example", kind="raw").content)
+    page.goto(f"{service.url}/#/tensors/{raw['id']}/prepare")
+    expect(page.get_by_role("img", name="after the steps")).to_be_visible()
+    drag(page, "before the steps", (260, 440), (380, 320))
+    drag(page, "before the steps", (380, 365), (380, 350))
+    below = page.get_by_label("Rayleigh 1 below")
+    expect(below).to_have_value(re.compile("29|30|31"))
+    below.fill("20")
+    page.get_by_label("To", exact=True).first.fill("540")
+    assert until(lambda: map_of(page, "after the steps")["rows"]["positions"][-1] == 540)
+    previewed = np.array(map_of(page, "after the steps")["values"], float)
+    press(page, "Prepare all samples")
+    expect(page.get_by_text("Done: crop")).to_be_visible()
+    made = shown_id(page, "tensors")
+    steps = [
+        {"step": "select", "mode": 1, "from": 320, "to": 540},
+        {"step": "select", "mode": 2, "from": 260, "to": 380},
+        *({"step": name} for name in ("blank", "inner_filter", "raman_units", "dilution")),
+        {"step": "scatter", "rayleigh1": [20, 15]},
+        {"step": "scale", "mode": 0},
+    ]
+    twin = service.post(f"/v1/tensors/{raw['id']}/prepare", {"steps": steps}, 201).json()
+    expected = service.array(f"/v1/tensors/{twin['id']}/data")
+    np.testing.assert_array_equal(service.array(f"/v1/tensors/{made}/data"), expected)
+    np.testing.assert_allclose(previewed, expected[0], rtol=1e-12)
+
+    page.mouse.move(*pixel_of(page, "Data of", 310, 412))
+    expect(page.locator(".readout")).to_contain_text(f"412: {expected[0, 23, 10]:.4g}")
+    for key in "Shift+ArrowDown", "ArrowDown", "ArrowDown", "ArrowDown":
+        page.get_by_role("img", name="Data of").press(key)
+    expect(page.locator(".readout")).to_contain_text("360: missing")
+
+    other, job = service.fit(twin, 2), service.fit({"id": made}, 3)
+    page.goto(f"{service.url}/#/jobs/{job['id']}")
+    page.get_by_text("Names and plot options").click()
+    page.get_by_label("Name of component 1").fill(MARKUP)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("img", name=f"Scores of {MARKUP}")).to_be_visible()
+    assert service.job(job)["result"]["component_names"] == [None, MARKUP, None]
+    page.get_by_text("Overlay another model").click()
+    page.get_by_label("The other model").select_option(other["id"])
+    match = service.get(f"/v1/jobs/{job['id']}/compare/{other['id']}").json()
+    expect(page.get_by_text("The match score")).to_contain_text(f"{match['score']:.3g}")
+    choose(page, "Score a folder", raw_folder(service, tmp_path / "new", "new"))
+    expect(page.get_by_role("region", name="Score new").get_by_role("row")).to_have_count(1 + 4)
+
+
+def test_crowded_outliers_are_all_named_and_can_be_left_out(page, service):
+    data = planted((80, 8, 9), 2, noise=0.01)
+    data[:9] = data[0] + 0.3 * data[0].std() * np.random.default_rng(1).normal(size=(8, 9))
+    job = service.fit(data, 2)
+    suggested = service.get(f"/v1/jobs/{job['id']}/diagnostics").json()["outliers"][0]
+    assert set(range(9)) <= set(suggested)
+    page.set_viewport_size({"width": 380, "height": 700})
+    page.goto(f"{service.url}/#/jobs/{job['id']}")
+    plot = page.get_by_role("img", name="Leverage")
+    labels = until(lambda: plot.evaluate("canvas => Chart.getChart(canvas).labels"))
+    assert {str(index) for index in suggested} <= {label["point"]["words"] for label in labels}
+    for a, b in itertools.combinations(labels, 2):
+        assert any(
+            a[at] + a[size] <= b[at] or b[at] + b[size] <= a[at]
+            for at, size in (("x", "width"), ("y", "height"))
+        )
+    page.get_by_label("3", exact=True).uncheck()
+    press(page, f"Refit without the {len(suggested) - 1} chosen")
+    page.wait_for_url(lambda url: job["id"] not in url)
+    request = service.wait(shown_id(page, "jobs"))["request"]
+    assert request["holdout"]["slices"] == [index for index in suggested if index != 3]
+    assert request["starts"] == "auto"
 
 
 def test_from_a_table_to_a_downloaded_model(page, service):
@@ -147,7 +313,9 @@ def test_a_dropped_file_is_asked_about_reshaped_and_drawn_as_images(page, servic
         }""",
         list((tmp_path / "scene.npz").read_bytes()),
     )
-    page.get_by_text("Drop a file here").dispatch_event("drop", {"dataTransfer": dragged})
+    page.get_by_text("Drop a folder or files here").dispatch_event(
+        "drop", {"dataTransfer": dragged}
+    )
     page.get_by_label("Which array?").select_option("scene")
     press(page, "Read the file")
     page.get_by_role("link", name="Read the file again").click()
@@ -155,7 +323,7 @@ def test_a_dropped_file_is_asked_about_reshaped_and_drawn_as_images(page, servic
     page.keyboard.press("Enter")
     page.get_by_label("Rank", exact=True).fill("1")
     press(page, "Fit")
-    expect(page.get_by_role("img", name="Mode 1 × Mode 2, as images")).to_be_visible()
+    expect(page.get_by_role("img", name="over Mode 1 × Mode 2, as a map")).to_be_visible()
 
     picture = imread(download(page, "Save PNG"), "png")[::4, ::4, :3]
     assert picture.shape[1] >= 3000 / 4
@@ -165,6 +333,17 @@ def test_a_dropped_file_is_asked_about_reshaped_and_drawn_as_images(page, servic
     )
     (bright_row, bright_column), (row, column) = np.median(bright, 0), np.median(dark, 0)
     assert bright_row < row and bright_column > column  # the bump is at the top right
+
+    merged = service.post(
+        f"/v1/tensors/{service.job(shown_id(page, 'jobs'))['request']['tensor']}/prepare",
+        {"steps": [{"step": "merge", "modes": [1, 2]}]},
+        201,
+    ).json()
+    job = service.fit(merged, 1)
+    page.goto(f"{service.url}/#/jobs/{job['id']}")
+    expect(page.locator("h1 + p")).to_contain_text("5 × 400")
+    abundance = map_of(page, "over Mode 1, as a map")["values"]
+    np.testing.assert_array_equal(abundance, service.model(job)[1][1].reshape(20, 20))
 
 
 def test_a_running_fit_draws_its_curve_and_can_be_cancelled(page, service):
@@ -212,19 +391,27 @@ def test_settings_come_from_the_service_and_the_curl_command_works(page, service
 
     picker.select_option("auto")
     page.get_by_label("Retries").fill("7")
+    page.get_by_text("Constraints for each mode").click()
     page.get_by_label("Constraint of Mode 1").select_option("none")
     page.get_by_label("Seed").fill(MARKUP)
 
     def run_command():
-        command = page.locator("pre").inner_text().replace("curl", "curl --noproxy '*'", 1)
+        command = page.locator("pre").text_content().replace("curl", "curl --noproxy '*'", 1)
         done = subprocess.run(["sh", "-c", command], capture_output=True, timeout=PATIENCE)
         return json.loads(done.stdout)
 
     assert run_command()["pointer"] == "/seed"
     page.get_by_label("Seed").fill("5")
     request = run_command()["request"]
-    assert (request["seed"], request["options"]["retries"]) == (5, 7)
+    assert (request["seed"], request["options"]["retries"], request["starts"]) == (5, 7, "auto")
     assert [mode["constraint"] for mode in request["modes"]][:2] == ["nonnegative", "none"]
+
+    picker.select_option("hals")
+    command = page.locator("pre").text_content()
+    page.get_by_role("link", name="Studies").click()
+    expect(page.locator("h1")).to_have_text("Studies")
+    page.go_back()
+    expect(page.locator("pre")).to_have_text(command)
 
 
 def test_a_range_gives_the_rank_plots_and_a_race_its_traces(page, service):
@@ -238,7 +425,9 @@ def test_a_range_gives_the_rank_plots_and_a_race_its_traces(page, service):
     ]
 
     page.go_back()
-    page.get_by_text("Advanced settings").click()
+    expect(page.get_by_label("Rank", exact=True)).to_have_value("1 - 3")
+    expect(page.get_by_role("region", name="Fits of this").get_by_role("row")).to_have_count(1 + 1)
+    page.get_by_label("Rank", exact=True).fill("3")
     for solver in ("hals", "lm"):
         page.get_by_label(solver, exact=True).check()
     page.get_by_label("Max iterations").fill("20")
@@ -252,6 +441,7 @@ def test_a_long_mode_keeps_its_peak_on_a_narrow_screen(page, service):
     signal = np.random.default_rng(0).random(100_000)
     signal[54_321] = 9
     job = service.fit(np.outer(signal, [1, 2]).astype(np.float32), 1)
+    page.emulate_media(color_scheme="dark")
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(f"{service.url}/#/jobs/{job['id']}?title0=Time&name0=Pulse")
     line = chart(page, "Loadings of Time")
@@ -260,14 +450,15 @@ def test_a_long_mode_keeps_its_peak_on_a_narrow_screen(page, service):
     assert max(points, key=lambda point: point[1])[0] == 54_321
     expect(page.get_by_role("region", name="Outliers")).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    expect(page.locator("html")).to_have_css("color-scheme", "dark")
 
 
 def test_the_example_is_fitted_by_keyboard_behind_a_token(page, launch):
     def tab_to(name):
         target = page.get_by_role("button", name=name, exact=True)
         expect(target).to_be_visible()
-        for _ in range(30):
-            if target.evaluate("node => node === document.activeElement"):
+        for _ in range(90):
+            if page.evaluate("document.activeElement.textContent") == name:
                 return page.keyboard.press("Enter")
             page.keyboard.press("Tab")
         pytest.fail(f"Tab does not reach {name}")

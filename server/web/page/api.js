@@ -24,6 +24,12 @@ export function withQuery(path, query) {
   return text ? `${path}?${text}` : path;
 }
 
+/** Keeps a choice in the view's address, so that a link shows the same. */
+export function keepInAddress(query, name, value) {
+  query.set(name, value);
+  history.replaceState(null, "", `${location.hash.split("?")[0]}?${query}`);
+}
+
 // ---- The token, which is kept until the tab is closed ----
 
 let asking;
@@ -32,7 +38,7 @@ let asking;
 function askForToken() {
   const dialog = document.getElementById("token-dialog");
   const input = document.getElementById("token");
-  asking ??= new Promise((resolve) => {
+  asking ??= new Promise((done) => {
     document.getElementById("token-refusal").hidden = !hasToken();
     dialog.returnValue = "";
     dialog.onclose = () => {
@@ -40,7 +46,7 @@ function askForToken() {
       document.getElementById("forget-token").hidden = !hasToken();
       input.value = "";
       asking = undefined;
-      resolve(Boolean(dialog.returnValue));
+      done(Boolean(dialog.returnValue));
     };
     dialog.showModal();
   });
@@ -74,11 +80,31 @@ function send(method, path, { body, signal } = {}) {
 }
 
 export const get = async (path, signal) => (await send("GET", path, { signal })).json();
-export const post = async (path, value) =>
-  (await send("POST", path, { body: JSON.stringify(value) })).json();
+export const post = async (path, value, signal) =>
+  (await send("POST", path, { body: JSON.stringify(value), signal })).json();
+export const patch = (path, value) => send("PATCH", path, { body: JSON.stringify(value) });
 export const remove = (path) => send("DELETE", path);
 export const getFile = async (path) => (await send("GET", path)).blob();
-export const download = async (path, name) => saveFile(await getFile(path), name);
+
+/** Saves it under the name that the service gives. */
+export async function download(path) {
+  const reply = await send("GET", path);
+  const header = reply.headers.get("Content-Disposition") ?? "";
+  const [, plain, encoded] = header.match(/filename="([^"]*)"(?:; filename\*=UTF-8''(.*))?/) ?? [];
+  saveFile(await reply.blob(), encoded ? decodeURIComponent(encoded) : plain ?? "download");
+}
+
+/** Gives a function that gives a new signal and aborts its last, so no late reply is shown. */
+export function latest(signal) {
+  let current;
+  signal.addEventListener("abort", () => current?.abort());
+  return () => {
+    current?.abort();
+    current = new AbortController();
+    if (signal.aborted) current.abort();
+    return current.signal;
+  };
+}
 
 /** Gives null for something that has been deleted. */
 export function getIfPresent(path, signal) {
@@ -88,9 +114,7 @@ export function getIfPresent(path, signal) {
 }
 
 export function pause(milliseconds, signal) {
-  return new Promise((resolve) => setTimeout(resolve, milliseconds)).then(() =>
-    signal.throwIfAborted()
-  );
+  return new Promise((done) => setTimeout(done, milliseconds)).then(() => signal.throwIfAborted());
 }
 
 /** Keeps asking while the service is away or busy, since work outlives a restart. */
@@ -107,19 +131,18 @@ export async function getPatiently(path, signal, onTrouble) {
 }
 
 /** fetch does not report an upload's progress. */
-export async function upload(file, query, signal, onProgress) {
+export async function upload(path, body, query, signal, onProgress) {
   const reply = await authorised((headers) =>
-    new Promise((resolve, reject) => {
+    new Promise((done, reject) => {
       const request = new XMLHttpRequest();
-      request.open("POST", withQuery("v1/tensors", query));
+      request.open("POST", withQuery(path, query));
       for (const pair of Object.entries(headers)) request.setRequestHeader(...pair);
-      request.upload.onprogress = (event) => onProgress(event.loaded / event.total);
-      request.onload = () =>
-        resolve(new Response(request.responseText, { status: request.status }));
+      request.upload.onprogress = (event) => onProgress?.(event.loaded / event.total);
+      request.onload = () => done(new Response(request.responseText, { status: request.status }));
       request.onerror = () => reject(new Error(UNREACHABLE));
       request.onabort = () => reject(signal.reason);
       signal.addEventListener("abort", () => request.abort());
-      request.send(file);
+      request.send(body);
     })
   );
   return reply.json();

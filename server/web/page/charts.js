@@ -1,37 +1,51 @@
 // What every Chart.js chart here shares: colours, type, axes and its box.
-import { element, failure, fill } from "./dom.js";
+import { element, failure } from "./dom.js";
 import * as text from "./text.js";
 
-// Okabe and Ito's colours, which colour-blind readers can tell apart, and four more.
-const COLOURS = [
-  "#0072b2",
-  "#d55e00",
-  "#009e73",
-  "#cc79a7",
-  "#e69f00",
-  "#56b4e9",
-  "#6a3d9a",
-  "#444c56",
-  "#8c6d31",
-  "#a3a800",
-];
-export const INK = "#2b3440";
-export const FAINT = "#e9edf1";
-export const AXIS = "#8893a0";
+// The colours are Okabe and Ito's, which colour-blind readers can tell apart, and four more.
+const LIGHT = {
+  colours: "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #6a3d9a #444c56 #8c6d31 #a3a800".split(
+    " ",
+  ),
+  ink: "#2b3440",
+  faint: "#e9edf1",
+  axis: "#8893a0",
+  chosen: "#e0eff9",
+  missing: ["#c3c9d1", "#868f9b"],
+};
+const DARK = {
+  colours: "#4aa3df #f07f2e #2cc296 #e294bf #f0b429 #9bd4f5 #b08be0 #b4bdc8 #c4a265 #ccd13d".split(
+    " ",
+  ),
+  ink: "#dbe2ea",
+  faint: "#2a333e",
+  axis: "#6f7b89",
+  chosen: "#1d3850",
+  missing: ["#858e99", "#4a535e"],
+};
 export const FONT = getComputedStyle(document.documentElement).fontFamily;
+export const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
-export const colour = (index) => COLOURS[index % COLOURS.length];
-export const dashes = (index) => [[], [6, 3], [2, 2]][Math.floor(index / COLOURS.length) % 3];
+/** The colours that charts are now made with. */
+export const theme = {};
+export const colour = (index) => theme.colours[index % theme.colours.length];
+const dashes = (index) => [[], [6, 3], [2, 2]][Math.floor(index / theme.colours.length) % 3];
 
-const { Chart } = globalThis;
-if (!Chart?.getChart) {
-  const reason = "This program was built without Chart.js 3, which the page needs; see docs/web.md.";
-  fill(document.querySelector("main"), failure(reason));
+/** What is meant for paper is light, whatever the system's scheme. */
+export function applyTheme(isForPaper = document.documentElement.classList.contains("paper")) {
+  Object.assign(theme, darkScheme.matches && !isForPaper ? DARK : LIGHT);
+  Chart.defaults.color = theme.ink;
+}
+
+if (!window.Chart?.getChart || !window.d3?.contours || !d3.interpolateViridis) {
+  const reason =
+    "This program was built without Chart.js 3 or d3, which draw its figures; see docs/web.md.";
+  document.querySelector("main").prepend(failure(reason));
   throw new Error(reason);
 }
+applyTheme();
 Chart.defaults.animation = false;
 Chart.defaults.maintainAspectRatio = false;
-Chart.defaults.color = INK;
 Chart.defaults.locale = "en-US";
 Object.assign(Chart.defaults.font, { family: FONT, size: 12 });
 Object.assign(Chart.defaults.plugins.legend, { display: false, align: "end" });
@@ -56,7 +70,7 @@ export function linearAxis(title, { ticks, ...more } = {}) {
   return {
     type: "linear",
     title: axisTitle(title),
-    grid: { color: FAINT, borderColor: AXIS, tickColor: AXIS, tickLength: 5 },
+    grid: { color: theme.faint, borderColor: theme.axis, tickColor: theme.axis, tickLength: 5 },
     ticks: {
       maxRotation: 0,
       maxTicksLimit: 8,

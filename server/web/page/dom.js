@@ -1,5 +1,8 @@
 // Builds elements. Strings become text nodes, so a user's text can never be markup.
 
+// How the service's warnings end where they say which request to send. The page has a button.
+const ADVICE_FOR_PROGRAMS = /: (send \{"recipe"|the diagnostics list the outliers).*/;
+
 /** element("a.brand", {href: "#/", onclick}, ...children). Absent values are skipped. */
 export function element(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -26,7 +29,7 @@ export const link = (path, ...text) => element("a", { href: `#/${path}` }, text)
 export const muted = (...text) => element("p.muted", text);
 export const badge = (status) => element(`span.status.${status}`, status);
 export const actions = (...children) => element("div.actions", children);
-export const warning = (text) => element("p.note.warning", text);
+export const warning = (text) => element("p.note.warning", text.replace(ADVICE_FOR_PROGRAMS, "."));
 export const failure = (text) => element("p.note.error", { role: "alert" }, text);
 export const swatch = (background) => element("span.swatch", { style: { background } });
 

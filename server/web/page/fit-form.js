@@ -1,23 +1,12 @@
 // The form that starts a job or, for several ranks or solvers, a study.
-import { get, getDescription, post } from "./api.js";
+import { get, getDescription } from "./api.js";
 import { curlCommand } from "./curl.js";
 import { actions, checkbox, element, failure, field, fill } from "./dom.js";
-import { advancedSettings, readSettings } from "./settings.js";
+import { BAD_RANK, parseRanks, ranksToCompare, requestFor, start } from "./requests.js";
+import { advancedSettings, constraintSettings, readSettings } from "./settings.js";
+import * as text from "./text.js";
 
 const RANK_HINT = "The number of components, or a range such as 1-6 to have one recommended.";
-
-/** "3", "1-6" or "2, 4, 8-10" as a list, or null. */
-function parseRanks(entered, most) {
-  const ranks = new Set();
-  for (
-    const part of entered.replace(/\s*(-|–|:|\.\.|to)\s*/g, "-").split(/[\s,;]+/).filter(Boolean)
-  ) {
-    const [, first, last = first] = part.match(/^(\d{1,9})(?:-(\d{1,9}))?$/) ?? [];
-    if (!(+first >= 1 && +last >= +first && last - first < most)) return null;
-    for (let rank = +first; rank <= +last; rank++) ranks.add(rank);
-  }
-  return ranks.size ? [...ranks] : null;
-}
 
 /** Enables the controls that apply, and gives the request that they make. */
 function plan(form, tensor, solvers, ranks) {
@@ -31,14 +20,35 @@ function plan(form, tensor, solvers, ranks) {
   study.hidden = study.disabled = !isStudy;
   nonnegative.disabled = tensor.element.startsWith("complex") || solvers.some(isSigned);
   nonnegative.indeterminate = nonnegative.disabled;
-  const body = {
-    tensor: tensor.id,
-    ...(ranks.length > 1 ? { ranks } : { rank: ranks[0] }),
+  return requestFor(tensor, ranks, {
     ...(raced.length > 0 && { solvers: raced }),
     ...((nonnegative.disabled || !nonnegative.checked) && { nonnegative: false }),
     ...readSettings(form, tensor.shape.length),
-  };
-  return { kind: isStudy ? "studies" : "jobs", body };
+  });
+}
+
+// ---- What was entered is kept for each tensor, until the tab is closed ----
+
+const keyOf = ({ name, type, value }) => (type === "checkbox" ? `${name}=${value}` : name);
+const propertyOf = ({ type }) => (type === "checkbox" ? "checked" : "value");
+const controlsOf = (form) => [...form.querySelectorAll("input[name], select[name]")];
+
+function saveForm(form, key) {
+  const entered = controlsOf(form).map((control) => [keyOf(control), control[propertyOf(control)]]);
+  const open = [...form.querySelectorAll("details")].map((details) => details.open);
+  sessionStorage.setItem(key, JSON.stringify({ entered, open }));
+}
+
+/** In order, since choosing a solver makes the controls of its options. */
+function restoreForm(form, key) {
+  const { entered = [], open = [] } = JSON.parse(sessionStorage.getItem(key)) ?? {};
+  for (const [name, value] of entered) {
+    const control = controlsOf(form).find((each) => keyOf(each) === name);
+    if (!control || control[propertyOf(control)] === value) continue;
+    control[propertyOf(control)] = value;
+    control.onchange?.();
+  }
+  form.querySelectorAll("details").forEach((details, i) => (details.open = open[i]));
 }
 
 function pointAt(form, pointer) {
@@ -49,21 +59,25 @@ function pointAt(form, pointer) {
   control.focus();
 }
 
-export async function fitForm(tensor, signal) {
+/** `isNext` says that fitting, rather than preparing, is what to do next. */
+export async function fitForm(tensor, isNext, signal) {
   const [{ solvers }, { components: { schemas } }] = await Promise.all([
     get("v1/solvers", signal),
     getDescription(),
   ]);
-  const most = schemas.StudyRequest.properties.ranks.maxItems;
-  const badRank = `Give a rank such as 3, or up to ${most} ranks such as 1-6 or 2, 4, 8.`;
+  const key = `polyad-form-${tensor.id}`;
   const rank = element("input", { name: "rank", value: "3", autocomplete: "off" });
-  const [alerts, command, fit] = [element("div"), element("pre"), element("button.primary", "Fit")];
+  const [alerts, command] = [element("div"), element("pre")];
+  const [fit, compare] = [element(isNext ? "button.primary" : "button", "Fit"), element("button")];
 
-  function update() {
-    const ranks = parseRanks(rank.value, most);
-    const request = ranks && plan(form, tensor, solvers, ranks);
-    fill(command, request ? curlCommand(`v1/${request.kind}`, request.body) : badRank);
+  function update(widens = (ranks) => ranks) {
+    const ranks = parseRanks(rank.value);
+    const request = ranks && plan(form, tensor, solvers, widens(ranks));
+    fill(command, request ? curlCommand(`v1/${request.kind}`, request.body) : BAD_RANK);
+    compare.hidden = ranks?.length !== 1;
+    fill(compare, ranks && `Compare ranks ${text.ranks(ranksToCompare(ranks))}`);
     for (const control of form.elements) control.ariaInvalid = null;
+    saveForm(form, key);
     return request;
   }
 
@@ -72,10 +86,9 @@ export async function fitForm(tensor, signal) {
     if (fit.ariaDisabled === "true") return;
     fit.ariaDisabled = "true";
     try {
-      const request = update();
-      if (!request) throw Object.assign(new Error(badRank), { problem: { pointer: "/rank" } });
-      const { id } = await post(`v1/${request.kind}`, request.body);
-      if (!signal.aborted) location.hash = `#/${request.kind}/${id}`;
+      const request = event.submitter === compare ? update(ranksToCompare) : update();
+      if (!request) throw Object.assign(new Error(BAD_RANK), { problem: { pointer: "/rank" } });
+      await start(request, signal);
     } catch (error) {
       fill(alerts, failure(error.message));
       pointAt(form, error.problem?.pointer);
@@ -85,14 +98,15 @@ export async function fitForm(tensor, signal) {
 
   const form = element(
     "form",
-    { onsubmit, oninput: update, onchange: update },
+    { onsubmit, oninput: () => update(), onchange: () => update() },
     field("Rank", rank, RANK_HINT),
-    actions(fit, checkbox("Nonnegative", { name: "nonnegative", checked: true })),
+    actions(fit, compare, checkbox("Nonnegative", { name: "nonnegative", checked: true })),
     alerts,
-    advancedSettings(tensor, solvers, schemas),
-    element("h3", "The same request with curl"),
-    command,
+    constraintSettings(tensor, schemas),
+    advancedSettings(solvers, schemas),
+    element("details", element("summary", "The same request with curl"), command),
   );
+  restoreForm(form, key);
   update();
   return form;
 }

@@ -1,5 +1,5 @@
 // The heading of a job or study, and the button that deletes something.
-import { isFinal, post, remove } from "./api.js";
+import { download, isFinal, post, remove } from "./api.js";
 import { badge, button, element, heading, link } from "./dom.js";
 import * as text from "./text.js";
 
@@ -11,8 +11,11 @@ export function deleteButton(kind, id, question) {
   });
 }
 
+export const reportButton = (id, selector = "button.primary") =>
+  button("Save the report", () => download(`v1/jobs/${id}/report`), selector);
+
 /** `deletion` is the question to ask before deleting; without it there is no such button. */
-export function workHeading(kind, work, tensor, { title, details, deletion }) {
+export function workHeading(kind, work, tensor, { title, details, deletion, controls }) {
   const source = tensor
     ? [link(`tensors/${tensor.id}`, tensor.name || tensor.id), ` · ${text.shape(tensor.shape)}`]
     : "The tensor has been deleted";
@@ -20,5 +23,5 @@ export function workHeading(kind, work, tensor, { title, details, deletion }) {
     ? deletion && deleteButton(kind, work.id, deletion)
     : button("Cancel", () => post(`v1/${kind}/${work.id}/cancel?brief=true`));
   const status = element("span", { role: "status" }, badge(work.status));
-  return heading(work.request.name || title, [source, details], status, control);
+  return heading(work.request.name || title, [source, details], status, controls, control);
 }

@@ -1,8 +1,11 @@
 // One job: its progress while it runs, and then its model, diagnostics and downloads.
 import { download, get, getIfPresent, getPatiently, isFinal } from "./api.js";
+import { fluorescenceModes, withRoles } from "./axes.js";
+import { destroyCharts } from "./charts.js";
+import { compareCard } from "./compare.js";
 import { convergenceCard, nearness } from "./convergence.js";
 import { curlCommand } from "./curl.js";
-import { showDiagnostics } from "./diagnostics.js";
+import { diagnosticsCard } from "./diagnostics.js";
 import {
   actions,
   button,
@@ -16,8 +19,12 @@ import {
   muted,
   warning,
 } from "./dom.js";
-import { workHeading } from "./heading.js";
+import { reportButton, workHeading } from "./heading.js";
 import { loadingsCard } from "./loadings.js";
+import { outlierParts } from "./outliers.js";
+import { isWholeFit } from "./requests.js";
+import { scoresCard, scoringCard } from "./scores.js";
+import { firstSlice, slicesCard } from "./slices.js";
 import * as text from "./text.js";
 
 const POLL_SECONDS = 0.3;
@@ -38,6 +45,7 @@ function jobHeading(job, tensor) {
       ` · solver ${job.request.solver}`,
       job.study && [" · part of ", link(`studies/${job.study}`, "a study")],
     ],
+    controls: job.result && reportButton(job.id),
     deletion: !job.study && "Delete this job and its model?",
   });
 }
@@ -77,27 +85,26 @@ function repeatCommand(id) {
   return node;
 }
 
-function downloadsCard({ id, study }, tensor) {
-  const factors = Object.entries(FORMATS).map(([format, title]) =>
-    button(
-      title,
-      () => download(`v1/jobs/${id}/factors?format=${format}`, `${id}-factors.${format}`),
-    )
-  );
+function downloadsCard({ id, study }, tensor, model) {
+  const offer = (title, path) => button(title, () => download(`v1/jobs/${id}/${path}`));
   const kinds = ["model", tensor && "residual", tensor?.missing > 0 && "filled"].filter(Boolean);
-  const arrays = kinds.map((kind) =>
-    button(
-      ARRAYS[kind],
-      () => download(`v1/jobs/${id}/reconstruction?kind=${kind}`, `${id}-${kind}.npy`),
-    )
-  );
   return card(
     "Downloads",
     null,
+    !model.factors_imag && [
+      muted("To publish"),
+      actions(
+        offer("Scores as CSV", "scores?format=csv"),
+        fluorescenceModes(model.modes) &&
+          offer("OpenFluor", `openfluor?emission_mode=${fluorescenceModes(model.modes).emission}`),
+      ),
+    ],
     muted("Weights and factors, with their labels"),
-    actions(factors),
+    actions(
+      Object.entries(FORMATS).map(([format, title]) => offer(title, `factors?format=${format}`)),
+    ),
     muted("Whole arrays, as NumPy .npy"),
-    actions(arrays),
+    actions(kinds.map((kind) => offer(ARRAYS[kind], `reconstruction?kind=${kind}`))),
     !study &&
       lazyDetails("Repeat this fit with curl", () => repeatCommand(id)),
   );
@@ -130,39 +137,94 @@ async function follow(job, tensor, { root, signal }, curve) {
   return job;
 }
 
+function leftOutNote({ modes = [], factors }) {
+  const counts = modes.flatMap(({ left_out: left }, mode) =>
+    left ? [`${left.length} of the ${factors[mode].length} in ${text.modeName(modes, mode)}`] : []
+  );
+  return counts.length > 0 && muted(`This fit leaves out ${counts.join(", and ")}.`);
+}
+
+/** Gives the model's `nodes`, and `load`, which adds what takes longer. It stands without that. */
+function modelParts(job, model, tensor, slice, { query, signal }) {
+  const [advice, scores, checks, words] = d3.range(4).map(() => element("div"));
+  const warnings = element("div", job.result.warnings.map(warning));
+  let found;
+  async function showScores() {
+    const node = await scoresCard(job, model, query, signal).catch((error) =>
+      card("Scores", null, muted(error.message))
+    );
+    destroyCharts(scores);
+    fill(scores, node);
+  }
+  function onRenamed() {
+    showScores();
+    if (found) fill(words, diagnosticsCard(found, model));
+  }
+  async function showChecks() {
+    fill(checks, card("Diagnostics", null, muted("Working them out…")));
+    try {
+      found = await get(`v1/jobs/${job.id}/diagnostics`, signal);
+    } catch (error) {
+      fill(checks, card("Diagnostics", null, muted(error.message)));
+      return;
+    }
+    const outliers = outlierParts(job, tensor, found, signal);
+    warnings.append(
+      ...found.warnings.filter((note) => !job.result.warnings.includes(note)).map(warning),
+    );
+    fill(advice, isWholeFit(job) && outliers.note);
+    fill(words, diagnosticsCard(found, model));
+    fill(
+      checks,
+      slicesCard(tensor, slice, signal, { id: job.id, diagnostics: found }),
+      element("div.pair", outliers.card, words),
+    );
+  }
+  const nodes = [
+    card(null, null, resultFigures(job.result), leftOutNote(model)),
+    warnings,
+    advice,
+    loadingsCard(model, job.id, query, signal, onRenamed),
+    scores,
+    checks,
+    compareCard(job, model, signal),
+    tensor && !model.factors_imag && scoringCard(job, model, signal),
+  ];
+  return { nodes, load: () => Promise.all([showScores(), tensor && showChecks()]) };
+}
+
 export async function showJob(view, id) {
-  const { root, signal, query } = view;
+  const { root, signal } = view;
   let job = await get(`v1/jobs/${id}?brief=true`, signal);
   const tensor = await getIfPresent(`v1/tensors/${job.request.tensor}`, signal);
   const curve = convergenceCard(["Relative error"]);
   if (!isFinal(job)) job = await follow(job, tensor, view, curve);
-  const [{ points }, model] = await Promise.all([
+  const [{ points }, model, slice] = await Promise.all([
     get(`v1/jobs/${id}/trace`, signal),
     job.result && get(`v1/jobs/${id}/factors`, signal),
+    job.result && tensor && firstSlice(tensor, signal, 2),
   ]);
-  const [warnings, checks] = [element("div", job.result?.warnings.map(warning)), element("div")];
+  for (const labelled of [model, tensor].filter(Boolean)) {
+    labelled.modes = withRoles(labelled.modes, slice);
+  }
+  const parts = model && modelParts(job, model, tensor, slice, view);
+  const cancelled = model
+    ? "Cancelled. This is the best model that it had found."
+    : "It was cancelled before it had a model.";
   fill(
     root,
     jobHeading(job, tensor),
-    job.request.holdout &&
+    !isWholeFit(job) &&
       element("p.note", "This fit leaves out part of the data, to check the model against it."),
     job.error && failure(job.error.detail),
-    job.status === "cancelled" &&
-      element(
-        "p.note",
-        model
-          ? "Cancelled. This is the best model that it had found."
-          : "It was cancelled before it had a model.",
-      ),
-    model &&
-      [
-        card(null, null, resultFigures(job.result)),
-        warnings,
-        loadingsCard(model, id, query, signal),
-        checks,
-      ],
-    element("div.pair", points.length > 0 && curve.node, model && downloadsCard(job, tensor)),
+    job.status === "cancelled" && element("p.note", cancelled),
+    parts?.nodes,
+    element(
+      "div.pair",
+      points.length > 0 && curve.node,
+      model && downloadsCard(job, tensor, model),
+    ),
   );
   curve.show([points]);
-  if (model && tensor) await showDiagnostics(checks, warnings, job, model, signal);
+  await parts?.load();
 }

@@ -1,18 +1,16 @@
-// One column of the loadings figure as a chart: a mode's lines or bars, or a pair's images.
+// One column of the loadings figure as a chart: a mode's lines or bars.
 // A `figure` is {model, components: [{index, name}], isOverlaid, rowHeight}. A column gives
 // {label, height, config}, and its panels line up with those of the columns beside it.
 import { loadingOf } from "./axes.js";
 import {
   asTicks,
-  AXIS,
   axisTitle,
   colour,
-  FAINT,
   FONT,
-  INK,
   linearAxis,
   roundValues,
   series,
+  theme,
 } from "./charts.js";
 import * as text from "./text.js";
 
@@ -22,7 +20,6 @@ const TOP = 6;
 const PLAIN_AXIS_HEIGHT = 52;
 const Y_AXIS_WIDTH = 48;
 const MOST_POINTS = 2400;
-const MOST_PIXELS = 1024;
 const LONGEST_TICK = 22;
 
 const ruler = document.createElement("canvas").getContext("2d");
@@ -31,10 +28,8 @@ const panelsHeight = (
 ) => (figure.isOverlaid ? OVERLAID_HEIGHT : figure.rowHeight * figure.components.length);
 
 function extent(lists) {
-  let [low, high] = [0, 0];
-  for (const values of lists) {
-    for (const value of values) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  }
+  const ends = lists.flatMap((values) => d3.extent(values));
+  const [low, high] = d3.extent([0, ...ends]);
   return [low, high > low ? high : 1];
 }
 
@@ -59,7 +54,7 @@ function outline(values) {
 function valueAxis(lists, title, figure) {
   const [low, high] = extent(lists);
   const span = high - low;
-  const ticks = roundValues(low, high, figure.isOverlaid ? 7 : figure.rowHeight / 32);
+  const ticks = roundValues(low, high, figure.isOverlaid ? 7 : Math.min(figure.rowHeight / 32, 5));
   return linearAxis(null, {
     stack: "panels",
     title: { ...axisTitle(title?.text), color: title?.colour, font: { size: 14, weight: "600" } },
@@ -72,17 +67,17 @@ function valueAxis(lists, title, figure) {
       callback: (value) => text.number(value, 3),
     },
     grid: {
-      borderColor: AXIS,
-      tickColor: AXIS,
+      borderColor: theme.axis,
+      tickColor: theme.axis,
       tickLength: 4,
-      color: ({ tick }) => (tick?.value === 0 ? AXIS : FAINT),
+      color: ({ tick }) => (tick?.value === 0 ? theme.axis : theme.faint),
     },
     afterBuildTicks: (scale) => (scale.ticks = asTicks(ticks)),
     afterFit: (scale) => (scale.width = Y_AXIS_WIDTH + (title ? 24 : 0)),
   });
 }
 
-function continuousAxis(axis, width) {
+export function continuousAxis(axis, width) {
   const ends = axis.positions
     ? [axis.positions[0], axis.positions.at(-1)]
     : [0, Math.max(axis.length - 1, 1)];
@@ -124,7 +119,13 @@ function categoryAxis(axis, width) {
       type: "category",
       labels,
       title: axisTitle(axis.title),
-      grid: { borderColor: AXIS, tickLength: 4, offset: false, tickColor: AXIS, color: FAINT },
+      grid: {
+        borderColor: theme.axis,
+        tickLength: 4,
+        offset: false,
+        tickColor: theme.axis,
+        color: theme.faint,
+      },
       ticks: {
         autoSkip: slot < 9,
         minRotation: angle,
@@ -139,10 +140,10 @@ function categoryAxis(axis, width) {
 
 // ---- Lines and bars ----
 
-function lineData(axis, values) {
+export function lineData(axis, values) {
   const place = (index) => axis.positions?.[index] ?? index;
   const points = outline(values).flatMap((index) => {
-    const point = { x: place(index), y: values[index], index };
+    const point = { x: place(index), y: Number.isNaN(values[index]) ? null : values[index], index };
     const followsGap = index > 0 && Math.abs(point.x - place(index - 1)) > axis.longestStep;
     return followsGap ? [{ ...point, y: null }, point] : [point];
   });
@@ -151,7 +152,7 @@ function lineData(axis, values) {
 
 function valueAxes(figure, lists, isFirst) {
   if (figure.isOverlaid) {
-    return { y: valueAxis(lists, isFirst ? { text: "Loading", colour: INK } : null, figure) };
+    return { y: valueAxis(lists, isFirst ? { text: "Loading", colour: theme.ink } : null, figure) };
   }
   const axes = figure.components.map(({ index, name }, row) => {
     const title = isFirst
@@ -202,136 +203,6 @@ export function modeColumn(figure, axis, width, isFirst) {
         interaction: { mode: "nearest", axis: "x", intersect: false },
         plugins: { tooltip: { callbacks } },
       },
-    },
-  };
-}
-
-// ---- Images ----
-
-// Stops along viridis (Smith and van der Walt), and along a blue-white-red scale for signed values.
-const SEQUENTIAL = [
-  [68, 1, 84],
-  [71, 45, 123],
-  [59, 82, 139],
-  [44, 114, 142],
-  [33, 145, 140],
-  [40, 174, 128],
-  [94, 201, 98],
-  [173, 220, 48],
-  [253, 231, 37],
-];
-const DIVERGING = [[33, 102, 172], [146, 197, 222], [247, 247, 247], [244, 165, 130], [
-  178,
-  24,
-  43,
-]];
-
-function shadeAt(stops, share) {
-  const place = share * (stops.length - 1);
-  const below = Math.min(Math.floor(place), stops.length - 2);
-  return stops[below].map((from, channel) =>
-    from + (place - below) * (stops[below + 1][channel] - from)
-  );
-}
-
-/** At most MOST_PIXELS means of neighbouring values, scaled so that the largest is 1 in size. */
-function profile(values) {
-  const stretch = Math.ceil(values.length / MOST_PIXELS);
-  const means = Array.from({ length: Math.ceil(values.length / stretch) }, (_, i) => {
-    const part = values.subarray(i * stretch, (i + 1) * stretch);
-    return part.reduce((sum, value) => sum + value) / part.length;
-  });
-  const top = Math.max(...means.map(Math.abs)) || 1;
-  return means.map((mean) => mean / top);
-}
-
-function picture(rows, columns, isSigned) {
-  const shades = Array.from(
-    { length: 256 },
-    (_, i) => [...shadeAt(isSigned ? DIVERGING : SEQUENTIAL, i / 255), 255],
-  );
-  const image = new ImageData(columns.length, rows.length);
-  rows.forEach((row, i) =>
-    columns.forEach((column, j) => {
-      const share = isSigned ? (row * column + 1) / 2 : row * column;
-      image.data.set(shades[Math.round(255 * share)], 4 * (i * columns.length + j));
-    })
-  );
-  const canvas = Object.assign(document.createElement("canvas"), {
-    width: image.width,
-    height: image.height,
-  });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas;
-}
-
-function write(ctx, words, x, y, { style = INK, weight = 400, size = 14, isUpright = false } = {}) {
-  ctx.save();
-  Object.assign(ctx, {
-    font: `${weight} ${size}px ${FONT}`,
-    fillStyle: style,
-    textAlign: "center",
-    textBaseline: "middle",
-  });
-  ctx.translate(x, y);
-  if (isUpright) ctx.rotate(-Math.PI / 2);
-  ctx.fillText(words, 0, 0);
-  ctx.restore();
-}
-
-function drawScale(ctx, centre, y, isSigned) {
-  const gradient = ctx.createLinearGradient(centre - 30, 0, centre + 30, 0);
-  (isSigned ? DIVERGING : SEQUENTIAL).forEach((stop, i, stops) =>
-    gradient.addColorStop(i / (stops.length - 1), `rgb(${stop})`)
-  );
-  ctx.fillStyle = gradient;
-  ctx.fillRect(centre - 30, y - 4, 60, 8);
-  write(ctx, isSigned ? "−max" : "0", centre - (isSigned ? 48 : 38), y, { size: 11 });
-  write(ctx, "max", centre + 45, y, { size: 11 });
-}
-
-export const aspectOf = ([rows, columns]) =>
-  Math.min(Math.max(columns.length / rows.length, 1 / 3), 3);
-
-export function imageColumn(figure, axes) {
-  const profiles = figure.components.map(({ index }) =>
-    axes.map(({ mode }) => profile(loadingOf(figure.model, mode, index)))
-  );
-  const isSigned = profiles.flat(2).some((value) => value < 0);
-  const pictures = profiles.map(([rows, columns]) => picture(rows, columns, isSigned));
-  const title = axes.map((axis) => axis.title).join(" × ");
-  const across = figure.isOverlaid ? Math.ceil(Math.sqrt(pictures.length)) : 1;
-  function afterDraw({ ctx, width }) {
-    const [cellWidth, cellHeight] = [
-      width / across,
-      panelsHeight(figure) / Math.ceil(pictures.length / across),
-    ];
-    const tall = Math.min(cellHeight - 10, (cellWidth - 36) / aspectOf(axes));
-    const wide = tall * aspectOf(axes);
-    ctx.imageSmoothingEnabled = pictures[0].width > wide;
-    figure.components.forEach(({ index, name }, i) => {
-      const x = ((i % across) + 0.5) * cellWidth + 8 - wide / 2;
-      const y = TOP + (Math.floor(i / across) + 1) * cellHeight - tall;
-      ctx.drawImage(pictures[i], x, y, wide, tall);
-      const look = {
-        style: colour(index),
-        weight: 600,
-        size: figure.isOverlaid ? 12 : 14,
-        isUpright: true,
-      };
-      write(ctx, text.shorten(name, Math.floor(cellHeight / 7.5)), x - 13, y + tall / 2, look);
-    });
-    drawScale(ctx, width / 2 + 8, TOP + panelsHeight(figure) + 15, isSigned);
-    write(ctx, title, width / 2 + 8, TOP + panelsHeight(figure) + PLAIN_AXIS_HEIGHT - 13);
-  }
-  return {
-    label: `Loadings of ${title}, as images`,
-    height: TOP + panelsHeight(figure) + PLAIN_AXIS_HEIGHT,
-    config: {
-      type: "scatter",
-      data: { datasets: [] },
-      plugins: [{ id: "images", afterDraw }],
-      options: { events: [], scales: { x: { display: false }, y: { display: false } } },
     },
   };
 }

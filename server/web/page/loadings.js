@@ -1,202 +1,39 @@
-// The loadings figure: components by modes, laid out to the page's width or for a slide.
-// What the user chooses is kept in the URL, so a link shows the same figure.
-import { describeMode, guessImage, loadingOf } from "./axes.js";
-import { chartBox, colour, destroyCharts, FONT, INK } from "./charts.js";
+// The loadings figure with its choices, which are kept in the URL so that a link shows the same.
+import { keepInAddress, patch } from "./api.js";
+import { loadingOf } from "./axes.js";
+import { destroyCharts } from "./charts.js";
+import { mapChoices } from "./component-maps.js";
 import {
   actions,
   button,
   card,
   element,
+  failure,
   field,
   fill,
   lazyDetails,
   muted,
   saveFile,
   select,
-  swatch,
   table,
 } from "./dom.js";
-import { aspectOf, imageColumn, modeColumn, MOST_BARS } from "./loading-charts.js";
+import { figureNodes, figureOf, PAGE } from "./figure.js";
+import { pictureOf } from "./picture.js";
 import * as text from "./text.js";
 
-const PAGE = 10;
 const LARGEST_LISTED = 5;
-const SLIDE = {
-  width: 1200,
-  widest: 1600,
-  margin: 16,
-  legendLine: 26,
-  legendItem: 190,
-  scale: 2.5,
-};
-
-const total = (columns, name) => columns.reduce((sum, column) => sum + column[name], 0);
-
-/** What to draw, from the model and the user's choices. */
-function figureOf(model, query) {
-  const rank = model.weights.length;
-  const page = Math.floor(Number(query.get("from")) / PAGE);
-  const first = page > 0 && page * PAGE < rank ? page * PAGE : 0;
-  const components = Array.from({ length: Math.min(PAGE, rank - first) }, (_, i) => {
-    const index = first + i;
-    return { index, name: query.get(`name${index}`) || `Component ${index}` };
-  });
-  const axes = model.factors.map((_, mode) => {
-    const axis = describeMode(model, mode);
-    return {
-      ...axis,
-      title: query.get(`title${mode}`) || axis.title,
-      kind: query.get(`kind${mode}`) || axis.kind,
-    };
-  });
-  const asked = [...new Set(query.get("image")?.split(",").map(Number))].filter((mode) =>
-    axes[mode]
-  );
-  const image = !query.has("image") ? guessImage(model) : asked.length === 2 ? asked : null;
-  const rowHeight = Math.max(components.length <= 3 ? 150 : 126, image ? 160 : 0);
-  return {
-    model,
-    components,
-    axes,
-    image,
-    rowHeight,
-    isOverlaid: query.get("view") === "overlaid",
-  };
-}
-
-/** A column would like `wanted` pixels, scrolls below `least`, and widens by `growth`. */
-function columnsOf(figure) {
-  const columns = figure.axes.filter(({ mode }) => !figure.image?.includes(mode)).map((axis) => {
-    const hasBars = axis.kind === "bars" && axis.length <= MOST_BARS;
-    const slot = figure.isOverlaid ? Math.max(11, 4 * figure.components.length) : 11;
-    const least = hasBars ? Math.min(90 + slot * axis.length, 1100) : 0;
-    const wanted = hasBars
-      ? Math.max(least, Math.min(90 + 20 * axis.length, 280), 150)
-      : axis.length > 300
-      ? 360
-      : 280;
-    return {
-      least,
-      wanted,
-      growth: hasBars ? wanted : 1.6 * wanted,
-      draw: (...place) => modeColumn(figure, axis, ...place),
-    };
-  });
-  if (!figure.image) return columns;
-  const axes = figure.image.map((mode) => figure.axes[mode]);
-  const wanted = figure.isOverlaid ? 380 : figure.rowHeight * aspectOf(axes) + 60;
-  return [{ least: 0, wanted, growth: 40, draw: () => imageColumn(figure, axes) }, ...columns];
-}
-
-/** Breaks the columns into rows of this width, and draws each. `room` is its space on the page. */
-function layOut(figure, width) {
-  const rows = [];
-  for (const column of columnsOf(figure)) {
-    if (rows.length && total(rows.at(-1), "wanted") + column.wanted <= width) {
-      rows.at(-1).push(column);
-    } else rows.push([column]);
-  }
-  return rows.map((row) =>
-    row.map((column, i) => {
-      const room = Math.floor(
-        column.wanted + ((width - total(row, "wanted")) * column.growth) / total(row, "growth"),
-      );
-      const drawn = Math.max(room, column.least);
-      return { room, width: drawn, ...column.draw(drawn, i === 0) };
-    })
-  );
-}
-
-function figureNodes(figure, width) {
-  const legend = figure.components.map(({ index, name }) =>
-    element("span", swatch(colour(index)), name)
-  );
-  const rows = layOut(figure, width).map((row) =>
-    element(
-      "div.chart-row",
-      row.map((column) => {
-        const box = chartBox(column.label, column.config);
-        Object.assign(box.style, { width: `${column.width}px`, height: `${column.height}px` });
-        return element("div.scroll", { style: { width: `${column.room}px` } }, box);
-      }),
-    )
-  );
-  return [figure.isOverlaid && element("div.legend", legend), rows];
-}
-
-// ---- Saving a picture ----
-
-function drawLegend(context, components, perLine, width) {
-  Object.assign(context, { font: `14px ${FONT}`, textBaseline: "middle" });
-  const left = (width - Math.min(components.length, perLine) * SLIDE.legendItem) / 2;
-  components.forEach(({ index, name }, i) => {
-    const [x, y] = [
-      left + (i % perLine) * SLIDE.legendItem,
-      (Math.floor(i / perLine) + 0.5) * SLIDE.legendLine,
-    ];
-    context.fillStyle = colour(index);
-    context.fillRect(x, y - 6, 12, 12);
-    context.fillStyle = INK;
-    context.fillText(name, x + 18, y, SLIDE.legendItem - 26);
-  });
-}
-
-function drawColumn(context, { config, width, height }, x, y) {
-  const canvas = element("canvas", { width, height });
-  Object.assign(config.options, { responsive: false, devicePixelRatio: SLIDE.scale });
-  const chart = new Chart(canvas, config);
-  context.drawImage(canvas, x, y, width, height);
-  chart.destroy();
-}
-
-/** The figure at a slide's width and resolution, whatever the screen's. */
-function slideOf(figure) {
-  const wanted = Math.ceil(total(columnsOf(figure), "wanted"));
-  const width = wanted > SLIDE.width && wanted <= SLIDE.widest ? wanted : SLIDE.width;
-  const rows = layOut(figure, width);
-  const heights = rows.map((row) => Math.max(...row.map((column) => column.height)));
-  const perLine = Math.floor(width / SLIDE.legendItem);
-  let y = figure.isOverlaid ? Math.ceil(figure.components.length / perLine) * SLIDE.legendLine : 0;
-  const pixels = (length) => Math.round((length + 2 * SLIDE.margin) * SLIDE.scale);
-  const canvas = element("canvas", {
-    width: pixels(width),
-    height: pixels(heights.reduce((sum, height) => sum + height, y)),
-  });
-  const context = canvas.getContext("2d");
-  context.fillStyle = "white";
-  context.fillRect(0, 0, canvas.width, canvas.height);
-  context.scale(SLIDE.scale, SLIDE.scale);
-  context.translate(SLIDE.margin, SLIDE.margin);
-  if (figure.isOverlaid) drawLegend(context, figure.components, perLine, width);
-  rows.forEach((row, i) => {
-    row.forEach((column, j) => drawColumn(context, column, total(row.slice(0, j), "width"), y));
-    y += heights[i];
-  });
-  return new Promise((resolve) => canvas.toBlob(resolve));
-}
-
-// ---- Choices ----
-
-function imageChoices({ axes }) {
-  const pairs = axes.flatMap((rows) =>
-    axes.filter((columns) => columns !== rows).map((columns) => [rows, columns])
-  );
-  return [
-    ["none", "None"],
-    ...pairs.map((
-      [rows, columns],
-    ) => [`${rows.mode},${columns.mode}`, `${rows.title} down, ${columns.title} across`]),
-  ];
-}
 
 function choiceFields(figure, query) {
-  const entry = (name, placeholder) =>
-    element("input", { name, placeholder, value: query.get(name) });
+  const entry = (name, placeholder, stored) =>
+    element("input", { name, placeholder, value: query.get(name) || stored });
   const kinds = [["line", "Line"], ["bars", "Bars"]];
   const modeTitle = (axis) => text.modeName(figure.model.modes, axis.mode);
   return [
     figure.components.map(({ index }) =>
-      field(`Name of component ${index}`, entry(`name${index}`, `Component ${index}`))
+      field(
+        `Name of component ${index}`,
+        entry(`name${index}`, `Component ${index}`, figure.model.component_names?.[index]),
+      )
     ),
     figure.axes.map((axis) =>
       field(`Title of mode ${axis.mode}`, entry(`title${axis.mode}`, modeTitle(axis)))
@@ -205,10 +42,7 @@ function choiceFields(figure, query) {
       figure.axes.map((axis) =>
         field(`Draw ${modeTitle(axis)} as`, select({ name: `kind${axis.mode}` }, kinds, axis.kind))
       ),
-      field(
-        "Image",
-        select({ name: "image" }, imageChoices(figure), figure.image?.join() ?? "none"),
-      ),
+      field("Maps", select({ name: "image" }, mapChoices(figure), figure.maps?.choice ?? "none")),
     ],
   ].map((fields) => element("div.fields", fields));
 }
@@ -217,7 +51,7 @@ function choiceFields(figure, query) {
 function largestLoadings({ model, components, axes }) {
   function largest(axis, component) {
     const values = loadingOf(model, axis.mode, component);
-    const order = [...values.keys()].filter((i) => values[i] !== 0).sort((a, b) =>
+    const order = [...values.keys()].filter((i) => values[i]).sort((a, b) =>
       Math.abs(values[b]) - Math.abs(values[a])
     );
     return order.slice(0, LARGEST_LISTED).map((i) =>
@@ -238,7 +72,8 @@ function pagePicker(rank, first) {
   return rank > PAGE && select({ name: "from", "aria-label": "Components" }, choices, first);
 }
 
-export function loadingsCard(model, id, query, signal) {
+/** Names that are given to components are stored with the job, and then `onRenamed` is called. */
+export function loadingsCard(model, id, query, signal, onRenamed) {
   let figure = figureOf(model, query);
   let width = 0;
   const [plot, choices, listing] = [element("div"), element("div"), element("div")];
@@ -249,13 +84,33 @@ export function loadingsCard(model, id, query, signal) {
   }
   const offerChoices = () =>
     fill(choices, lazyDetails("Names and plot options", () => choiceFields(figure, query)));
+  const alerts = element("div");
+  const namedComponent = ({ name }) => name.match(/^name(\d+)$/)?.[1];
   function onChoice({ target }) {
-    query.set(target.name, target.value);
-    if (!target.value) query.delete(target.name);
-    history.replaceState(null, "", `#/jobs/${id}?${query}`);
+    if (namedComponent(target)) return;
+    keepInAddress(query, target.name, target.value);
     figure = figureOf(model, query);
     if (target.name === "from") offerChoices();
     draw();
+  }
+  async function onName({ target }) {
+    if (!namedComponent(target)) return;
+    const former = model.component_names;
+    model.component_names = model.weights.map((_, index) => former?.[index] ?? null);
+    model.component_names[namedComponent(target)] = target.value.trim() || null;
+    try {
+      await patch(`v1/jobs/${id}?brief=true`, { component_names: model.component_names });
+    } catch (error) {
+      model.component_names = former;
+      fill(alerts, failure(error.message));
+      return;
+    }
+    if (signal.aborted) return;
+    if (query.has(target.name)) keepInAddress(query, target.name, "");
+    figure = figureOf(model, query);
+    fill(alerts);
+    draw();
+    onRenamed();
   }
   const observer = new ResizeObserver(() =>
     requestAnimationFrame(() => {
@@ -270,7 +125,7 @@ export function loadingsCard(model, id, query, signal) {
   const controls = actions(
     pagePicker(model.weights.length, figure.components[0].index),
     select({ name: "view", "aria-label": "Layout of components" }, views, query.get("view") ?? ""),
-    button("Save PNG", async () => saveFile(await slideOf(figure), `${id}-loadings.png`)),
+    button("Save PNG", async () => saveFile(await pictureOf(figure), `${id}-loadings.png`)),
   );
   offerChoices();
   const node = card(
@@ -279,8 +134,10 @@ export function loadingsCard(model, id, query, signal) {
     plot,
     model.factors_imag && muted("The loadings are complex, and their moduli are drawn."),
     choices,
+    alerts,
     listing,
   );
   node.addEventListener("input", onChoice);
+  node.addEventListener("change", onName);
   return node;
 }

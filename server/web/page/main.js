@@ -1,9 +1,10 @@
 // Shows the view that the URL's fragment names, as in #/jobs/<id>?view=overlaid.
 import { forgetToken, hasToken } from "./api.js";
-import { destroyCharts } from "./charts.js";
+import { applyTheme, darkScheme, destroyCharts } from "./charts.js";
 import { element, failure, fill, link, muted } from "./dom.js";
 import { showJob } from "./job.js";
 import { showList } from "./lists.js";
+import { showPreparation } from "./prepare.js";
 import { showReference } from "./reference.js";
 import { showStudy } from "./study.js";
 import { showTensor } from "./tensor.js";
@@ -14,6 +15,7 @@ const VIEWS = [
   [/^$/, showHome],
   [/^(tensors|jobs|studies)$/, showList],
   [/^tensors\/([\w-]+)$/, showTensor],
+  [/^tensors\/([\w-]+)\/prepare$/, showPreparation],
   [/^jobs\/([\w-]+)$/, showJob],
   [/^studies\/([\w-]+)$/, showStudy],
   [/^api(?:\/(\w+))?$/, showReference],
@@ -54,5 +56,10 @@ forget.onclick = () => {
   forgetToken();
   location.reload();
 };
+darkScheme.addEventListener("change", () => {
+  if (matchMedia("print").matches) return;
+  applyTheme();
+  if (document.querySelector("canvas")) route();
+});
 addEventListener("hashchange", route);
 route();

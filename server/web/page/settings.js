@@ -5,7 +5,11 @@ import { actions, checkbox, element, field, fill, select, table } from "./dom.js
 import * as text from "./text.js";
 
 const JOB_FIELDS = ["starts", "seed", "init", "loss", "l1", "l2"];
-const STUDY_FIELDS = ["held_out_fraction", "split_mode"];
+const STUDY_FIELDS = ["validation", "held_out_fraction", "split_mode"];
+const PAGE_DEFAULTS = {
+  starts: "auto; a study has its own",
+  validation: "s4c6t3 for fluorescence",
+};
 
 const group = (title, ...children) => element("fieldset", element("legend", title), children);
 
@@ -26,7 +30,7 @@ function schemaFields(prefix, schema, names = Object.keys(schema.properties)) {
     "div.fields",
     names.map((name) => {
       const member = resolve(schema.properties[name]);
-      const fallback = name === "starts" ? null : member.default; // a study has its own default
+      const fallback = PAGE_DEFAULTS[name] ?? member.default;
       return field(
         text.words(name),
         control(`${prefix}/${name}`, choicesOf(member), fallback),
@@ -95,7 +99,7 @@ function solverSettings(solvers, fallback) {
   );
 }
 
-function modeSettings(tensor, schema) {
+export function constraintSettings(tensor, { ModeRequest: schema }) {
   const names = Object.keys(schema.properties).filter((name) => name !== "fixed");
   const rows = tensor.shape.map((_, mode) => {
     const title = text.modeName(tensor.modes, mode);
@@ -105,10 +109,14 @@ function modeSettings(tensor, schema) {
       });
     return [title, ...names.map(cell)];
   });
-  return table(["Mode", ...names.map(text.words)], rows);
+  return element(
+    "details",
+    element("summary", "Constraints for each mode"),
+    table(["Mode", ...names.map(text.words)], rows),
+  );
 }
 
-export function advancedSettings(tensor, solvers, { JobRequest, StudyRequest, Stop, ModeRequest }) {
+export function advancedSettings(solvers, { JobRequest, StudyRequest, Stop }) {
   const race = solvers.map(({ name }) => checkbox(name, { name: "race", value: name }));
   return element(
     "details",
@@ -117,7 +125,6 @@ export function advancedSettings(tensor, solvers, { JobRequest, StudyRequest, St
     group("Or race solvers from the same start", actions(race)),
     group("Starts, loss and penalties", schemaFields("", JobRequest, JOB_FIELDS)),
     group("Stopping", schemaFields("/stop", Stop)),
-    group("Constraints for each mode", modeSettings(tensor, ModeRequest)),
     element(
       "fieldset",
       { name: "study" },

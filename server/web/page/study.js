@@ -1,5 +1,5 @@
 // One study: its progress, the evidence for each rank or the solvers' traces, and its fits.
-import { get, getIfPresent, getPatiently, isFinal } from "./api.js";
+import { get, getIfPresent, getPatiently, isFinal, latest } from "./api.js";
 import {
   asTicks,
   destroyCharts,
@@ -8,10 +8,13 @@ import {
   logAxis,
   onLogScale,
   series,
+  theme,
 } from "./charts.js";
 import { convergenceCard } from "./convergence.js";
-import { badge, card, element, failure, fill, link, muted, table } from "./dom.js";
-import { workHeading } from "./heading.js";
+import { actions, badge, card, element, failure, fill, link, muted, select, table } from "./dom.js";
+import { reportButton, workHeading } from "./heading.js";
+import { halvesFigure } from "./overlay.js";
+import { countLeftOut } from "./requests.js";
 import * as text from "./text.js";
 
 const POLL_SECONDS = 0.5;
@@ -50,6 +53,8 @@ const COLUMNS = {
   ],
   agreement: ["Starts that agree", (value) => text.percent(100 * value)],
   split_half: ["Split-half", (value) => value.toFixed(3)],
+  lowest_cosine: ["Lowest cosine", (value) => value.toFixed(3)],
+  validated: ["Validated", (value) => (value ? "yes" : "no")],
   iterations: ["Iterations", text.count],
   solve_seconds: ["Time", text.seconds],
 };
@@ -58,7 +63,7 @@ const highlightRank = (rank) => ({
   id: "highlightRank",
   beforeDraw({ ctx, chartArea, scales }) {
     if (!rank) return;
-    ctx.fillStyle = "#e0eff9";
+    ctx.fillStyle = theme.chosen;
     ctx.fillRect(scales.x.getPixelForValue(rank) - 11, chartArea.top, 22, chartArea.height);
   },
 });
@@ -99,14 +104,37 @@ function rankCard(study) {
 function recommendation({ recommended_rank: rank, evidence, reason, comparison }) {
   if (!rank) return null;
   const title = `Rank ${rank} is recommended${evidence === "weak" ? ", on weak evidence" : ""}. `;
-  const model = link(`jobs/${comparison.find((row) => row.rank === rank).job}`, "See the model");
+  const { job } = comparison.find((row) => row.rank === rank);
   return element(
-    evidence === "weak" ? "p.note.warning" : "p.note",
-    element("b", title),
-    reason,
-    " ",
-    model,
+    evidence === "weak" ? "div.note.warning" : "div.note",
+    element("p", element("b", title), reason),
+    actions(
+      element("a.button.primary", { href: `#/jobs/${job}` }, "See the model"),
+      reportButton(job, "button"),
+    ),
   );
+}
+
+/** The halves' loadings over each other, at any rank that has them. */
+function halvesCard(study, signal) {
+  const ranks = study.comparison.filter((row) => row.split_half != null).map((row) => row.rank);
+  if (ranks.length === 0) return null;
+  const [plot, next] = [element("div"), latest(signal)];
+  const choices = ranks.map((rank) => [rank, `Rank ${rank}`]);
+  const picker = select(
+    { "aria-label": "Rank of the halves", onchange: show },
+    choices,
+    study.recommended_rank,
+  );
+  async function show() {
+    const figure = await get(`v1/studies/${study.id}/validation?rank=${picker.value}`, next())
+      .then(halvesFigure, (error) => error.name !== "AbortError" && failure(error.message));
+    if (!figure) return;
+    destroyCharts(plot);
+    fill(plot, figure);
+  }
+  show();
+  return card("Split halves", picker, plot);
 }
 
 function fitsCard({ comparison, recommended_rank }) {
@@ -130,8 +158,10 @@ function fitsCard({ comparison, recommended_rank }) {
 }
 
 function studyHeading(study, tensor) {
+  const left = countLeftOut(study);
   return workHeading("studies", study, tensor, {
     title: text.studyTitle(study.request),
+    details: left > 0 && ` · without ${left} of its slices`,
     deletion: "Delete this study and all its fits?",
   });
 }
@@ -189,7 +219,8 @@ export async function showStudy({ root, signal }, id) {
     }
     shown = study;
     await traces?.update(study.comparison);
-    if (isFinal(study)) return;
+    if (isFinal(study)) break;
     study = await getPatiently(`v1/studies/${id}?wait=${POLL_SECONDS}&brief=true`, signal);
   }
+  summary.append(halvesCard(study, signal) ?? "");
 }

@@ -1,13 +1,18 @@
 // One tensor: what was read, the form that fits it, and its earlier fits.
 import { download, get } from "./api.js";
+import { withRoles } from "./axes.js";
 import { button, card, element, figures, fill, heading, link, table, warning } from "./dom.js";
+import { filesSummary } from "./files.js";
 import { fitForm } from "./fit-form.js";
 import { deleteButton } from "./heading.js";
-import { listTable } from "./lists.js";
+import { listTable, recentWork } from "./lists.js";
+import { needsRecipe, prepareCard } from "./prepare.js";
+import { firstSlice, slicesCard } from "./slices.js";
 import * as text from "./text.js";
 import { lastUpload } from "./upload.js";
 
 const FIRST_LABELS = 5;
+const RECENT = 10;
 
 function labelSummary(labels) {
   if (!labels) return element("span.muted", "none");
@@ -24,15 +29,16 @@ function contents(tensor) {
   ) => (part ? `${text.count(part)} (${text.percent((100 * part) / cells, 2)})` : "None");
   const rows = tensor.shape.map((length, mode) => [
     mode,
-    tensor.modes[mode]?.name ?? text.ABSENT,
+    tensor.modes[mode]?.name ?? tensor.modes[mode]?.role ?? text.ABSENT,
     text.count(length),
     labelSummary(tensor.modes[mode]?.labels),
   ]);
   const again = lastUpload.tensor === tensor.id &&
     link("?again", "Read the file again with other options");
   const unfolded =
-    "This is a matrix. If it is an unfolded tensor, such as one image in each row, give its shape. ";
-  return card(
+    "This is a matrix. If it is an unfolded tensor, such as an image in each row, give its shape. ";
+  const isUnfolded = tensor.shape.length === 2 && !tensor.modes.some(({ parts }) => parts);
+  const summary = card(
     null,
     null,
     figures([
@@ -43,15 +49,21 @@ function contents(tensor) {
       ["Norm", text.number(tensor.norm)],
     ]),
     tensor.warnings.map(warning),
-    table(["Mode", "Name", "Length", "Labels"], rows),
-    again && (tensor.shape.length === 2 ? element("p.note", unfolded, again) : again),
+    tensor.files && filesSummary(tensor.files),
   );
+  const modes = card(
+    "Modes",
+    null,
+    table(["Mode", "Name", "Length", "Labels"], rows),
+    again && (isUnfolded ? element("p.note", unfolded, again) : again),
+  );
+  return { summary, modes };
 }
 
 export async function showTensor({ root, signal }, id) {
   const [tensor, { jobs }] = await Promise.all([
     get(`v1/tensors/${id}`, signal),
-    get(`v1/jobs?tensor=${id}&limit=10&brief=true`, signal),
+    recentWork({ tensor: id }, RECENT, signal),
   ]);
   const source = [
     tensor.format,
@@ -59,17 +71,27 @@ export async function showTensor({ root, signal }, id) {
     text.bytes(tensor.bytes),
     text.date(tensor.created_at),
   ];
-  const form = await fitForm(tensor, signal);
+  const slice = await firstSlice(tensor, signal);
+  tensor.modes = withRoles(tensor.modes, slice);
+  const [isRaw, preparing] = [needsRecipe(tensor, slice), prepareCard(tensor, slice, signal)];
+  const form = await fitForm(tensor, !isRaw, signal);
+  const { summary, modes } = contents(tensor);
   fill(
     root,
     heading(
       tensor.name || id,
       source.filter(Boolean).join(" · "),
-      button("Download .npy", () => download(`v1/tensors/${id}/data`, `${id}.npy`)),
+      button("Download .npy", () => download(`v1/tensors/${id}/data`)),
       deleteButton("tensors", id, "Delete this tensor? Its finished fits are kept."),
     ),
-    contents(tensor),
-    card("Fit a model", null, form),
+    isRaw && preparing,
+    summary,
+    element(
+      "div.pair",
+      slicesCard(tensor, slice, signal),
+      element("div", !isRaw && preparing, card("Fit a model", null, form)),
+    ),
+    modes,
     jobs.length > 0 &&
       card(
         "Fits of this tensor",

@@ -3,10 +3,12 @@
 export const ABSENT = "–";
 
 /** To this many significant digits, with an exponent only where it helps. */
-export function number(value, digits = 4) {
+export function number(value, digits = 4, large = 1e6) {
   if (value == null) return ABSENT;
   const size = Math.abs(value);
-  if (size === 0 || (size >= 1e-4 && size < 1e6)) return String(Number(value.toPrecision(digits)));
+  if (size === 0 || (size >= 1e-4 && size < large)) {
+    return String(Number(value.toPrecision(digits)));
+  }
   return value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
 }
 
@@ -26,8 +28,8 @@ export const date = (stamp) =>
 
 export function seconds(value) {
   if (value == null) return ABSENT;
-  if (value < 1) return `${number(1000 * value, 3)} ms`;
-  return value < 120 ? `${number(value, 3)} s` : `${number(value / 60, 3)} min`;
+  if (value < 1) return `${number(1000 * value, 3)}\u00a0ms`;
+  return value < 120 ? `${number(value, 3)}\u00a0s` : `${number(value / 60, 3)} min`;
 }
 
 export function bytes(value) {
@@ -35,7 +37,11 @@ export function bytes(value) {
   return `${number(value / 1000 ** power, 3)} ${["bytes", "kB", "MB", "GB", "TB"][power]}`;
 }
 
-export const modeName = (modes, mode) => modes?.[mode]?.name || `Mode ${mode}`;
+export const modeName = (modes, mode) =>
+  modes?.[mode]?.name || words(modes?.[mode]?.role ?? `mode ${mode}`);
+export const wavelengthTitle = (role) => `${words(role)} (nm)`;
+export const componentName = (model, index) =>
+  model.component_names?.[index] ?? `Component ${index}`;
 export const labelAt = (modes, mode, index) => String(modes?.[mode]?.labels?.[index] ?? index);
 
 export function ranks(list) {

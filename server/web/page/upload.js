@@ -1,5 +1,5 @@
-// The start page: takes a file, and puts the reader's questions about it in a form.
-import { get, getDescription, getFile, upload } from "./api.js";
+// The start page: takes files or a folder, and puts the reader's questions about them in a form.
+import { getDescription, getFile, upload } from "./api.js";
 import {
   actions,
   button,
@@ -14,16 +14,16 @@ import {
   select,
   table,
 } from "./dom.js";
-import { listTable, recentTensors } from "./lists.js";
+import { bundle, chooser, droppedFiles } from "./files.js";
+import { listTable, recentTensors, recentWork } from "./lists.js";
 import * as text from "./text.js";
 
 const RECENT = 5;
-const FORMATS = "MATLAB, NumPy, HDF5, NetCDF, NIfTI, JSON, a long CSV table, sparse .tns, " +
-  "or a zip with one matrix for each sample.";
-const ONE_FILE =
-  "Give one file. For a folder with a matrix for each sample, zip it and drop the zip.";
+const FORMATS =
+  "A lab's folder as it is, with its blanks, absorbance and sample log. Or a table, " +
+  "a workbook, an instrument's export, or a MATLAB, NumPy, HDF5, NetCDF, R or image file.";
 
-/** The last file that was read, so that it can be read again in another way. */
+/** The last bundle of files that was read, so that it can be read again in another way. */
 export const lastUpload = { file: null, options: null, tensor: null };
 
 const listItem = (name) => (name.includes(",") ? `"${name}"` : name);
@@ -68,9 +68,10 @@ function columnQuestion({ columns }, options) {
   };
 }
 
-function optionField({ name, description, schema }, value) {
-  const control = schema.enum
-    ? select({ name }, [["", "Automatic"], ...schema.enum], value)
+function optionField({ name, description, schema }, value, problem) {
+  const offered = name === problem?.option && problem.choices?.length > 0 && problem.choices;
+  const control = offered || schema.enum
+    ? select({ name }, offered || [["", "Automatic"], ...schema.enum], value)
     : element("input", { name, value, spellcheck: "false" });
   return field(text.words(name), control, description);
 }
@@ -87,7 +88,7 @@ async function questionForm(file, options, problem, read) {
   const isAsked = ({ name }) =>
     !problem || name === problem.option || (name === "header" && problem.columns);
   const fields = (list) =>
-    element("div.fields", list.map((entry) => optionField(entry, options[entry.name])));
+    element("div.fields", list.map((entry) => optionField(entry, options[entry.name], problem)));
   const alerts = element("div");
   function onsubmit(event) {
     event.preventDefault();
@@ -138,7 +139,7 @@ function reader(panel, pageSignal) {
       const onProgress = (
         share,
       ) => (share < 1 ? (bar.value = share) : bar.removeAttribute("value"));
-      const tensor = await upload(file, options, own.signal, onProgress);
+      const tensor = await upload("v1/tensors", file.body, options, own.signal, onProgress);
       Object.assign(lastUpload, { file, options, tensor: tensor.id });
       location.hash = `#/tensors/${tensor.id}`;
     } catch (error) {
@@ -152,34 +153,40 @@ function reader(panel, pageSignal) {
 }
 
 function dropZone(panel, read, isEmpty, signal) {
-  const take = (files) => (files.length === 1 ? read(files[0]) : fill(panel, failure(ONE_FILE)));
-  const input = element("input", { type: "file", hidden: true });
-  input.onchange = () => {
-    take([...input.files]);
-    input.value = "";
-  };
-  const useExample = async () => read(new File([await getFile("v1/example")], "the example"), {});
+  const example = (label, path, name, options) =>
+    button(label, async () => {
+      const body = await getFile(path);
+      await read({ name, body, size: body.size }, options);
+    });
   const zone = element(
     "section.card.drop",
-    element("h2", "Drop a file here"),
+    element("h2", "Drop a folder or files here"),
     muted(FORMATS),
     actions(
-      button("Choose a file", () => input.click(), "button.primary"),
-      button("Try the example", useExample),
+      chooser("Choose a folder", read, { webkitdirectory: true, selector: "button.primary" }),
+      chooser("Choose files", read, { multiple: true, selector: "button.primary" }),
+    ),
+    actions(
+      example("Try the example", "v1/example", "the example", {}),
+      example("Try a raw folder", "v1/example?kind=raw", "example: a lab's folder"),
     ),
     isEmpty &&
       muted(
-        "Nothing is stored yet. The example is generated fluorescence of mixtures of three dyes.",
+        "Nothing is stored yet. Both examples are generated fluorescence of three dyes; " +
+          "the raw one has scatter, blanks and an outlier.",
       ),
-    input,
   );
   function onDrag(event) {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
     zone.classList.toggle("over", event.type === "dragover");
     if (event.type !== "drop") return;
-    const isFolder = event.dataTransfer.items[0].webkitGetAsEntry()?.isDirectory;
-    take(isFolder ? [] : event.dataTransfer.files);
+    droppedFiles(event.dataTransfer).then(
+      (
+        files,
+      ) => (files.length > 0 ? read(bundle(files)) : fill(panel, failure("That folder is empty."))),
+      (error) => fill(panel, failure(`That cannot be read. ${error.message}`)),
+    );
   }
   for (const type of ["dragover", "dragleave", "drop"]) addEventListener(type, onDrag, { signal });
   return zone;
@@ -188,7 +195,7 @@ function dropZone(panel, read, isEmpty, signal) {
 export async function showHome({ root, signal, query }) {
   const [tensors, { jobs }] = await Promise.all([
     recentTensors(signal),
-    get(`v1/jobs?limit=${RECENT}&brief=true`, signal),
+    recentWork({}, RECENT, signal),
   ]);
   const panel = element("div");
   const { read, ask } = reader(panel, signal);

@@ -1,0 +1,68 @@
+// The maps of a slice, as the service's slice routes give one.
+import { isHorizontal, isMonotonic, isSpatial } from "./axes.js";
+import { element } from "./dom.js";
+import { mapBox, rangeOf } from "./maps.js";
+import * as text from "./text.js";
+
+function axisOf({ mode, indices, labels }, title, runsDown) {
+  const hasPositions = Boolean(labels) && isMonotonic(labels);
+  return {
+    mode,
+    title,
+    positions: hasPositions ? labels : indices,
+    isNamed: Boolean(labels) && !hasPositions,
+    runsDown: runsDown || !hasPositions,
+    label: (i) => String(labels?.[i] ?? indices[i]),
+  };
+}
+
+/** Gives `map(values, more)` for grids of the slice's shape. Columns of pixels stand upright. */
+export function mapsOf({ rows, columns, fluorescence }, modes) {
+  const isFolded = rows.mode === columns.mode;
+  const isTurned = isHorizontal(rows.name);
+  const [down, across] = isTurned ? [columns, rows] : [rows, columns];
+  function title({ mode, name }, part) {
+    if (isFolded) return text.words(name || part);
+    const role = Object.keys(fluorescence ?? {}).find((key) => fluorescence[key] === mode);
+    return role ? text.wavelengthTitle(role) : name || text.modeName(modes, mode);
+  }
+  const isBare = ({ name, labels }) => !name && !labels;
+  const frame = {
+    rows: axisOf(down, title(down, "row"), isFolded),
+    columns: axisOf(across, title(across, "column")),
+    isPicture: isFolded || [rows, columns].every((axis) => isSpatial(axis.name)) ||
+      ([rows, columns].every(isBare) && rows.length === columns.length),
+  };
+  return (values, more) => ({
+    ...frame,
+    values: isTurned ? d3.transpose(values) : values,
+    ...more,
+  });
+}
+
+/** What a reader must know to read these maps, or nothing. */
+export function sliceNotes(slice, ranges) {
+  const sizes = (size) => [slice.rows, slice.columns].map(size).join(" × ");
+  const [drawn, whole] = [sizes((axis) => axis.indices.length), sizes((axis) => axis.length)];
+  return element(
+    "small",
+    slice.data.some((line) => line.includes(null)) && "Hatched cells are missing. ",
+    ranges.some((range) => range.isClipped) && "The extremes lie beyond the colour bar. ",
+    drawn !== whole && `${drawn} of the ${whole} cells are drawn, evenly spread.`,
+  );
+}
+
+/** The data, and where there is a model, that and the residual beside it. */
+export function sliceFigure(slice, modes, { hasContours, clips }) {
+  const map = mapsOf(slice, modes);
+  const range = rangeOf([slice.data], { clips });
+  const layers = [["Data", slice.data, range]];
+  if (slice.model) {
+    const signed = rangeOf([slice.residual], { isSigned: true });
+    layers.push(["Model", slice.model, range], ["Residual", slice.residual, signed]);
+  }
+  const boxes = layers.map(([title, values, own]) =>
+    mapBox(`${title} of the slice`, map(values, { title, range: own, hasContours }))
+  );
+  return [element(slice.model ? "div.maps" : "div.map", boxes), sliceNotes(slice, [range])];
+}
