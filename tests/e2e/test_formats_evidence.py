@@ -60,6 +60,8 @@ def test_counters_that_cannot_be_told_from_modes(service):
     )
     assert service.upload(holed.to_csv())["shape"] == [4, 5, 3]
     assert_refused(service, holed.to_csv(index_label="point"), 422, "modes=")
+    lamp = LONG.assign(lamp=np.tile(EEMS[0].ravel(), 4)).to_csv(index=False)
+    assert_refused(service, lamp, 422, '"lamp" could be a mode')
     needed = pd.concat(PARTS).drop(columns="em").to_csv()
     assert warned(service.upload(needed), "row numbers")
     grid = LONG.assign(ex=LONG.ex // 5 - 48).rename(columns={"ex": "X"})

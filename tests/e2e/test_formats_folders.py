@@ -84,6 +84,12 @@ def test_names_sort_a_folder_with_no_log(service):
     tensor = assert_reads(service, zipped(members | spectra), EEMS[:2])
     assert partners(tensor, "blanks") == ["blank", "Blank_2"]
     assert partners(tensor, "absorbance") == ["É", "s1_abs"]
+    log = {
+        "log.csv": ",eem,blank\n0,s0,blank\n1,s1,w\n",
+        "blank.csv": eem(EEMS[2]),
+        "w.csv": eem(EEMS[3]),
+    }
+    assert partners(service.upload(zipped(TWO | log)), "blanks") == ["blank", "w"]
     table = {"uv.csv": eem(EEMS[0, :, :2] / 10, "nm", excitation=["s1", "s0"])}
     assert partners(service.upload(zipped(TWO | table)), "absorbance") == ["s0", "s1"]
 
@@ -106,6 +112,8 @@ def test_a_sample_that_cannot_be_read_stops_the_upload(service):
     assert_refused(service, zipped(books | {"s2.xlsx": books["s2.xlsx"][:-99]}), 400, "s2.xlsx")
     worded = {"s2.csv": eem(EEMS[2], excitation=[f"{x} nm" for x in EXCITATION])}
     assert_refused(service, zipped(TWO | worded), 422, "s2.csv", "240 nm")
+    sites = {"sites.csv": "site,river,lat,lon\na,Aare,46.9481,7.4474\nb,Rhein,47.5596,7.5886\n"}
+    assert roles(assert_reads(service, zipped(TWO | sites), EEMS[:2]))["sites.csv"] == "skipped"
     copied = service.upload(zipped(TWO | {"s1 - Copy.csv": TWO["s1.csv"]}))
     assert warned(copied, "copies", "s1 - Copy.csv")
     other = {"a.csv": TWO["s0.csv"], "b.npy": npy(EEMS)}

@@ -92,34 +92,60 @@ static bool read_alone(member_set *set, member *m) {
     return m->is_sheet ? in->readers->read_text(in, m->contents) : read_wrapped(in, m->contents);
 }
 
-static bool is_mostly_digits(importer *in, const member *m) {
+typedef struct glance {
+    bool is_text;
+    size_t digits, letters;
+    char first_line[64];
+} glance;
+
+static glance glance_at(const member *m) {
     enum { SAMPLE = 16 << 10 };
-    unsigned char text[SAMPLE];
+    char text[SAMPLE + 1] = "";
+    api_problem unused = {0};
     const size_t size = span_part(m->contents, 0, SAMPLE).size;
-    if (!span_read(m->contents, 0, text, size, in->problem) || !text_is_plausible(text, size))
-        return true;
-    size_t digits = 0, letters = 0;
-    for (size_t i = 0; i < size; i++) {
-        digits += isdigit(text[i]) != 0;
-        letters += isalpha(text[i]) || text[i] >= 0x80;
+    glance seen = {.is_text = span_read(m->contents, 0, text, size, &unused) &&
+                              text_is_plausible((unsigned char *)text, size)};
+    for (const unsigned char *at = (unsigned char *)text; at < (unsigned char *)text + size; at++) {
+        seen.digits += isdigit(*at) != 0;
+        seen.letters += isalpha(*at) || *at >= 0x80;
     }
-    return 3 * digits > letters;
+    const size_t line = strcspn(text, "\r\n");
+    memcpy(seen.first_line, text,
+           line < sizeof seen.first_line ? line : sizeof seen.first_line - 1);
+    return seen;
 }
 
-/* A sample that cannot be read must stop the upload, and a note must not. */
-static bool is_failed_data(importer *in, const member *m) {
+static bool is_prose(const member *m) {
+    const glance seen = glance_at(m);
+    return seen.is_text && m->contents.size > 0 && 3 * seen.digits <= seen.letters;
+}
+
+/* Whether one that could not be read may have been meant as data. */
+static bool may_be_data(const importer *in, const member *m) {
     const bool is_unknown = m->failure->status == PROBLEM_UNSUPPORTED || m->contents.size == 0;
     return !is_called_notes(m) &&
-           (m->is_chosen || m->partner.name || (!is_unknown && is_mostly_digits(in, m)));
+           (m->is_chosen || (!in->options.text[READ_SAMPLES] && (m->partner.name || !is_unknown)));
 }
 
+/* A sample that cannot be read must stop the upload, and a table of sites must not. A sample starts
+ * as another does, or has its extension and is nearly all numbers. */
 static bool is_like_a_sample(const member_set *set, const member *m) {
+    enum { COMPARED = 8 };
+    const glance own = glance_at(m);
     const char *extension = m->path + path_stem_size(m->path);
-    for (member *other = set->members; other < members_end(set); other++)
-        if (other->role <= ROLE_ABSORBANCE && other->about &&
-            strcasecmp(other->path + path_stem_size(other->path), extension) == 0)
+    size_t compared = 0;
+    for (const member *other = set->members; other < members_end(set) && compared < COMPARED;
+         other++) {
+        if (other->role > ROLE_ABSORBANCE || !other->about ||
+            strcasecmp(other->path + path_stem_size(other->path), extension) != 0)
+            continue;
+        compared++;
+        if (!own.is_text || own.digits > 2 * own.letters ||
+            (strlen(own.first_line) > 2 &&
+             strcmp(own.first_line, glance_at(other).first_line) == 0))
             return true;
-    return m->is_chosen || (m->failure->pointer[0] && strcasecmp(extension, ".json") != 0);
+    }
+    return m->is_chosen;
 }
 
 static bool skip_failure(importer *in, member *m) {
@@ -127,10 +153,9 @@ static bool skip_failure(importer *in, member *m) {
     const bool is_named = strncmp(detail, "This is ", 8) == 0;
     const int size = (int)(end && !is_named ? (size_t)(end - detail)
                                             : strlen(detail) - name_ends_with(detail, "."));
-    const char *reason = is_named ? reader_format(in, "%.*s", size - 5, detail + 5)
-                         : is_mostly_digits(in, m) || m->contents.size == 0
-                             ? reader_format(in, "could not be read: %.*s", size, detail)
-                             : "is text, and not a table of data";
+    const char *reason = is_named       ? reader_format(in, "%.*s", size - 5, detail + 5)
+                         : !is_prose(m) ? reader_format(in, "could not be read: %.*s", size, detail)
+                                        : "is text, and not a table of data";
     member_skip(m, reason);
     return reason;
 }
@@ -144,8 +169,8 @@ static bool read_several(member_set *set) {
     size_t kept = 0, failures = 0;
     for (member *m = set->members; m < members_end(set); m++) {
         const bool has_failed = m->failure && m->role < ROLE_LOG;
-        if (has_failed && is_failed_data(in, m) &&
-            !(in->options.text[READ_SAMPLES] && !m->is_chosen) && failures++ == 0)
+        if (has_failed && may_be_data(in, m) && (m->partner.name || m->is_chosen || !is_prose(m)) &&
+            failures++ == 0)
             failed = m;
         first_failure =
             has_failed && (!first_failure || is_called_notes(first_failure)) ? m : first_failure;
@@ -167,8 +192,7 @@ static bool read_several(member_set *set) {
     for (member *m = set->members; m < members_end(set); m++) {
         if (m == sample || !m->failure || m->role >= ROLE_LOG)
             continue;
-        if (is_failed_data(in, m) && !(in->options.text[READ_SAMPLES] && !m->is_chosen) &&
-            is_like_a_sample(set, m))
+        if (may_be_data(in, m) && is_like_a_sample(set, m))
             return fail_as(in, m);
         if (!skip_failure(in, m))
             return false;

@@ -13,6 +13,7 @@
 #include <strings.h>
 
 enum { MAX_COLUMNS = 256, MAX_ROWS = 100000, MAX_TITLES = 20 };
+#define SAMPLE_HEADINGS WORDS("sample*", "file*", "name", "eem*", "id")
 
 typedef struct log_column {
     const char *name;
@@ -138,13 +139,13 @@ static size_t count_filled(const sample_log *log, size_t row) {
 static void find_header(sample_log *log) {
     size_t header = 0, most = 0;
     for (size_t row = 0; row < json_array_size(log->rows) && row < MAX_TITLES; row++) {
-        bool names_file = false;
-        for (size_t column = 0; column < log->width; column++)
-            names_file |= named_by(log, cell(log, row, column)) != NULL;
         /* A column may be headed "blank" where a file is called that too. */
-        const bool has_headings = has_word(cell(log, row, 0), WORDS("sample", "samples", "file*",
-                                                                    "name", "eem*", "id")) &&
-                                  !named_by(log, cell(log, row, 0));
+        bool names_file = false, has_headings = false;
+        for (size_t column = 0; column < log->width; column++) {
+            const bool is_name = named_by(log, cell(log, row, column));
+            names_file |= is_name;
+            has_headings |= !is_name && has_word(cell(log, row, column), SAMPLE_HEADINGS);
+        }
         if (names_file && (most >= count_filled(log, row) || !has_headings))
             break;
         if (count_filled(log, row) > most + most / 2) {
@@ -204,8 +205,7 @@ static size_t cast_columns(sample_log *log) {
         else if (column->spectra && has_word(column->name, WORDS("abs*", "uv", "uvvis")))
             column->role = ROLE_ABSORBANCE;
         /* Row numbers name samples that are called 1, 2, 3 only by chance. */
-        const bool is_headed =
-            has_word(column->name, WORDS("sample*", "file*", "name", "eem*", "id"));
+        const bool is_headed = has_word(column->name, SAMPLE_HEADINGS);
         const size_t merit = column->samples && (column->file_names || *column->name)
                                  ? 2 * column->distinct + is_headed
                                  : 0;

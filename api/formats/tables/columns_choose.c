@@ -209,17 +209,21 @@ static uint64_t needless_row_numbers(long_table *t, int least) {
     return barred;
 }
 
-/* A counter under any other name may be a mode, or may stand in the place of two real ones. */
+/* A counter under any other name, or numbers that come again in every sample, may be a mode, or may
+ * stand in the place of two real ones. */
 static bool check_counter(long_table *t, size_t i, uint64_t modes, uint64_t barred, int least) {
     const column_survey *column = &t->columns[i];
-    if (!series_mostly_counts(&column->steps) || has_word(column_name(t, i), SAMPLE_WORDS))
+    const bool recurs = series_mostly_counts(&column->steps) ||
+                        (column_is_numeric(column) && column->steps.returns > 0);
+    if (!recurs || has_word(column_name(t, i), SAMPLE_WORDS))
         return true;
     const uint64_t others = independent_columns(t, barred | column->bit);
     if (__builtin_popcountll(others) != __builtin_popcountll(modes) &&
         are_enough(t, others, least) && columns_cells(t, others) <= columns_cells(t, modes)) {
         char reason[200];
         snprintf(reason, sizeof reason,
-                 "The column \"%.80s\" could be a mode, or row numbers that restart.",
+                 "The column \"%.80s\" could be a mode, or stand in for others as row numbers that "
+                 "restart do.",
                  column_name(t, i));
         return columns_ask(t, READ_MODES, reason);
     }
