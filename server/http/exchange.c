@@ -117,6 +117,11 @@ static bool import_reserve(void *context, uint64_t bytes) {
     return claim_memory(bytes, NULL);
 }
 
+static bool import_expect_json(void *context, uint64_t bytes) {
+    (void)context;
+    return claim_room(bytes, NULL);
+}
+
 void exchange_begin_import(http_exchange *exchange) {
     exchange->import.began = steady_seconds();
 }
@@ -131,6 +136,7 @@ import_request exchange_source(http_exchange *exchange) {
                             .size = (size_t)body->size,
                             .is_cancelled = import_must_stop,
                             .reserve = import_reserve,
+                            .expect_json = import_expect_json,
                             .context = exchange};
 }
 

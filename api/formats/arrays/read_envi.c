@@ -165,9 +165,9 @@ static bool label_from(const envi_header *h, const char *name, int mode, size_t 
                        const char *mode_name) {
     char *at = reader_copy(h->in, field(h, name), strlen(field(h, name)));
     json_t *texts = at ? reader_keep(h->in, json_array()) : NULL;
-    for (char *end = at; texts && *at; at = end) {
-        const char *item_end = end = at + strcspn(at, ",");
-        end += *end != '\0';
+    for (char *next = NULL; texts && *at; at = next) {
+        char *item_end = at + strcspn(at, ",");
+        next = item_end + (*item_end != '\0');
         if (!reader_charge(h->in, 2 * (uint64_t)LABEL_OVERHEAD))
             return false;
         h->in->metadata_lost |= json_array_append_new(texts, json_text(trimmed(at, item_end))) != 0;
@@ -233,7 +233,8 @@ static bool read_envi(importer *in, span text) {
     envi_header h = {in, reader_keep(in, json_object())};
     char *copy = h.fields ? reader_allocate(in, text.size + 1, 1) : NULL;
     double *ignored = copy ? reader_allocate(in, 1, sizeof *ignored) : NULL;
-    raw_array array = {.order = 3, .packing = {.fill_count = 1, .fills = ignored}};
+    raw_array array = {
+        .order = 3, .type = CELL_DOUBLE, .packing = {.fill_count = 1, .fills = ignored}};
     if (!ignored || !span_read(text, 0, copy, text.size, in->problem) || !read_fields(&h, copy) ||
         !find_values(&h, &array))
         return false;

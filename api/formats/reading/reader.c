@@ -41,6 +41,7 @@ void importer_start(importer *in, const struct reader_table *readers, const impo
                    .meter = &in->meter,
                    .fd = -1},
         .meter = {request->reserve, request->context},
+        .expect_json = request->expect_json,
         .program = request->program,
         .problem = problem,
         .is_cancelled = request->is_cancelled,

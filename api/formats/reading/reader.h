@@ -61,6 +61,7 @@ typedef struct importer {
     uint64_t memory_used;
     uint64_t memory_wanted; /* what would have passed the limit, or 0 */
     memory_meter meter;
+    bool (*expect_json)(void *context, uint64_t bytes);
 } importer;
 
 /* The output is a spool that stays in memory up to `memory_bytes`, then goes to `target`. */

@@ -34,6 +34,8 @@ typedef struct import_request {
     /* If not NULL, asked before more memory is taken, here or for a child; jansson's is not told.
      * False ends the import with a 503. Nothing is given back before the import returns. */
     bool (*reserve)(void *context, uint64_t bytes);
+    /* The same, before a large JSON value is parsed: the caller counts jansson's memory itself. */
+    bool (*expect_json)(void *context, uint64_t bytes);
     void *context;
 
     const char *program; /* what is run as the child; NULL for this program */

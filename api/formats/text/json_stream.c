@@ -104,12 +104,14 @@ json_t *json_stream_value(json_stream *stream) {
     if (!measure_value(stream, &size, &breaks, &memory) ||
         !reader_charge(cursor->in, size * JANSSON_GROWTH))
         return NULL;
-    memory = size > LARGE_PARSE ? memory : 0;
-    if (!meter_take(&cursor->in->meter, memory, cursor->in->problem))
+    importer *in = cursor->in;
+    if (size > LARGE_PARSE && in->expect_json && !in->expect_json(in->context, memory)) {
+        problem_set(in->problem, PROBLEM_UNAVAILABLE, NULL, "The memory to read this is in use.");
         return NULL;
+    }
     json_error_t error = {0};
     json_t *value = json_loadb(cursor->at, size, JSON_DECODE_ANY | JSON_REJECT_DUPLICATES, &error);
-    meter_give_back(&cursor->in->meter, memory);
+
     if (!value && error.text[0] && json_error_code(&error) != json_error_out_of_memory) {
         reader_malformed(cursor->in, "Invalid JSON on line %zu: %s.",
                          cursor->line + (size_t)error.line, error.text);
