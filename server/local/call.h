@@ -1,0 +1,56 @@
+/* One call of the engine, as its operation sees it. NULL or false means that the problem is set. */
+#ifndef POLYAD_SERVER_LOCAL_CALL_H
+#define POLYAD_SERVER_LOCAL_CALL_H
+
+#include "api/problem.h"
+#include "server/local/engine.h"
+#include "server/store/trace.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdio.h>
+
+struct local_call {
+    const local_part *inputs;
+    const char *program;
+    int threads;
+    size_t memory; /* the machine's */
+    api_problem problem;
+
+    /* What polyad_local_progress shows, under the mutex. */
+    pthread_mutex_t mutex;
+    job_trace *trace; /* of the fit that is running, or NULL */
+    polyad_stop stop;
+    size_t finished, total; /* a study's fits */
+
+    /* The rest belongs to call.c and engine.c. */
+    bool (*run)(local_call *call);
+    pthread_t thread;
+    bool is_joined;
+    atomic_bool is_cancelled;
+    local_part *outputs;
+    size_t output_count;
+    struct kept_object *kept;
+};
+
+/* Takes a local_call, as a monitor's or an import's context. */
+bool call_is_cancelled(void *call);
+
+/* Has `release` called on the object when the call is freed, or at once after a failure. An object
+ * that is NULL stands for a lack of memory, unless the problem is set already. */
+void *call_keep(local_call *call, void *object, void (*release)(void *object));
+json_t *call_keep_json(local_call *call, json_t *value);
+void call_release(local_call *call);
+
+/* NULL, with no problem, if it was not given. */
+const local_part *call_optional(const local_call *call, const char *name);
+const local_part *call_input(local_call *call, const char *name);
+json_t *call_input_json(local_call *call, const char *name); /* the call keeps it */
+
+/* These add an output. The first borrows what the call keeps, and the second takes over `value`. */
+bool call_output(local_call *call, const char *name, const void *bytes, size_t size);
+bool call_output_json(local_call *call, const char *name, json_t *value);
+bool call_output_written(local_call *call, const char *name,
+                         bool (*write)(FILE *out, const void *context), const void *context);
+
+#endif

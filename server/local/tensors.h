@@ -1,0 +1,31 @@
+/* Tensors in the caller's memory. The input named by a tensor's id is its stored form. For an array
+ * that is used where it lies it is an outline instead, and "<id> values" is the array. The input
+ * "tensor" is the id of the one to work on, unless that is a new array, given as for local_view. */
+#ifndef POLYAD_SERVER_LOCAL_TENSORS_H
+#define POLYAD_SERVER_LOCAL_TENSORS_H
+
+#include "api/formats/stored/stored.h"
+#include "server/local/call.h"
+
+typedef struct local_tensor {
+    const char *id;
+    stored_tensor stored;
+    bool is_reversed; /* the user's array is by columns, so its modes are these from the last */
+} local_tensor;
+
+/* The call keeps it. NULL comes with a problem. */
+const local_tensor *local_tensor_open(local_call *call);
+
+/* As stored_describe, with the modes in the user's order. The call keeps it. */
+json_t *local_tensor_describe(local_call *call, const local_tensor *tensor);
+
+/* Each gives "tensor", the form or outline, and "description". */
+bool local_view(local_call *call);    /* "values", "array": {shape, type, modes, is_reversed} */
+bool local_read(local_call *call);    /* "file" or "path", and "query": the reading options */
+bool local_prepare(local_call *call); /* "tensor", "request", those it names, and perhaps "like" */
+
+/* Each gives "reply". */
+bool local_steps(local_call *call);
+bool local_example(local_call *call); /* "query" */
+
+#endif
