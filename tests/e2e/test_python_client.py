@@ -5,6 +5,7 @@ import os
 import pickle
 import re
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -46,6 +47,41 @@ def test_a_result_starts_another_fit_and_is_saved(client, tmp_path):
         assert start["relative_error"] == pytest.approx(first.relative_error, rel=1e-6)
     first.job.save(tmp_path / "model.npz")
     np.testing.assert_array_equal(np.load(tmp_path / "model.npz")["factor_1"], first.factors[1])
+
+
+def test_a_start_comes_back_whole_from_polls_and_lists(client):
+    start = client.fit(DATA, 3)
+    job = client.fit(DATA, init=start).job.refresh()
+    listed = next(listed for listed in client.jobs() if listed.id == job.id)
+    for handle in (job, listed):
+        np.testing.assert_array_equal(handle.info["request"]["init"]["factors"][1], start[1][1])
+
+
+@pytest.mark.parametrize("call", ["fit", "study"])
+def test_an_array_goes_with_its_work(launch, call):
+    client = polyad.Client(launch().url)
+    mask = np.arange(DATA.size).reshape(DATA.shape) % 7 == 0
+    found = getattr(client, call)(DATA, 1 if call == "fit" else [1], mask=mask)
+    work = found.job if call == "fit" else found.study
+    tensor = work.info["request"]["tensor"]
+    assert not list(client.tensors()) and client.get_tensor(tensor).info["missing"] == mask.sum()
+    work.delete()
+    with pytest.raises(polyad.RequestError, match="There is no tensor"):
+        client.get_tensor(tensor)
+
+
+def test_without_a_service_it_fails_at_once_and_says_how_to_start_one(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(polyad.transport.time, "sleep", pauses.append)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        url = f"127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(polyad.UnreachableError, match="polyad serve"):
+            polyad.Client(url).fit(DATA, 3)
+        assert not pauses
+        with pytest.raises(polyad.UnreachableError, match="polyad serve"):
+            polyad.Client(url, retries=2).solvers()
+    assert len(pauses) == 2
 
 
 def test_the_progress_bar_is_drawn_only_where_it_is_wanted(client, capsys):

@@ -1,5 +1,7 @@
 """The Python client among its neighbours: TensorLy, TLViz, Matplotlib and pip, and its examples."""
 
+import json
+import re
 import shutil
 import subprocess
 import sys
@@ -8,7 +10,8 @@ import numpy as np
 import polyad
 import pytest
 from contract import ROOT
-from harness import PATIENCE, environment, planted
+from harness import PATIENCE, environment, planted, reconstruct
+from in_process import needs_engine
 
 DATA = planted((6, 20, 16), 2, noise=0.01)
 WAVELENGTHS = [300 + 5 * i for i in range(20)]
@@ -71,6 +74,44 @@ def test_plot_draws_bars_lines_and_images_on_their_labels(result, pyplot):
     np.testing.assert_array_equal(picture.images[0].get_array(), expected)
 
 
+def plot_of(service, data, modes, steps=()):
+    client = polyad.Client(service.url)
+    tensor = client.get_tensor(service.upload({"data": data, "modes": modes})["id"])
+    result = client.fit(client.prepare(tensor, steps) if steps else tensor, 1)
+    result.name_components(["$\\dye$"])
+    figure = result.plot()
+    figure.canvas.draw()
+    return result, figure.axes
+
+
+def test_plot_finds_the_contour_maps_and_pictures_that_the_page_draws(service, pyplot):
+    emission, excitation = np.arange(400, 500, 5.0), np.arange(300, 220, -10.0)
+    peaks = [
+        np.exp(-(((axis - top) / 20) ** 2)) for axis, top in [(emission, 440), (excitation, 250)]
+    ]
+    data = reconstruct([1], [np.arange(1.0, 4)[:, None], *(peak[:, None] for peak in peaks)])
+    modes = [None, {"name": "emission", "labels": emission}, {"name": "Ex", "labels": excitation}]
+    result, (scores, *spectra, contours) = plot_of(service, data, modes)
+    assert contours.get_title() == "Ex 250, Em 440" and len(spectra) == 2
+    assert "dye" in scores.get_ylabel() and len(result.plot(image=False).axes) == 3
+
+    modes = [{"name": "band"}, {"name": "x"}, {"name": "y"}]
+    _, (_, picture) = plot_of(service, data, modes)
+    assert picture.images[0].get_array().shape == (8, 20)
+    result, (_, picture) = plot_of(service, data, modes, [polyad.step("merge", modes=[1, 2])])
+    np.testing.assert_array_equal(picture.images[0].get_array(), result[1][1].reshape(20, 8).T)
+
+
+def test_plot_folds_a_scenes_pixels_back_into_its_image(service, pyplot, tmp_path):
+    from scipy.io import savemat
+
+    image = np.arange(1.0, 21).reshape(4, 5)
+    cells = np.outer([1, 2, 3], image.ravel(order="F"))
+    savemat(tmp_path / "scene.mat", {"Y": cells, "nRow": 4, "nCol": 5})
+    _, picture = polyad.Client(service.url).fit(tmp_path / "scene.mat", 1).plot().axes
+    np.testing.assert_allclose(picture.images[0].get_array(), image / np.linalg.norm(image))
+
+
 def test_a_study_plots_its_evidence_or_its_traces(service, pyplot):
     client = polyad.Client(service.url)
     found = client.study(DATA, [1, 2], starts=2)
@@ -109,6 +150,27 @@ def test_the_unmixing_example_finds_the_materials(example_folder):
     assert (example_folder / "materials.png").stat().st_size > 0
 
 
+@needs_engine
+@pytest.mark.filterwarnings("ignore::polyad.PolyadWarning")
+def test_the_notebook_runs(pyplot, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for cell in json.loads((ROOT / "api/python/examples/tour.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["result"].relative_error < 0.03 and names["found"].recommended_rank == 3
+    assert polyad.load("model.npz").shape == names["data"].shape
+
+
+@needs_engine
+@pytest.mark.parametrize("page, blocks", [("docs/python.md", 1)])
+def test_the_pages_python_runs_as_it_is_written(service, example_folder, page, blocks):
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)[:blocks]:
+        exec(block.replace("http://127.0.0.1:8750", service.url), names)
+    assert names["weights"].shape == (3,)
+
+
 def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
     assert done.returncode == 0, done.stderr
@@ -116,21 +178,20 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_it_installs_with_pip_and_needs_only_numpy(service, tmp_path, origin):
+def test_the_client_installs_alone_and_needs_only_numpy(service, result, tmp_path, origin):
+    """tests/wheel has the installations with an engine."""
     checkout, target = tmp_path / "checkout", tmp_path / "installed"
     shutil.copytree(ROOT / "api/python", checkout / "api/python")
     if origin == "wheel":
-        build = (
-            f"import flit_core.buildapi as backend; print(backend.build_wheel({str(tmp_path)!r}))"
-        )
-        source = tmp_path / run(sys.executable, "-c", build, cwd=checkout / "api/python").strip()
+        build = [sys.executable, "-c", f"import backend; print(backend.build_wheel('{tmp_path}'))"]
+        source = tmp_path / run(*build, cwd=checkout / "api/python", env=environment()).strip()
     else:
         git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
         for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Client"]):
             run(*git, *step, cwd=checkout)
         source = f"git+{checkout.as_uri()}#subdirectory=api/python"
     flags = ["--no-index", "--no-deps", "--no-build-isolation", "--no-compile", "--target", target]
-    run(sys.executable, "-m", "pip", "install", *flags, source)
+    run(sys.executable, "-m", "pip", "install", *flags, source, env=environment())
 
     script = (
         "import sys, numpy; before = set(sys.modules); import polyad;"
@@ -143,3 +204,16 @@ def test_it_installs_with_pip_and_needs_only_numpy(service, tmp_path, origin):
     version = service.get("/healthz").json()["version"]
     assert printed.split() == ["1", version, str(target / "polyad/__init__.py"), "polyad"]
     assert (target / "polyad/py.typed").exists()
+
+    result.save(tmp_path / "model.npz")
+    script = """
+import polyad
+print(polyad.load("model.npz").relative_error)
+try:
+    polyad.fit([[1, 2], [3, 4]], 1)
+except polyad.EngineMissingError as error:
+    print(error)
+"""
+    env = environment({"PYTHONPATH": str(target)})
+    printed = run(sys.executable, "-c", script, env=env, cwd=tmp_path)
+    assert float(printed.split()[0]) == result.relative_error and "engine's sources" in printed

@@ -1,21 +1,51 @@
-"""Client for Polyad, a service for CP (PARAFAC) tensor decomposition."""
+"""CP (PARAFAC) tensor decomposition, in this process or on a Polyad service."""
 
 from .client import Client, Tensor
-from .errors import JobError, PolyadError, RequestError, UnreachableError
+from .errors import (
+    EngineMissingError,
+    JobError,
+    PolyadError,
+    PolyadWarning,
+    RequestError,
+    UnreachableError,
+)
+from .functions import example, fit, load, prepare, read, score, steps, study
+from .preparing import Scores, step
 from .results import Mode, Result, StudyResult
 from .work import Job, Study
 
 __version__ = "0.1.0"
 __all__ = [
     "Client",
+    "EngineMissingError",
     "Job",
     "JobError",
     "Mode",
     "PolyadError",
+    "PolyadWarning",
     "RequestError",
     "Result",
+    "Scores",
     "Study",
     "StudyResult",
     "Tensor",
     "UnreachableError",
+    "example",
+    "fit",
+    "load",
+    "prepare",
+    "read",
+    "score",
+    "step",
+    "steps",
+    "study",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Imports polyad.tensorly on first use, as it needs TensorLy."""
+    if name != "tensorly":
+        raise AttributeError(f"module 'polyad' has no attribute {name!r}")
+    from importlib import import_module
+
+    return import_module(".tensorly", __name__)

@@ -2,9 +2,8 @@
 
 import os
 import uuid
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
@@ -12,20 +11,22 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import PolyadError, RequestError, UnreachableError
+from .errors import PolyadError, RequestError, UnreachableError, warn
+from .fields import mask_array, model_field, refuse_tensorly_keywords
+from .preparing import PreparingCalls
 from .progress import ProgressBar
 from .results import Mode, Result, StudyResult
 from .sources import source_of
-from .transport import Send, Transport, json_body
-from .work import Job, SomeWork, Study, read_array
+from .transport import Body, Channel, Send, Transport, json_body
+from .work import Job, SomeWork, Study
 
 DEFAULT_URL = "http://127.0.0.1:8750"
 
 
 class Tensor:
-    """Data that the service holds. Pass it to `fit` to use it again without another upload."""
+    """Data that has been read. Pass it to `fit` to use it again without another upload."""
 
-    def __init__(self, transport: Transport, info: dict[str, Any]) -> None:
+    def __init__(self, transport: Channel, info: dict[str, Any]) -> None:
         self._transport = transport
         self._path = f"/v1/tensors/{info['id']}"
         self.id: str = info["id"]
@@ -47,26 +48,29 @@ class Tensor:
 
     def download(self) -> NDArray[Any]:
         """The values as the service read them, with NaN in missing cells."""
-        return self._transport.request("GET", f"{self._path}/data", read_array)
+        return self._transport.array(f"{self._path}/data")
 
     def delete(self) -> None:
         self._transport.json("DELETE", self._path)
 
 
-class Client:
+class Client(PreparingCalls):
     """A connection to a Polyad service. Threads may share one.
 
     `url` and `token` default to POLYAD_URL and POLYAD_TOKEN. A request that meets a lost connection
-    or a busy service is tried `retries` more times, with growing pauses. `timeout` is the longest
-    silence in seconds. `ca_file` is the certificate to trust for a service with its own.
+    or a busy service is tried `retries` more times, with growing pauses: by default 5, or not at
+    all if no service was ever there. `timeout` is the longest silence in seconds. `ca_file` is the
+    certificate to trust for a service with its own.
     """
+
+    _transport: Channel
 
     def __init__(
         self,
         url: str | None = None,
         *,
         token: str | None = None,
-        retries: int = 5,
+        retries: int | None = None,
         timeout: float = 900,
         ca_file: str | None = None,
     ) -> None:
@@ -80,10 +84,12 @@ class Client:
         """Sends an array, masked array, DataArray, sparse array, long table, file or folder.
 
         `options` are the query parameters of POST /v1/tensors, such as name, variable, shape,
-        modes, value and missing.
+        modes, value and missing. `mask` is a Tensor or an array that is true on missing cells.
         """
         with ProgressBar(progress) as bar:
             return self._upload(data, options, bar)
+
+    read = upload
 
     def fit(
         self,
@@ -98,7 +104,8 @@ class Client:
 
         `data` is a Tensor or anything that `upload` takes, with `read` as the options for that.
         `request` holds the other fields of POST /v1/jobs, such as solver, starts, nonnegative,
-        modes and stop. `init` may also be a Result, a Job or a pair (weights, factors).
+        modes and stop. `init` may also be a Result, a Job or a pair (weights, factors), and `mask`
+        an array that is true on missing cells.
         """
         return self._run(Job, data, {"rank": rank, **request}, read, progress, True).result()
 
@@ -154,10 +161,12 @@ class Client:
         return (Tensor(self._transport, info) for info in self._list("tensors"))
 
     def jobs(self, status: str | None = None) -> Iterator[Job]:
-        return (Job(self._transport, info) for info in self._list("jobs", status=status))
+        return (
+            Job(self._transport, info) for info in self._list("jobs", status=status, brief="true")
+        )
 
     def studies(self) -> Iterator[Study]:
-        return (Study(self._transport, info) for info in self._list("studies"))
+        return (Study(self._transport, info) for info in self._list("studies", brief="true"))
 
     def solvers(self) -> list[dict[str, Any]]:
         """Each solver's name, summary, capabilities and options."""
@@ -188,13 +197,20 @@ class Client:
             bar.show(1, f"uploaded {sent / 1e6:.1f} MB")
 
         query = {**source.options, **options}
-        if isinstance(query.get("mask"), Tensor):
-            query["mask"] = query["mask"].id
-        body = replace(source.body, write=write)
-        info = self._transport.json("POST", "/v1/tensors", body, uuid.uuid4().hex, **query)
+        with ExitStack() as clean_up:
+            mask = query.get("mask")
+            if mask is not None and not isinstance(mask, Tensor | str):
+                mask = self._upload(mask_array(mask), {}, ProgressBar(False))
+                clean_up.callback(mask.delete)
+            query["mask"] = self._id_of(mask) if isinstance(mask, Tensor) else mask
+            body = replace(source.body, write=write)
+            info = self._transport.json("POST", "/v1/tensors", body, uuid.uuid4().hex, **query)
         for warning in info["warnings"]:
-            warnings.warn(warning, stacklevel=3)
+            warn(warning)
         return Tensor(self._transport, info)
+
+    def _upload_for_work(self, data: Any, options: Mapping[str, Any], bar: ProgressBar) -> Tensor:
+        return self._upload(data, options, bar)
 
     def _run(
         self,
@@ -205,54 +221,72 @@ class Client:
         progress: bool | None,
         waits: bool,
     ) -> SomeWork:
-        if read and isinstance(data, Tensor):
-            raise ValueError("`read` applies to an upload, and this tensor is already uploaded.")
         fields = {name: value for name, value in request.items() if value is not None}
+        refuse_tensorly_keywords(fields)
+        options = {**(read or {}), **({"mask": fields.pop("mask")} if "mask" in fields else {})}
+        if options and isinstance(data, Tensor):
+            raise ValueError("`read` and `mask` apply to an upload, and this tensor is uploaded.")
         if "init" in fields:
-            fields["init"] = init_field(fields["init"])
+            fields["init"] = self._init_field(fields["init"])
         with ProgressBar(progress) as bar:
-            tensor = data if isinstance(data, Tensor) else self._upload(data, read or {}, bar)
-            body, key = json_body({**fields, "tensor": tensor.id}), uuid.uuid4().hex
+            tensor = data if isinstance(data, Tensor) else self._upload_for_work(data, options, bar)
+            body = json_body({**fields, "tensor": self._id_of(tensor)})
+            is_kept = isinstance(data, Tensor | str | os.PathLike) or "name" in options
+            return self._start(
+                kind, body, tensor if tensor is not data else None, is_kept, bar, waits
+            )
 
-            def create() -> SomeWork:
-                path = f"/v1/{kind.collection}"
-                return kind(self._transport, self._transport.json("POST", path, body, key))
+    def _start(
+        self,
+        kind: type[SomeWork],
+        body: Body,
+        uploaded: Tensor | None,
+        is_kept: bool,
+        bar: ProgressBar,
+        waits: bool,
+    ) -> SomeWork:
+        """`uploaded` was sent for this work, and goes with it unless it `is_kept`."""
+        path, key = f"/v1/{kind.collection}", uuid.uuid4().hex
 
-            work = None
-            try:
-                work = create()
-                if waits:
-                    work._follow(bar, None)
-                return work
-            except KeyboardInterrupt:
+        def create() -> SomeWork:
+            info = self._transport.json("POST", path, body, key, inline=None if is_kept else "true")
+            return kind(self._transport, info)
+
+        work = None
+        try:
+            work = create()
+            if waits:
+                work._follow(bar, None)
+            return work
+        except KeyboardInterrupt:
+            with suppress(PolyadError):
+                # If the reply had not come, the key finds what the request made.
+                (work or create()).cancel()
+            raise
+        except UnreachableError as error:
+            if work is None:
+                raise
+            found_by = f"get_{kind.__name__.lower()}({work.id!r})"
+            raise UnreachableError(f"{error}. The work is not lost: see {found_by}.") from error
+        except RequestError:
+            if work is None and uploaded:
                 with suppress(PolyadError):
-                    # If the reply had not come, the key finds what the request made.
-                    (work or create()).cancel()
-                raise
-            except UnreachableError as error:
-                if work is None:
-                    raise
-                found_by = f"get_{kind.__name__.lower()}({work.id!r})"
-                raise UnreachableError(f"{error}. The work is not lost: see {found_by}.") from error
-            except RequestError:
-                if work is None and tensor is not data:
-                    with suppress(PolyadError):
-                        tensor.delete()
-                raise
+                    uploaded.delete()
+            raise
 
+    def _holds(self, handle: Tensor | Job) -> bool:
+        return isinstance(handle._transport, Transport)
 
-def init_field(init: Any) -> Any:
-    """The request's form of a job, or of a pair (weights, factors) whose factors may be None."""
-    if isinstance(init, str | Mapping):
-        return init
-    if isinstance(init, Job):
-        return {"job": init.id}
-    weights, factors = init
+    def _id_of(self, handle: Tensor | Job) -> str:
+        if not self._holds(handle):
+            raise ValueError(
+                f"{handle!r} is not where this call runs. What a Client made is for a Client, and "
+                "what polyad's own functions made is for those. Pass the data itself."
+            )
+        return handle.id
 
-    def parts(part: Any) -> list[Any]:
-        return [None if factor is None else part(np.asarray(factor)) for factor in factors]
-
-    field = {"weights": weights, "factors": parts(np.real)}
-    if any(np.iscomplexobj(factor) for factor in factors):
-        field["factors_imag"] = parts(np.imag)
-    return field
+    def _init_field(self, init: Any) -> Any:
+        if isinstance(init, Job):
+            return {"job": self._id_of(init)} if self._holds(init) else model_field(init.result())
+        is_plain = isinstance(init, str | Mapping) and not hasattr(init, "factors")
+        return init if is_plain else model_field(init)  # TensorLy's CPTensor is a Mapping

@@ -1,6 +1,22 @@
 """What can go wrong. Where the service gave a reason, it is the error's message."""
 
+import sys
+import warnings
+from types import FrameType
 from typing import Any
+
+
+class PolyadWarning(UserWarning):
+    """Something to know about the data or a model before it is trusted."""
+
+
+def warn(message: str) -> None:
+    """Points at the first line outside this package, which is the user's."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PolyadWarning, stacklevel=level)
 
 
 class PolyadError(Exception):
@@ -27,6 +43,10 @@ class RequestError(PolyadError):
 
 class JobError(PolyadError):
     """A job or study ended without a model."""
+
+
+class EngineMissingError(PolyadError, ImportError):
+    """This installation is only a client. The message says what it lacks."""
 
 
 class UnreachableError(PolyadError, ConnectionError):

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .axes import HORIZONTAL_NAME, Axis, axes_of, fluorescence_pair, image_pair
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .results import Mode, Result, StudyResult
+    from .results import Result, StudyResult
+
+Image = tuple[int | str, int | str] | Literal[False] | None
 
 DEFAULT_COMPONENTS, WIDTH, FLAT_CHARACTERS = 12, 3.6, 24
-MOST_BARS, MOST_UNLABELLED_BARS, MOST_TICKS, LONGEST_TICK = 200, 12, 60, 20
-CATEGORY_NAME = re.compile(
-    r"(^|[\W_])(id|donor|subject|patient|participant|sample|animal|batch|site|station|user|item)"
-    r"s?([\W_]|id|$)",
-    re.IGNORECASE,
-)
+MOST_BARS, MOST_TICKS, LONGEST_TICK, CONTOURS = 200, 60, 20, 10
 STUDY_PANELS = {
     "Relative error": ("relative_error", "held_out_error"),
     "Core consistency (%)": ("core_consistency",),
@@ -59,43 +58,91 @@ def tick_text(label: object) -> str:
     return literal(text if len(text) <= LONGEST_TICK else text[: LONGEST_TICK - 1] + "…")
 
 
-def ordered_axis(mode: Mode, length: int) -> NDArray[Any] | None:
-    """Where each index lies on a continuous axis, or None for categories."""
-    if CATEGORY_NAME.search(mode.name or ""):
-        return None
-    if mode.labels is None:
-        return np.arange(length) if length > MOST_UNLABELLED_BARS else None
-    if mode.labels.dtype.kind != "f" or length <= MOST_UNLABELLED_BARS // 2:
-        return None
-    steps = np.diff(mode.labels)
-    return mode.labels if (steps > 0).all() or (steps < 0).all() else None
-
-
-def draw_loading(panel: Any, mode: Mode, values: NDArray[Any], colour: str) -> None:
-    values = np.abs(values) if np.iscomplexobj(values) else values
-    panel.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-    axis, indices = ordered_axis(mode, len(values)), np.arange(len(values))
-    if axis is not None:
-        panel.plot(axis, values, color=colour)
-        panel.margins(x=0)
-        return
-    if len(values) <= MOST_BARS:
-        panel.bar(indices, values, color=colour)
-    else:
-        panel.plot(indices, values, color=colour, drawstyle="steps-mid", linewidth=0.6)
-    ticks = indices[:: -(-len(values) // MOST_TICKS)]
-    texts = [tick_text(label) for label in (indices if mode.labels is None else mode.labels)[ticks]]
+def place_ticks(panel: Any, axis: Axis, most: int) -> None:
+    indices = np.arange(axis.length)
+    ticks = indices[:: -(-axis.length // most)]
+    texts = [tick_text(label) for label in (indices if axis.labels is None else axis.labels)[ticks]]
     panel.set_xticks(ticks, texts)
     if sum(map(len, texts)) > FLAT_CHARACTERS:
         panel.tick_params("x", labelrotation=90, labelsize=7)
 
 
-def draw_image(panel: Any, rows: NDArray[Any], columns: NDArray[Any]) -> None:
-    cells = np.outer(rows, columns)
-    cells = np.abs(cells) if np.iscomplexobj(cells) else cells
-    top, is_signed = np.abs(cells).max(), cells.min() < 0
+def draw_loading(panel: Any, axis: Axis, values: NDArray[Any], colour: str) -> None:
+    panel.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    indices = np.arange(len(values))
+    if axis.is_line:
+        places = indices if axis.positions is None else axis.positions
+        points = np.insert(np.column_stack([places, values]), axis.gaps, np.nan, axis=0)
+        panel.plot(*points.T, color=colour)
+        panel.margins(x=0)
+        if axis.labels is not None and axis.positions is None:
+            place_ticks(panel, axis, 6)
+        return
+    if len(values) <= MOST_BARS:
+        panel.bar(indices, values, color=colour)
+    else:
+        panel.plot(indices, values, color=colour, drawstyle="steps-mid", linewidth=0.6)
+    place_ticks(panel, axis, MOST_TICKS)
+
+
+def colour_scale(cells: NDArray[Any]) -> dict[str, Any]:
+    top, is_signed = np.abs(cells).max() or 1, cells.min() < 0
     colours = "RdBu_r" if is_signed else "viridis"
-    panel.imshow(cells, cmap=colours, vmin=-top if is_signed else 0, vmax=top)
+    return {"cmap": colours, "vmin": -top if is_signed else 0, "vmax": top}
+
+
+def draw_image(panel: Any, axes: Sequence[Axis], cells: NDArray[Any]) -> None:
+    panel.imshow(cells, **colour_scale(cells))
+    for ruler, axis in zip((panel.yaxis, panel.xaxis), axes, strict=True):
+        if axis.labels is not None:
+            ticks = np.unique(np.linspace(0, axis.length - 1, 3).astype(int))
+            ruler.set_ticks(ticks, [tick_text(label) for label in axis.labels[ticks]])
+
+
+def draw_contours(panel: Any, emission: Axis, excitation: Axis, cells: NDArray[Any]) -> None:
+    across, up = np.asarray(excitation.positions), np.asarray(emission.positions)
+    panel.contourf(across, up, cells, CONTOURS, **colour_scale(cells))
+    panel.set_ylabel(literal(emission.title))
+    if cells.any():
+        row, column = np.unravel_index(np.abs(cells).argmax(), cells.shape)
+        panel.plot(across[column], up[row], "k+")
+        panel.set_title(f"Ex {across[column]:g}, Em {up[row]:g}", fontsize=9)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One panel of each component."""
+
+    modes: tuple[int, ...]
+    axes: tuple[Axis, ...]  # two for a picture, which may be the parts of one mode
+    has_contours: bool = False
+
+    @property
+    def title(self) -> str:
+        named = self.axes[1:] if self.has_contours else self.axes
+        return " × ".join(literal(axis.title) for axis in named if axis.title)
+
+    @property
+    def width(self) -> float:
+        if len(self.axes) == 1 and not self.axes[0].is_line:
+            return max(2.6, 0.8 + 0.12 * min(self.axes[0].length, MOST_TICKS))
+        return 2.8 if self.has_contours else WIDTH
+
+    def draw(self, panel: Any, loadings: list[NDArray[Any]], colour: str) -> None:
+        loadings = [np.abs(one) if np.iscomplexobj(one) else one for one in loadings]
+        cells = np.outer(*loadings) if len(loadings) == 2 else loadings[0]
+        if self.has_contours:
+            draw_contours(panel, self.axes[0], self.axes[1], cells)
+        elif len(self.modes) == 2:
+            draw_image(panel, self.axes, cells)
+        elif len(self.axes) == 2:
+            folded, turns = (
+                cells.reshape(self.axes[0].length, -1),
+                HORIZONTAL_NAME.match(self.title),
+            )
+            draw_image(panel, self.axes[:: -1 if turns else 1], folded.T if turns else folded)
+        else:
+            draw_loading(panel, self.axes[0], cells, colour)
 
 
 def mode_number(result: Result, mode: int | str) -> int:
@@ -107,35 +154,37 @@ def mode_number(result: Result, mode: int | str) -> int:
     return mode % len(names)
 
 
-def column_width(result: Result, modes: tuple[int, ...]) -> float:
-    length = result.shape[modes[0]]
-    if len(modes) == 1 and ordered_axis(result.modes[modes[0]], length) is None:
-        return max(2.6, 0.8 + 0.12 * min(length, MOST_TICKS))
-    return WIDTH
+def columns_of(result: Result, image: Image) -> list[Column]:
+    axes = axes_of(result)
+    guesses = image is None
+    pair = image_pair(axes, result.factors) if guesses else ()
+    if image:
+        pair = tuple(mode_number(result, mode) for mode in image)
+        if len(set(pair)) != 2:
+            raise ValueError("An image needs two different modes.")
+    columns = [
+        Column((n,), tuple(axis.parts) if guesses and len(axis.parts) == 2 else (axis,))
+        for n, axis in enumerate(axes)
+        if n not in pair
+    ]
+    columns += [Column(pair, tuple(axes[n] for n in pair))] if pair else []
+    columns.sort(key=lambda column: column.modes)
+    spectra = fluorescence_pair(axes) if guesses else ()
+    return columns + ([Column(spectra, tuple(axes[n] for n in spectra), True)] if spectra else [])
 
 
-def plot_loadings(
-    result: Result, image: tuple[int | str, int | str] | None, components: Sequence[int] | None
-) -> Figure:
+def plot_loadings(result: Result, image: Image, components: Sequence[int] | None) -> Figure:
     shown = range(min(result.rank, DEFAULT_COMPONENTS)) if components is None else components
-    pair = tuple(mode_number(result, mode) for mode in image or ())
-    if image and len(set(pair)) != 2:
-        raise ValueError("An image needs two different modes.")
-    columns = sorted(
-        [(n,) for n in range(len(result.modes)) if n not in pair] + [pair] * bool(pair)
-    )
-    widths = [column_width(result, modes) for modes in columns]
-    figure, axes = subplots(len(shown), widths, 1.9 if pair else 1.4, sharex="col")
+    columns = columns_of(result, image)
+    height = 1.9 if any(len(column.axes) == 2 for column in columns) else 1.4
+    figure, axes = subplots(len(shown), [column.width for column in columns], height, sharex="col")
     for row, r in zip(axes, shown, strict=True):
-        row[0].set_ylabel(f"Component {r % result.rank}")
-        for panel, modes in zip(row, columns, strict=True):
-            loadings = [result.factors[n][:, r] for n in modes]
-            if len(modes) == 2:
-                draw_image(panel, *loadings)
-            else:
-                draw_loading(panel, result.modes[modes[0]], loadings[0], f"C{r % result.rank}")
-    for panel, modes in zip(axes[-1], columns, strict=True):
-        panel.set_xlabel(" × ".join(literal(result.modes[n].name or f"mode {n}") for n in modes))
+        for panel, column in zip(row, columns, strict=True):
+            loadings = [result.factors[n][:, r] for n in column.modes]
+            column.draw(panel, loadings, f"C{r % result.rank}")
+        row[0].set_ylabel(literal(result.component_names[r] or f"Component {r % result.rank}"))
+    for panel, column in zip(axes[-1], columns, strict=True):
+        panel.set_xlabel(column.title)
     return figure
 
 

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import warn
 from .sources import source_of
-from .transport import Body, Transport, json_body, query_text
+from .transport import Body, Channel, json_body
 
 if TYPE_CHECKING:
     from .client import Tensor
@@ -29,10 +30,6 @@ Units = Literal["original", "prepared"]
 def step(name: str, **options: Any) -> dict[str, Any]:
     """One step of `Client.prepare`. Write `from_` for the option "from"."""
     return {"step": name, **{key.removesuffix("_"): value for key, value in options.items()}}
-
-
-def download(transport: Transport, path: str, **query: object) -> bytes:
-    return transport.request("GET", path + query_text(query), lambda reply: reply.read())
 
 
 def write_file(path: str | os.PathLike[str], content: bytes) -> None:
@@ -84,7 +81,7 @@ class Scores:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the table as CSV."""
         target = f"{self.job._path}/scores"
-        write_file(path, download(self.job._transport, target, format="csv", **self._query))
+        write_file(path, self.job._transport.download(target, format="csv", **self._query))
 
 
 class ModelCalls:
@@ -94,33 +91,20 @@ class ModelCalls:
     def _job(self) -> Job:
         return cast("Job", getattr(self, "job", self))
 
-    def scores(
-        self,
-        kind: Literal["scores", "fmax"] | None = None,
-        units: Units = "original",
-        mode: int | None = None,
-    ) -> Scores:
-        """Each sample's amount of each component. For fluorescence the default is Fmax."""
-        job, query = self._job, {"kind": kind, "units": units, "mode": mode}
-        table = job._transport.json("GET", f"{job._path}/scores{query_text(query)}")
-        return Scores(job, table, query)
-
     def outliers(self, mode: int = 0) -> list[int]:
         """The indices that fit badly or decide the model alone, to leave out with `holdout`."""
         return list(self._job.diagnostics()["outliers"][mode])
 
     def name_components(self, names: Sequence[str | None]) -> None:
         """Stores the names with the job. Every table and download then has them."""
-        job = self._job
-        body = json_body({"component_names": list(names)})
-        job.info = job._transport.json("PATCH", job._path, body)
+        self._job._ask("PATCH", self._job._path, json_body({"component_names": list(names)}))
 
     def openfluor(self, path: str | os.PathLike[str] | None = None, **header: str) -> str:
         """The model as text for OpenFluor, also written to `path` if there is one.
 
         `header` fills in its fields, such as name, creator, email and fluorometer.
         """
-        content = download(self._job._transport, f"{self._job._path}/openfluor", **header)
+        content = self._job._transport.download(f"{self._job._path}/openfluor", **header)
         if path is not None:
             write_file(path, content)
         return content.decode()
@@ -145,7 +129,7 @@ class StudyCalls:
 class PreparingCalls(ABC):
     """The Client's calls that prepare data and score it."""
 
-    _transport: Transport
+    _transport: Channel
 
     @abstractmethod
     def upload(self, data: Any, *, progress: bool | None = None, **options: Any) -> Tensor: ...
@@ -156,13 +140,17 @@ class PreparingCalls(ABC):
     @abstractmethod
     def get_job(self, id: str) -> Job: ...
 
+    @abstractmethod
+    def _id_of(self, handle: Tensor | Job) -> str:
+        """Its id for a request. Refuses one that is held somewhere else."""
+
     def steps(self) -> dict[str, Any]:
         """The "steps" with their options, and the "recipes"."""
         return dict(self._transport.json("GET", "/v1/steps"))
 
     def example(self, kind: Literal["clean", "raw", "new"] = "clean") -> Tensor:
         """Stores generated fluorescence: ready to fit, as a lab measured it, or later samples."""
-        content = download(self._transport, "/v1/example", kind=kind)
+        content = self._transport.download("/v1/example", kind=kind)
         body, key = Body(lambda send: send(content), len(content)), uuid.uuid4().hex
         info = self._transport.json("POST", "/v1/tensors", body, key, name=f"example: {kind}")
         return self._tensor_made(info)
@@ -186,21 +174,14 @@ class PreparingCalls(ABC):
         """
         listed = [steps] if isinstance(steps, str | Mapping) else steps
         with ExitStack() as clean_up:
-            with warnings.catch_warnings():  # these steps are the answer to that one
-                warnings.filterwarnings("ignore", "This looks like fluorescence")
-                source = (
-                    data
-                    if is_stored(data, read)
-                    else self.upload(data, progress=progress, **(read or {}))
-                )
+            source = data if is_stored(data, read) else self._read_to_prepare(data, read, progress)
             if source is not data:
                 clean_up.callback(source.delete)
             request["steps"] = [self._step_field(one, clean_up) for one in listed]
-            request.update(recipe=recipe, like=like.id if like else None)
+            request.update(recipe=recipe, like=self._id_of(like) if like else None)
             body, key = json_body(request), uuid.uuid4().hex
-            return self._tensor_made(
-                self._transport.json("POST", f"{source._path}/prepare", body, key)
-            )
+            path = f"/v1/tensors/{self._id_of(source)}/prepare"
+            return self._tensor_made(self._transport.json("POST", path, body, key))
 
     def score(
         self,
@@ -216,26 +197,33 @@ class PreparingCalls(ABC):
         `data` is as for `prepare`. Without it, the model's own samples are scored, also those that
         were left out. `dilution` gives the factors of samples that come without a log.
         """
-        query: dict[str, Any] = {"dilution": dilution, "sample_mode": sample_mode, "wait": 0}
+        options = {"dilution": dilution, "sample_mode": sample_mode}
+        job = self._scoring_job(model._job, data, read, options)
+        job.result(progress=False)
+        return job.scores(mode=sample_mode)
+
+    def _scoring_job(
+        self, model: Job, data: Any, read: Mapping[str, Any] | None, options: dict[str, Any]
+    ) -> Job:
+        query = {**options, "wait": 0}
         if data is None or is_stored(data, read):
-            body = json_body({} if data is None else {"tensor": data.id})
+            body = json_body({} if data is None else {"tensor": self._id_of(data)})
         else:
             source = source_of(data)
             body, query = source.body, {**source.options, **(read or {}), **query}
-        path = f"{model._job._path}/score"
-        job = self.get_job(
-            self._transport.json("POST", path, body, uuid.uuid4().hex, **query)["id"]
-        )
-        result = job.result(progress=False)
-        prepared = (
-            self.get_tensor(job.info["request"]["tensor"]).info["warnings"]
-            if data is not None
-            else []
-        )
-        for warning in [*prepared, *result.warnings]:
-            warnings.warn(warning, stacklevel=2)
-        table = self._transport.json("GET", f"{job._path}/scores", mode=sample_mode)
-        return Scores(job, table, {"mode": sample_mode})
+        path, key = f"/v1/jobs/{self._id_of(model)}/score", uuid.uuid4().hex
+        job = self.get_job(self._transport.json("POST", path, body, key, **query)["id"])
+        if data is not None:
+            for warning in self.get_tensor(job.info["request"]["tensor"]).info["warnings"]:
+                warn(warning)
+        return job
+
+    def _read_to_prepare(
+        self, data: Any, read: Mapping[str, Any] | None, progress: bool | None
+    ) -> Tensor:
+        with warnings.catch_warnings():  # the steps are the answer to that one
+            warnings.filterwarnings("ignore", "This looks like fluorescence")
+            return self.upload(data, progress=progress, **(read or {}))
 
     def _step_field(self, given: Step, clean_up: ExitStack) -> dict[str, Any]:
         field = {"step": given} if isinstance(given, str) else dict(given)
@@ -244,11 +232,11 @@ class PreparingCalls(ABC):
             body, key = source_of(curve).body, uuid.uuid4().hex
             curve = self.get_tensor(self._transport.json("POST", "/v1/tensors", body, key)["id"])
             clean_up.callback(curve.delete)
-        return {**field, "curve": cast("Tensor", curve).id} if is_stored(curve) else field
+        return {**field, "curve": self._id_of(cast("Tensor", curve))} if is_stored(curve) else field
 
     def _tensor_made(self, info: dict[str, Any]) -> Tensor:
         for warning in info["warnings"]:
-            warnings.warn(warning, stacklevel=3)
+            warn(warning)
         return self.get_tensor(info["id"])
 
 

@@ -18,6 +18,7 @@ class ProgressBar:
         self.is_shown = is_shown
         self.drawn_at = -math.inf
         self.length = 0
+        self.reached = 0.0
 
     def __enter__(self) -> "ProgressBar":
         return self
@@ -25,6 +26,11 @@ class ProgressBar:
     def __exit__(self, *_: object) -> None:
         if self.length:
             print(file=sys.stderr, flush=True)
+
+    def advance(self, fraction: float, text: str) -> None:
+        """Never moves back."""
+        self.reached = max(self.reached, fraction)
+        self.show(self.reached, text)
 
     def show(self, fraction: float, text: str) -> None:
         now = time.monotonic()

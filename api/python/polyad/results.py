@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import io
+import json
+import os
+import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from . import plots
+from .preparing import ModelCalls, StudyCalls, Units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .work import Job, Study
+
+JOB_ARRAY = "job_json"  # what `save` adds to an .npz
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +30,12 @@ class Mode:
     labels: NDArray[Any] | None  # numbers or text, one for each index
 
 
-class Result(tuple[NDArray[Any], list[NDArray[Any]]]):
+class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
     """A fitted model. It is the pair (weights, factors), which is TensorLy's CP tensor."""
 
     modes: list[Mode]
     job: Job
+    _modes_json: str | None = None  # all that is known of the modes, if the data was prepared
 
     @classmethod
     def from_arrays(cls, job: Job, arrays: Mapping[str, NDArray[Any]]) -> Result:
@@ -35,6 +44,7 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]]):
         result = cls((arrays["weights"], [arrays[f"factor_{n}"] for n in range(order)]))
         result.modes = [Mode(names[n] or None, arrays.get(f"labels_{n}")) for n in range(order)]
         result.job = job
+        result._modes_json = str(arrays["modes_json"][0]) if "modes_json" in arrays else None
         return result
 
     def __repr__(self) -> str:
@@ -64,7 +74,7 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]]):
     @property
     def info(self) -> dict[str, Any]:
         """Every figure of the job's result, such as kkt_residual and solve_seconds."""
-        return dict(self.job.info["result"])
+        return dict(self.job._info["result"])
 
     @property
     def relative_error(self) -> float:
@@ -83,6 +93,40 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]]):
     def warnings(self) -> list[str]:
         return list(self.info["warnings"])
 
+    @property
+    def component_names(self) -> list[str | None]:
+        return list(self.info.get("component_names") or [None] * self.rank)
+
+    def to_tensor(self) -> NDArray[Any]:
+        """Every cell of the model."""
+        *leading, last = self.factors
+        product = self.weights
+        for factor in leading:
+            product = product[..., None, :] * factor
+        return np.asarray(product @ last.T)
+
+    def save(self, path: str | os.PathLike[str], units: Units | None = None) -> None:
+        """Writes the model as .npz, .mat, .json or .csv, for `polyad.load` or another program.
+
+        An .npz also keeps the request, the figures and the warnings.
+        """
+        self.job.save(path, units)
+        if os.fspath(path).lower().endswith(".npz"):
+            document = {**self.job._info, "request": {**self.job._info["request"], "init": None}}
+            content = io.BytesIO()
+            np.save(content, np.array([json.dumps(document)]))
+            with zipfile.ZipFile(os.path.expanduser(path), "a", zipfile.ZIP_DEFLATED) as archive:
+                archive.writestr(f"{JOB_ARRAY}.npy", content.getvalue())
+
+    def scores(
+        self,
+        kind: Literal["scores", "fmax"] | None = None,
+        units: Units = "original",
+        mode: int | None = None,
+    ) -> Any:
+        """A DataFrame of samples by components. `job.scores` gives the same without pandas."""
+        return self.job.scores(kind, units, mode).to_pandas()
+
     def diagnostics(self) -> dict[str, Any]:
         """Core consistency, explained variance, coherence, leverage, residuals and warnings."""
         return self.job.diagnostics()
@@ -98,19 +142,38 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]]):
 
     def plot(
         self,
-        image: tuple[int | str, int | str] | None = None,
+        image: plots.Image = None,
         components: Sequence[int] | None = None,
     ) -> Figure:
         """Draws the loadings, with a row for each component and a column for each mode.
 
-        `image` names two modes, by number or name, to draw as the rows and columns of a picture.
+        As on the page, fluorescence also gets contour maps, and pixels become pictures. `image`
+        names two modes, by number or name, as a picture's rows and columns; False draws none.
         `components` counts from 0, and is by default the first 12.
         """
         return plots.plot_loadings(self, image, components)
 
+    def _modes(self) -> list[dict[str, Any]]:
+        """As the service describes them."""
+        if self._modes_json:
+            return list(json.loads(self._modes_json))
+        return [{"name": mode.name, "labels": mode.labels} for mode in self.modes]
+
+    def _description(self) -> dict[str, Any]:
+        """What lets a fit that starts from this model align it by label, and keep its names."""
+        is_labelled = any(mode.name or mode.labels is not None for mode in self.modes)
+        is_as_fitted = all(
+            mode.labels is None or factor is None or len(mode.labels) == len(factor)
+            for mode, factor in zip(self.modes, self.factors, strict=True)
+        )
+        return {
+            "modes": self._modes() if is_labelled and is_as_fitted else None,
+            "component_names": self.info.get("component_names"),
+        }
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyResult:
+class StudyResult(StudyCalls):
     study: Study
 
     def __repr__(self) -> str:

@@ -7,7 +7,7 @@ import io
 import os
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,10 +28,17 @@ class Source:
     options: dict[str, object] = field(default_factory=dict)  # defaults for the reader
 
 
+@dataclass(frozen=True)
+class Cells:
+    array: NDArray[Any]
+    modes: list[dict[str, Any]] | None = None  # each one's "name" and "labels"
+
+
 def source_of(data: Any) -> Source:
     if isinstance(data, str | os.PathLike):
         path = Path(data).expanduser()
-        return folder_source(path) if path.is_dir() else file_source(path)
+        source = folder_source(path) if path.is_dir() else file_source(path)
+        return replace(source, body=replace(source.body, origin=path))
     if hasattr(data, "data_vars"):
         return labelled_source(only_variable(data))
     if hasattr(data, "dims") and hasattr(data, "coords"):
@@ -40,9 +47,19 @@ def source_of(data: Any) -> Source:
         return table_source(data)
     if hasattr(data, "tocoo") or hasattr(data, "coords"):
         return sparse_source(data.tocoo() if hasattr(data, "tocoo") else data)
-    array = numeric_array(data)
-    size = len(npy_header(array)) + array.size * sent_type(array).itemsize
-    return Source(Body(lambda send: write_npy(array, send), size), size)
+    return cells_source(Cells(numeric_array(data)))
+
+
+def cells_source(cells: Cells) -> Source:
+    array = cells.array
+    if cells.modes is None:
+        size = len(npy_header(array)) + array.size * sent_type(array).itemsize
+        return Source(Body(partial(write_npy, array), size, origin=cells), size)
+    arrays = {"data": array, "mode_names": np.array([mode["name"] for mode in cells.modes])}
+    for n, mode in enumerate(cells.modes):
+        if mode["labels"] is not None:
+            arrays[f"labels_{n}"] = mode["labels"]
+    return Source(replace(npz_body(arrays), origin=cells), array.nbytes, {"variable": "data"})
 
 
 # ---- Arrays ----
@@ -153,12 +170,10 @@ def label_array(index: Any) -> NDArray[Any]:
 
 
 def labelled_source(data: Any) -> Source:
-    array = numeric_array(data.values)
-    arrays = {"data": array, "mode_names": np.array([str(name) for name in data.dims])}
-    for mode, name in enumerate(data.dims):
-        if name in data.coords:
-            arrays[f"labels_{mode}"] = label_array(data.coords[name].to_index())
-    return Source(npz_body(arrays), array.nbytes, {"variable": "data", "name": data.name})
+    labels = {n: label_array(data.coords[n].to_index()) for n in data.dims if n in data.coords}
+    modes = [{"name": str(name), "labels": labels.get(name)} for name in data.dims]
+    source = cells_source(Cells(numeric_array(data.values), modes))
+    return replace(source, options={**source.options, "name": data.name})
 
 
 def sparse_source(data: Any) -> Source:

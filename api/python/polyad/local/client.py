@@ -1,0 +1,95 @@
+"""A Client whose service is this process."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..client import Client, Tensor
+from ..preparing import is_stored
+from ..progress import ProgressBar
+from ..sources import Cells
+from ..transport import Body, json_body
+from ..work import Job, SomeWork
+from .engine import library, run
+from .records import JobRecord, TensorRecord, borrowable, encoded, tensor_record
+from .session import Session
+
+
+class LocalClient(Client):
+    """Good for one call, as it keeps all that it is given."""
+
+    _transport: Session
+
+    def __init__(self, borrows: bool = True) -> None:
+        library()  # a missing engine is said before any data is read
+        self._transport = Session(borrows)
+
+    def get_tensor(self, id: str) -> Tensor:
+        """Its handle keeps nothing else alive."""
+        own = Session()
+        return Tensor(own, own.keep(self._transport.find(TensorRecord, id)))
+
+    def _holds(self, handle: Tensor | Job) -> bool:
+        return isinstance(handle._transport, Session)
+
+    def _id_of(self, handle: Tensor | Job) -> str:
+        id, source = super()._id_of(handle), handle._transport
+        assert isinstance(source, Session)
+        is_job = isinstance(handle, Job)
+        self._transport.keep(
+            source.find(JobRecord, id) if is_job else source.find(TensorRecord, id)
+        )
+        return id
+
+    def _upload(self, data: Any, options: Mapping[str, Any], bar: ProgressBar) -> Tensor:
+        return super()._upload(data, options, ProgressBar(False))
+
+    def _upload_for_work(self, data: Any, options: Mapping[str, Any], bar: ProgressBar) -> Tensor:
+        """A plain array is left to the work's own call, which halves a small fit's cost."""
+        cells = borrowable(Cells(data)) if type(data) is np.ndarray and not options else None
+        if not (cells and cells.array.flags.c_contiguous):
+            return self._upload(data, options, bar)
+        record = tensor_record(None, cells)
+        record.info["shape"] = data.shape
+        return Tensor(self._transport, self._transport.keep(record))
+
+    def _start(
+        self,
+        kind: type[SomeWork],
+        body: Body,
+        uploaded: Tensor | None,
+        is_kept: bool,
+        bar: ProgressBar,
+        waits: bool,
+    ) -> SomeWork:
+        running: dict[str, Any] = {"id": "", "status": "running", "result": None, "progress": {}}
+        shown = kind(self._transport, running)
+
+        def watch(state: dict[str, Any]) -> None:
+            if state:
+                before, shown.info = shown.info, {**running, **state}
+                bar.advance(shown._fraction(before), shown._caption())
+
+        self._transport.watch = watch if bar.is_shown else None
+        work = kind(self._transport, self._transport.json("POST", f"/v1/{kind.collection}", body))
+        bar.show(1, work._caption())
+        return work
+
+    def _scoring_job(
+        self, model: Job, data: Any, read: Mapping[str, Any] | None, options: dict[str, Any]
+    ) -> Job:
+        session = self._transport
+        job = session.find(JobRecord, self._id_of(model))
+        teacher = session.keep(job.data())["id"]
+        options = {name: value for name, value in options.items() if value is not None}
+        asked = encoded({"job": model.id, "sample_mode": options.get("sample_mode")})
+        inputs = {**job.parts, **job.data().as_subject(True), "request": asked}
+        request = {**run("scoring", inputs)["reply"].json(), "tensor": teacher}
+        if data is not None:
+            source = data if is_stored(data, read) else self._read_to_prepare(data, read, False)
+            if self._id_of(source) != teacher:
+                path = f"/v1/tensors/{source.id}/prepare"
+                made = session.json("POST", path, json_body(options), like=teacher)
+                request["tensor"] = self._tensor_made(made).id
+        return Job(session, session.json("POST", "/v1/jobs", json_body(request)))

@@ -1,0 +1,246 @@
+"""The service's routes, answered by the engine. Each of the user's calls has a session of its own,
+which the handles that it returns keep alive."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..sources import Cells
+from ..transport import Body, Channel, query_values
+from . import records
+from .engine import Call, Input, Output, Reader, Watcher, refused, run
+from .records import JobRecord, StudyRecord, TensorRecord, encoded, new_id
+
+Record = TypeVar("Record", TensorRecord, JobRecord, StudyRecord)
+
+FOR_A_SERVICE = ("brief", "wait", "inline")
+OF_ARRAYS = ("name", "variable")  # the reading options that leave an array as it is
+
+
+def content_of(body: Body | None) -> bytes:
+    pieces: list[bytes | memoryview] = []
+    if body:
+        body.write(pieces.append)
+    return b"".join(pieces)
+
+
+class Session(Channel):
+    timeout = math.inf
+
+    def __init__(self, borrows: bool = True) -> None:
+        self.borrows = borrows
+        self.held: dict[str, TensorRecord | JobRecord | StudyRecord] = {}
+        self.watch: Watcher | None = None
+        self.trace_points = 0  # more than a service keeps, if the trace must not be thinned
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result is pickled without its data."""
+        work = {id: one for id, one in self.held.items() if not isinstance(one, TensorRecord)}
+        return {**vars(self), "held": work or self.held, "watch": None}
+
+    @property
+    def url(self) -> str:  # type: ignore[override]
+        raise AttributeError("This ran in Python's own process. Only a service has a page.")
+
+    def find(self, kind: type[Record], id: str) -> Record:
+        record = self.held.get(id)
+        if not isinstance(record, kind):
+            raise refused({"status": 404, "detail": f'There is no "{id}" in this process.'})
+        return record
+
+    def keep(self, record: TensorRecord | JobRecord | StudyRecord) -> dict[str, Any]:
+        self.held[record.info["id"]] = record
+        return record.info
+
+    # ---- As a channel ----
+
+    def json(
+        self, method: str, path: str, body: Body | None = None, key: str | None = None, **query: Any
+    ) -> Any:
+        reply = self.answer(method, path, body, query)
+        return reply.json() if isinstance(reply, Output) else reply
+
+    def download(self, path: str, **query: object) -> bytes:
+        return bytes(self.answer("GET", path, None, query))
+
+    def array(self, path: str, **query: object) -> NDArray[Any]:
+        reader: Any = Reader(self.answer("GET", path, None, query))
+        return np.lib.format.read_array(reader)
+
+    def model(self, job_path: str) -> dict[str, NDArray[Any]]:
+        """Writing and reading an .npz takes longer than a small fit, so only labels need one."""
+        job = self.find(JobRecord, job_path.rpartition("/")[2])
+        modes = job.tensor.info["modes"] if job.tensor else None
+        if modes and not job.data().info.get("steps") and not any(any(m.values()) for m in modes):
+            return job.factor_arrays()
+        return super().model(job_path)
+
+    def answer(self, method: str, path: str, body: Body | None, query: Mapping[str, Any]) -> Any:
+        collection, id, part = [*path.split("/")[2:], "", ""][:3]
+        asked = {n: v for n, v in query.items() if v is not None and n not in FOR_A_SERVICE}
+        route = f"{method} {collection}{'/id' if id else ''}{'/' if part else ''}{part}"
+        return ROUTES[route](self, Asked(id, part or collection, body, asked))
+
+
+class Asked:
+    """One request. `operation` is the last word of its path."""
+
+    def __init__(self, id: str, operation: str, body: Body | None, query: dict[str, Any]) -> None:
+        self.id, self.operation, self.body, self.query = id, operation, body, query
+
+    def reply(self, inputs: Mapping[str, Input]) -> Output:
+        return run(self.operation, {**inputs, "query": encoded(query_values(self.query))})["reply"]
+
+
+# ---- Tensors ----
+
+
+def tensor_inputs(session: Session, but: str = "") -> dict[str, Input]:
+    """Every tensor that the request can name."""
+    tensors = [one for one in session.held.values() if isinstance(one, TensorRecord)]
+    return {name: part for one in tensors if one.id != but for name, part in one.inputs().items()}
+
+
+def post_tensor(session: Session, asked: Asked) -> dict[str, Any]:
+    assert asked.body
+    name, origin = asked.query.get("name"), asked.body.origin
+    if session.borrows and isinstance(origin, Cells) and set(asked.query) <= set(OF_ARRAYS):
+        if record := records.borrow(origin, name):
+            return session.keep(record)
+    made = records.read(asked.body, asked.query, tensor_inputs(session))
+    return session.keep(records.tensor_record(name).take(made))
+
+
+def prepare(session: Session, asked: Asked) -> dict[str, Any]:
+    source, request = session.find(TensorRecord, asked.id), content_of(asked.body)
+    inputs = {**tensor_inputs(session, source.id), **source.as_subject(), "request": request}
+    if "like" in asked.query:  # the tensor of a model that is to score this one
+        inputs["like"] = asked.query["like"].encode()
+    name = json.loads(request).get("name") or source.info["name"]
+    return session.keep(records.tensor_record(name).take(run("prepare", inputs)))
+
+
+def get_data(session: Session, asked: Asked) -> Output:
+    return asked.reply(session.find(TensorRecord, asked.id).as_subject())
+
+
+def delete(session: Session, asked: Asked) -> None:
+    """Frees its memory, though handles on it remain."""
+    record = session.held.get(asked.id)
+    if record and record.info.get("study"):
+        raise records.conflict("This job is part of a study, and is deleted with it.")
+    session.held.pop(asked.id, None)
+    if isinstance(record, TensorRecord):
+        record.form = record.cells = None
+    elif record:
+        session.held.clear()
+
+
+def describe(kind: type[Record]) -> Callable[[Session, Asked], dict[str, Any]]:
+    return lambda session, asked: session.find(kind, asked.id).info
+
+
+# ---- Jobs and studies ----
+
+
+def run_work(
+    session: Session, operation: str, asked: Asked
+) -> tuple[TensorRecord, list[tuple[str, Output]]]:
+    content = content_of(asked.body)
+    request = json.loads(content.decode())
+    tensor, init = session.find(TensorRecord, request["tensor"]), request.get("init")
+    if tensor.form is None and tensor.cells:  # LocalClient left it to this call
+        inputs, tensor.is_fresh = records.view_inputs(tensor.cells), False
+    else:  # where the engine copies the cells in any case, they may as well be in C order
+        is_copied = operation == "study" or tensor.info["missing"] or request.get("holdout")
+        inputs = tensor.as_subject(not (is_copied or request.get("core_consistency")))
+    inputs |= {"request": content, "trace_points": b"%d" % session.trace_points}
+    start = session.held.get(str(init.get("job"))) if isinstance(init, dict) else None
+    if isinstance(start, JobRecord):
+        inputs |= start.parts
+    outputs = Call(operation, inputs).outputs(session.watch)
+    if "array" in inputs:
+        tensor.take(dict(outputs[:2]))
+    session.held, session.watch = {}, None  # or each fit would keep the one it started from
+    return tensor, outputs
+
+
+def post_job(session: Session, asked: Asked) -> dict[str, Any]:
+    tensor, outputs = run_work(session, "fit", asked)
+    return session.keep(records.job_record(dict(outputs), tensor, id=new_id("job"), study=None))
+
+
+def post_study(session: Session, asked: Asked) -> dict[str, Any]:
+    tensor, outputs = run_work(session, "study", asked)
+    study, made = new_id("study"), {}
+    for name, output in outputs:
+        made[name] = output
+        if name == "job":
+            id = f"job_{len(session.held)}"
+            session.keep(records.job_record(made, tensor, id=id, study=study))
+            made = {}
+    return session.keep(StudyRecord({"id": study, **made["study"].json()}, made["views"].json()))
+
+
+def view_of_study(session: Session, asked: Asked) -> Any:
+    view = session.find(StudyRecord, asked.id).views[asked.operation]
+    if asked.operation == "validation":
+        rank = asked.query.get("rank", 0)
+        absent = {"status": 422, "detail": f"The study has no fit of rank {rank}."}
+        view = view.get(str(rank), {"problem": absent})
+    if "problem" in view:
+        raise refused(view["problem"])
+    return view["reply"]
+
+
+def get_trace(session: Session, asked: Asked) -> dict[str, Any]:
+    return {"points": session.find(JobRecord, asked.id).points()}
+
+
+def name_components(session: Session, asked: Asked) -> dict[str, Any]:
+    job, request = session.find(JobRecord, asked.id), content_of(asked.body)
+    job.parts = {**job.parts, **run("name", {**job.parts, "request": request})}
+    job.info["result"].update(json.loads(request))
+    return job.info
+
+
+def ask_model(session: Session, asked: Asked) -> Output:
+    job = session.find(JobRecord, asked.id)
+    needs_data = {
+        "diagnostics": True,
+        "reconstruction": asked.query.get("kind") != "model" or "units" in asked.query,
+        "scores": job.tensor and job.tensor.form is not None and job.tensor.info["missing"],
+    }.get(asked.operation)
+    return asked.reply({**job.parts, **(job.data().as_subject() if needs_data else {})})
+
+
+ROUTES: dict[str, Callable[[Session, Asked], Any]] = {
+    "GET steps": lambda _, asked: asked.reply({}),
+    "GET example": lambda _, asked: asked.reply({}),
+    "POST tensors": post_tensor,
+    "GET tensors/id": describe(TensorRecord),
+    "GET tensors/id/data": get_data,
+    "POST tensors/id/prepare": prepare,
+    "DELETE tensors/id": delete,
+    "POST jobs": post_job,
+    "GET jobs/id": describe(JobRecord),
+    "POST jobs/id/cancel": describe(JobRecord),
+    "PATCH jobs/id": name_components,
+    "DELETE jobs/id": delete,
+    "GET jobs/id/trace": get_trace,
+    "GET jobs/id/factors": ask_model,
+    "GET jobs/id/scores": ask_model,
+    "GET jobs/id/openfluor": ask_model,
+    "GET jobs/id/diagnostics": ask_model,
+    "GET jobs/id/reconstruction": ask_model,
+    "POST studies": post_study,
+    "GET studies/id": describe(StudyRecord),
+    "POST studies/id/cancel": describe(StudyRecord),
+    "DELETE studies/id": delete,
+    "GET studies/id/validation": view_of_study,
+    "GET studies/id/intervals": view_of_study,
+}
