@@ -53,19 +53,20 @@ static void end(decoder *d) {
         inflateEnd(&d->zlib);
 }
 
-/* The three libraries name these members alike. */
-#define RUN(stream, status, call)                                                                  \
+/* The three libraries name these members alike. The result of `call` goes to `status`. */
+#define RUN(stream, call)                                                                          \
     (stream).next_in = (void *)d->from;                                                            \
     (stream).avail_in = d->left;                                                                   \
     (stream).next_out = (void *)d->to;                                                             \
     (stream).avail_out = d->room;                                                                  \
-    const int status = (int)(call);                                                                \
+    status = (int)(call);                                                                          \
     d->left = (unsigned)(stream).avail_in;                                                         \
     d->room = (unsigned)(stream).avail_out
 
 static outcome step(decoder *d) {
+    int status = 0;
     if (d->kind == XZ) {
-        RUN(d->xz, status, lzma_code(&d->xz, LZMA_RUN));
+        RUN(d->xz, lzma_code(&d->xz, LZMA_RUN));
         return status == LZMA_OK || status == LZMA_BUF_ERROR ? GOING
                : status == LZMA_STREAM_END                   ? ENDED
                : status == LZMA_MEM_ERROR                    ? NO_MEMORY
@@ -73,13 +74,13 @@ static outcome step(decoder *d) {
                                                              : DAMAGED;
     }
     if (d->kind == BZIP2) {
-        RUN(d->bzip2, status, BZ2_bzDecompress(&d->bzip2));
+        RUN(d->bzip2, BZ2_bzDecompress(&d->bzip2));
         return status == BZ_OK           ? GOING
                : status == BZ_STREAM_END ? ENDED
                : status == BZ_MEM_ERROR  ? NO_MEMORY
                                          : DAMAGED;
     }
-    RUN(d->zlib, status, inflate(&d->zlib, Z_NO_FLUSH));
+    RUN(d->zlib, inflate(&d->zlib, Z_NO_FLUSH));
     return status == Z_OK || status == Z_BUF_ERROR ? GOING
            : status == Z_STREAM_END                ? ENDED
            : status == Z_MEM_ERROR                 ? NO_MEMORY

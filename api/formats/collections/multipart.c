@@ -73,7 +73,7 @@ static bool add_part(member_set *set, span headers, span contents) {
 
 static bool read_multipart(importer *in, span rest) {
     char delimiter[LONGEST_BOUNDARY + 3] = "\r\n";
-    span first, headers, contents;
+    span first = {0}, headers = {0}, contents = {0};
     member_set set;
     if (!members_start(&set, in) || !take_until(in, &rest, "\r\n", &first))
         return false;
