@@ -41,13 +41,13 @@ static uint32_t take_element(span *rest, span *contents) {
 }
 
 static bool take_numbers(span *rest, size_t count, cell_type *type, span *values) {
-    static const cell_type TYPES[] = {
-        [MI_INT8] = {'i', 1},   [MI_UINT8] = {'u', 1},  [MI_INT16] = {'i', 2},
-        [MI_UINT16] = {'u', 2}, [MI_INT32] = {'i', 4},  [MI_UINT32] = {'u', 4},
-        [MI_SINGLE] = {'f', 4}, [MI_DOUBLE] = {'f', 8}, [MI_UTF8] = {'u', 1},
-        [MI_UTF16] = {'u', 2},  [MI_UTF32] = {'u', 4}};
+    static const char TYPES[][3] = {
+        [MI_INT8] = "i1",  [MI_UINT8] = "u1",  [MI_INT16] = "i2",  [MI_UINT16] = "u2",
+        [MI_INT32] = "i4", [MI_UINT32] = "u4", [MI_SINGLE] = "f4", [MI_DOUBLE] = "f8",
+        [MI_UTF8] = "u1",  [MI_UTF16] = "u2",  [MI_UTF32] = "u4"};
     const uint32_t code = take_element(rest, values);
-    *type = TYPES[code < sizeof TYPES / sizeof *TYPES ? code : 0];
+    const char *name = TYPES[code < sizeof TYPES / sizeof *TYPES ? code : 0];
+    *type = (cell_type){.kind = name[0], .width = name[0] ? (unsigned)(name[1] - '0') : 0};
     return type->width > 0 && values->size / type->width >= count;
 }
 

@@ -61,9 +61,12 @@ static json_t *read_modes(const fields *record, const char *name, const tensor_f
         json_array_size(given) >= 2 || field_expected(record, name, "a list of two or more modes");
     for (size_t i = 0; ok && i < json_array_size(given); i++) {
         int mode;
-        ok = step_mode_read(record, name, json_array_get(given, i), frame, &mode) &&
-             (!(seen >> mode & 1) || field_refuse(record, name, "Mode %d is listed twice.", mode));
-        seen |= ok ? 1U << mode : 0;
+        ok = step_mode_read(record, name, json_array_get(given, i), frame, &mode);
+        if (ok && mode >= 0) {
+            ok =
+                !(seen >> mode & 1) || field_refuse(record, name, "Mode %d is listed twice.", mode);
+            seen |= 1U << mode;
+        }
         numbers = json_appended(numbers, json_integer(mode));
     }
     if (ok)

@@ -35,10 +35,10 @@ typedef enum step_option_kind {
 typedef struct step_option {
     const char *name;
     step_option_kind kind;
-    const char *summary;
     bool is_required;
-    bool has_fallback, is_positive; /* these three are for numbers */
+    bool is_positive, has_fallback; /* these and the next are for numbers */
     double fallback;
+    const char *summary;
     const char *const *choices; /* ends with NULL */
 } step_option;
 

@@ -9,6 +9,7 @@ enum { EXIT_USAGE = 2 };
 int command_serve(int argc, char **argv);
 int command_backup(int argc, char **argv);
 int command_health(int argc, char **argv);
+int command_study(int argc, char **argv);
 int command_prepare(int argc, char **argv);
 int command_example(int argc, char **argv);
 

@@ -17,7 +17,6 @@
 #include <unistd.h>
 
 static const double PROGRESS_SECONDS = 0.1;
-#define ERASE_LINE "\r\033[K"
 
 typedef struct fit_command {
     const fit_engine *engine; /* NULL for this process alone */
@@ -57,15 +56,6 @@ static bool check_arguments(const fit_arguments *arguments, api_problem *problem
     const char *trace = fit_argument(arguments, FLAG_TRACE);
     return results_check(arguments, problem) &&
            (!trace || fit_check_distinct("trace", trace, arguments->file, problem));
-}
-
-static bool read_tensor(fit_command *command) {
-    const fit_engine *engine = command->engine;
-    const fit_arguments *arguments = &command->arguments;
-    api_problem *problem = &command->problem;
-    return (!engine ||
-            engine->open(engine->context, arguments, &command->input.read.stored, problem)) &&
-           input_read(&command->input, arguments, problem);
 }
 
 static bool read_request(fit_command *command) {
@@ -142,10 +132,13 @@ static int run_command(fit_command *command, int argc, char **argv) {
         return fit_print_help(arguments, &command->problem) ? EXIT_SUCCESS : EXIT_USAGE;
     if (!check_arguments(arguments, &command->problem))
         return EXIT_USAGE;
-    if (!read_tensor(command))
+    const fit_engine *engine = command->engine;
+    if (engine &&
+        !engine->open(engine->context, arguments, &command->input.read.stored, &command->problem))
         return EXIT_FAILURE;
-    if (!input_prepare(&command->input, &command->problem))
-        return command->problem.status < PROBLEM_INTERNAL ? EXIT_USAGE : EXIT_FAILURE;
+    const int status = input_open(&command->input, arguments, &command->problem);
+    if (status != EXIT_SUCCESS)
+        return status;
     if (!read_request(command))
         return EXIT_USAGE;
     if (!fit_argument(arguments, FLAG_JSON))

@@ -7,6 +7,16 @@ enum { MAX_THREADS = 1024, MAX_NAMES = 128 };
 
 const fit_flag fit_flags[] = {
     {"rank", "R", FLAG_FIELD, IN_MODELS, "The number of components."},
+    {"ranks", "R-R,...", FLAG_RANKS, IN_STUDY, "The ranks to compare, as 3-8 or 2,4,6."},
+    {"validation", "NAME", FLAG_FIELD, IN_STUDY,
+     "halves, or s4c6t3 for three tests on six halves."},
+    {"split-mode", "MODE", FLAG_FIELD, IN_STUDY, "The mode to halve, if it is not the samples'."},
+    {"held-out-fraction", "X", FLAG_FIELD, IN_STUDY,
+     "The share of the cells to test each rank on."},
+    {"intervals", "NAME", FLAG_FIELD, IN_STUDY, "jackknife, for the loadings of one --rank."},
+    {"groups", "N", FLAG_FIELD, IN_STUDY, "How many groups of samples it leaves out in turn."},
+    {"loadings", "FILE", FLAG_RESULT, IN_STUDY, "Write the loadings with those intervals as CSV."},
+    {"solvers", "NAME,...", FLAG_NAMES, IN_STUDY, "Race these solvers."},
     {"out", "FILE", FLAG_OUT, IN_MODELS,
      "Write the model as .npz, .mat, .csv or .json. May be given more than once."},
     {"out", "FILE", FLAG_OUT, IN_PREPARE,

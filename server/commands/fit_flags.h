@@ -14,7 +14,9 @@ typedef enum file_command {
 } file_command;
 
 typedef enum flag_use {
-    FLAG_FIELD,    /* the request member of that name */
+    FLAG_FIELD, /* the request member of that name */
+    FLAG_RANKS,
+    FLAG_NAMES,    /* the request member of that name, as a list */
     FLAG_STOP,     /* a member of "stop" */
     FLAG_PER_MODE, /* a member of one entry of "modes", or of each */
     FLAG_UNCONSTRAINED,

@@ -5,6 +5,7 @@
 #include "api/models/saved.h"
 #include "api/prepare/prepare.h"
 #include "api/prepare/provenance.h"
+#include "server/commands/commands.h"
 #include "server/commands/fit_report.h"
 #include "server/commands/fit_request.h"
 
@@ -70,7 +71,7 @@ static bool take(command_input *input, const import_result *tensor, api_problem 
     return input->description || problem_no_memory(problem);
 }
 
-bool input_read(command_input *input, const fit_arguments *arguments, api_problem *problem) {
+static bool input_read(command_input *input, const fit_arguments *arguments, api_problem *problem) {
     input->arguments = arguments;
     if ((!input->read.stored.tensor.order &&
          !fit_import(arguments, &input->mask, &input->read, problem)) ||
@@ -197,11 +198,15 @@ static bool run_steps(command_input *input, json_t *body, api_problem *problem) 
            take(input, &input->prepared, problem);
 }
 
-bool input_prepare(command_input *input, api_problem *problem) {
-    json_t *body = prepare_request_body(input->arguments, problem);
-    const bool ok = body && run_steps(input, body, problem);
+int input_open(command_input *input, const fit_arguments *arguments, api_problem *problem) {
+    json_t *body = prepare_request_body(arguments, problem);
+    int status = EXIT_USAGE;
+    if (body && !input_read(input, arguments, problem))
+        status = EXIT_FAILURE;
+    else if (body && run_steps(input, body, problem))
+        status = EXIT_SUCCESS;
     json_decref(body);
-    return ok;
+    return problem->status >= PROBLEM_INTERNAL ? EXIT_FAILURE : status;
 }
 
 /* ---- Requests ---- */

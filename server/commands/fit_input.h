@@ -25,12 +25,10 @@ typedef struct command_input {
 bool fit_import(const fit_arguments *arguments, import_result *mask, import_result *input,
                 api_problem *problem);
 
-/* Reads the file, unless the caller has put its outline in `read`, and prints its warnings. */
-bool input_read(command_input *input, const fit_arguments *arguments, api_problem *problem);
-
-/* Takes the steps that the flags ask for. Without a recipe, samples that are to be scored against a
- * saved model go through that model's steps. */
-bool input_prepare(command_input *input, api_problem *problem);
+/* Reads the file, unless the caller has put its outline in `read`, and takes the steps that the
+ * flags ask for. Without a recipe, samples that are to be scored against a saved model go through
+ * that model's steps. Prints the warnings, and returns an exit status. */
+int input_open(command_input *input, const fit_arguments *arguments, api_problem *problem);
 
 /* What a request on the tensor is parsed against. */
 request_context input_context(command_input *input);

@@ -6,6 +6,8 @@
 
 #include <stdio.h>
 
+#define ERASE_LINE "\r\033[K"
+
 void print_plain(FILE *out, const char *text); /* accepts NULL */
 
 /* ---- To standard error ---- */

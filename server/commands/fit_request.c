@@ -4,6 +4,7 @@
 #include "api/prepare/modes.h"
 #include "server/commands/fit_values.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -97,11 +98,34 @@ static json_t *init_of(const char *text) {
     return json_with(json_object(), "job", json_text(text));
 }
 
+/* What is no list of ranks and ranges stays text, for the study's parser to refuse. */
+static json_t *ranks_of(const char *text) {
+    enum { LONGEST_RANGE = 1000 };
+    json_t *ranks = json_array();
+    for (char *end, *at = (char *)text; ranks && isdigit((unsigned char)*at); at = end + 1) {
+        const long first = strtol(at, &end, 10);
+        const long last = *end == '-' ? strtol(end + 1, &end, 10) : first;
+        if (last < first || last - first > LONGEST_RANGE || (*end && *end != ','))
+            break;
+        for (long step = 0; step <= last - first; step++)
+            ranks = json_appended(ranks, json_integer(first + step));
+        if (!*end)
+            return ranks;
+    }
+    json_decref(ranks);
+    return json_text(text);
+}
+
 static bool apply(const request_draft *draft, const given_flag *given) {
     switch (given->flag->use) {
     case FLAG_FIELD:
         return set_flag_member(draft->body, given->flag->name, value_of(given->value),
                                draft->problem);
+    case FLAG_RANKS:
+        return set(draft, draft->body, "ranks", ranks_of(given->value));
+    case FLAG_NAMES:
+        return set_flag_member(draft->body, given->flag->name,
+                               labels_of(given->value, draft->problem), draft->problem);
     case FLAG_STOP:
         return set_flag_member(inner_object(draft->body, "stop"), given->flag->name,
                                value_of(given->value), draft->problem);

@@ -24,6 +24,7 @@ typedef struct model_file {
     const polyad_model *model;
     json_t *about;
     const char *path; /* NULL for a rehearsal */
+    const polyad_tensor *tensor;
 } model_file;
 
 static bool has_units(const fit_arguments *arguments, const char *units) {
@@ -50,7 +51,8 @@ static bool save_factors(const model_file *file, api_problem *problem) {
     if (!has_units(file->arguments, "original"))
         return !file->path || fit_write_file(file->path, write_factors, file, problem);
     polyad_model model = {0};
-    const model_file restored = {file->arguments, &model, json_deep_copy(file->about), file->path};
+    const model_file restored = {file->arguments, &model, json_deep_copy(file->about),
+                                 .path = file->path};
     const bool ok =
         restored.about && polyad_model_copy(&model, file->model, NULL) == POLYAD_OK
             ? units_restore_for_good(about_modes(restored.about), &model, problem) &&
@@ -63,12 +65,14 @@ static bool save_factors(const model_file *file, api_problem *problem) {
 
 /* ---- Scores and OpenFluor text ---- */
 
-static json_t *scores_of(const model_file *file, api_problem *problem) {
+static scores_choice choice_of(const model_file *file) {
     const json_t *request = json_object_get(file->about, "request");
     const int mode = free_mode_of(json_object_get(request, "modes"), file->model->order);
-    return scores_json(
-        file->model, file->about,
-        (scores_choice){mode, SCORES_AUTOMATIC, has_units(file->arguments, "prepared")}, problem);
+    return (scores_choice){mode, SCORES_AUTOMATIC, has_units(file->arguments, "prepared")};
+}
+
+static json_t *scores_of(const model_file *file, api_problem *problem) {
+    return scores_json(file->model, file->about, choice_of(file), problem);
 }
 
 static bool write_scores(FILE *out, const void *table) {
@@ -133,6 +137,13 @@ static bool save_all(model_file file, bool is_rehearsal, api_problem *problem) {
         ok &= !saver_of(given) || saver_of(given)(&file, problem);
     }
     return ok;
+}
+
+bool results_has_files(const fit_arguments *arguments) {
+    for (size_t i = 0; i < arguments->count; i++)
+        if (saver_of(&arguments->given[i]))
+            return true;
+    return false;
 }
 
 bool results_check(const fit_arguments *arguments, api_problem *problem) {
@@ -206,19 +217,16 @@ static json_t *describe(const fitted_model *fitted) {
 }
 
 /* The table of scores needs them too, to tell a sample with no data from one with no signal. */
-static void diagnose(const fitted_model *fitted, json_t *about) {
-    polyad_tensor labelled = fitted->input->tensor->stored.tensor;
-    const bool is_asked = fit_argument(fitted->arguments, FLAG_DIAGNOSTICS);
-    if (is_interrupted(NULL) || !labelled.values ||
-        !(is_asked ||
-          (fit_argument(fitted->arguments, FLAG_SCORES) && labelled.summary.missing > 0 &&
-           scores_has_blank_row(&fitted->result->model, about, modes_sample(about_modes(about))))))
-        return;
+static void diagnose(const model_file *file) {
+    const fit_arguments *arguments = file->arguments;
+    const bool is_needed = fit_argument(arguments, FLAG_DIAGNOSTICS) ||
+                           (fit_argument(arguments, FLAG_SCORES) &&
+                            scores_need_diagnostics(file->model, file->about, choice_of(file)));
     api_problem problem = {0};
-    labelled.labels = &fitted->request->labels;
-    if (json_object_set_new(about, "diagnostics",
-                            diagnostics_json(&labelled, &fitted->request->holdout,
-                                             &fitted->result->model, &problem)) != 0)
+    if (is_needed && file->tensor->values && !is_interrupted(NULL) &&
+        json_object_set_new(file->about, "diagnostics",
+                            diagnostics_about(*file->tensor, file->model, file->about, &problem)) !=
+            0)
         fit_print_message("warning: ", problem.detail);
 }
 
@@ -242,13 +250,14 @@ static bool fill_report(const fitted_model *fitted, const model_file *file, json
 }
 
 bool results_deliver(const fitted_model *fitted, json_t *report, api_problem *problem) {
-    const model_file file = {fitted->arguments, &fitted->result->model, .about = describe(fitted)};
+    const model_file file = {fitted->arguments, &fitted->result->model, .about = describe(fitted),
+                             .tensor = &fitted->input->tensor->stored.tensor};
     if (!file.about)
         return problem_no_memory(problem);
     bool ok = name_components(fitted->arguments, file.model->rank, file.about, problem);
     if (!ok)
         json_object_del(file.about, "component_names");
-    diagnose(fitted, file.about);
+    diagnose(&file);
     ok &= save_all(file, false, problem);
     ok &= fill_report(fitted, &file, report) || problem_no_memory(problem);
     json_decref(file.about);

@@ -15,7 +15,9 @@ typedef struct fitted_model {
 /* Checks the flags about files before any work. */
 bool results_check(const fit_arguments *arguments, api_problem *problem);
 
-/* The same once the tensor is known: whether those files can be made of a model of this rank. */
+bool results_has_files(const fit_arguments *arguments);
+
+/* Once the tensor is known: whether those files can be made of a model of this rank. */
 bool results_rehearse(const fit_arguments *arguments, const command_input *input, size_t rank,
                       api_problem *problem);
 

@@ -12,6 +12,7 @@ static const struct {
 } COMMANDS[] = {
     {"serve", "Run the HTTP service", command_serve},
     {"fit", "Fit a model to a file, with no server", command_fit},
+    {"study", "Choose and validate a rank for a file, with no server", command_study},
     {"prepare", "Correct, crop, centre or scale a file, with no server", command_prepare},
     {"example", "Write made-up data to try things on", command_example},
     {"backup", "Copy a data directory, even while it is being served", command_backup},

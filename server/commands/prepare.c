@@ -125,12 +125,10 @@ static int run_command(int argc, char **argv, fit_arguments *arguments, command_
         return EXIT_USAGE;
     if (fit_argument(arguments, FLAG_HELP))
         return fit_print_help(arguments, problem) ? EXIT_SUCCESS : EXIT_USAGE;
-    if (!check_arguments(arguments, problem))
-        return EXIT_USAGE;
-    if (!input_read(input, arguments, problem))
-        return EXIT_FAILURE;
-    if (!input_prepare(input, problem))
-        return problem->status < PROBLEM_INTERNAL ? EXIT_USAGE : EXIT_FAILURE;
+    const int status =
+        check_arguments(arguments, problem) ? input_open(input, arguments, problem) : EXIT_USAGE;
+    if (status != EXIT_SUCCESS)
+        return status;
     return deliver(arguments, input, problem) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 

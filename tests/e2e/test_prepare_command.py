@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from harness import planted, reconstruct, run_program
+from harness import PATIENCE, planted, reconstruct, run_program
 from preparing import assert_close, labelled, prepare, step, values
 
 DATA = planted((8, 6, 5), 2, noise=0.01)
@@ -127,6 +127,8 @@ def test_a_saved_model_takes_new_samples_through_its_steps(run, tmp_path, model)
         (["fit", "data", "--rank", 2, "--names", "one"], "each of the 2"),
         (["fit", "data", "--rank", 2, "--openfluor", "x.txt"], "emission"),
         (["fit", "data", "--rank", 2, "--about", "creater=me"], '"creator"'),
+        (["study", "data"], "--ranks"),
+        (["study", "data", "--ranks", "5-3"], "ranks"),
         (["example", "cooked"], "raw"),
     ],
 )
@@ -142,3 +144,31 @@ def test_help_comes_from_the_table_of_steps(service, run):
         given = [one for one in entry["options"] if one["type"] not in ("learned", "reported")]
         assert f"\n  {entry['name']} " in overview
         assert all(f"\n  {option['name']}" in text for option in given)
+
+
+def test_a_study_is_the_services_and_writes_its_recommended_model(service, run, tmp_path):
+    flags = ["--ranks", "1-2,3", "--starts", 2, "--validation", "s4c6t3", "--leave-out", "h"]
+    report = run("study", "data", *flags, "--out", "m.json", "--json")
+    request = {"tensor": service.upload(tmp_path / "data")["id"], "ranks": [1, 2, 3], "starts": 2}
+    request |= {"validation": "s4c6t3", "holdout": {"mode": 0, "slices": [7]}}
+    study = service.post("/v1/studies", request, 202, wait=PATIENCE).json()
+    for name in ("relative_error", "held_out_error", "lowest_cosine"):
+        assert [row[name] for row in report["study"]["comparison"]] == [
+            row[name] for row in study["comparison"]
+        ]
+    assert (report["study"]["recommended_rank"], report["study"]["reason"]) == (2, study["reason"])
+    weights = service.model(study["comparison"][1]["job"])[0]
+    assert json.loads((tmp_path / "m.json").read_text())["weights"] == list(weights)
+    assert len(report["validation"]["tests"]) == 3
+
+
+def test_a_study_writes_its_intervals(run, tmp_path):
+    flags = ["data", "--rank", 2, "--starts", 1, "--intervals", "jackknife", "--groups", 4]
+    assert "Largest standard error" in run("study", *flags, "--loadings", "loadings.csv")
+    intervals = run("study", *flags, "--json")["intervals"]
+    with open(tmp_path / "loadings.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 2 * (6 + 5) and (rows[7]["label"], rows[7]["component"]) == ("310", "1")
+    assert [float(rows[7][end]) for end in ("lower", "upper")] == [
+        intervals[end][1][1][1] for end in ("lower", "upper")
+    ]

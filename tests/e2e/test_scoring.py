@@ -67,7 +67,8 @@ def test_a_file_an_id_and_an_inline_tensor_get_the_same_scores(service):
     by_id = {"tensor": service.upload(NEW)["id"]}
     for body in (npy_bytes(NEW), by_id, {"tensor": {"data": NEW}}, {"data": NEW}):
         assert_close(table(score(service, job, body)), expected, 1e-6)
-    assert_close(table(score(service, job, npy_bytes(NEW[:1]))), expected[:1], 1e-6)
+    for one in (NEW[:1], NEW[0]):
+        assert_close(table(score(service, job, npy_bytes(one))), expected[:1], 1e-6)
     assert "length" in score(service, job, npy_bytes(NEW[:, :4]), 422)["detail"]
 
 
@@ -99,3 +100,10 @@ def test_a_bad_request_makes_no_job(service, body, status):
     job = service.fit(OLD, 1)
     score(service, job, body, status)
     assert service.get("/v1/jobs", limit=1).json()["jobs"][0]["id"] == job["id"]
+
+
+def test_raw_samples_against_fixed_factors_of_prepared_ones_get_a_warning(service):
+    job = service.fit(prepare(service, OLD, step("centre", mode=0)), 2, nonnegative=False)
+    fixed = [{}, {"fixed": True}, {"fixed": True}]
+    unprepared = service.fit(NEW, init={"job": job["id"]}, modes=fixed, nonnegative=False)
+    assert "has not been through those steps" in unprepared["result"]["warnings"][0]
