@@ -44,7 +44,7 @@ static bool has_missing_cells(const json_t *about) {
     return json_number_value(json_object_get(json_object_get(about, "tensor"), "missing")) > 0;
 }
 
-bool scores_has_blank_row(const polyad_model *model, const json_t *about, int mode) {
+static bool scores_has_blank_row(const polyad_model *model, const json_t *about, int mode) {
     for (size_t i = 0; i < model->shape[mode]; i++)
         if (is_blank(model, mode, i) && !about_is_left_out(about, mode, i))
             return true;

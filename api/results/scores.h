@@ -29,8 +29,6 @@ json_t *scores_json(const polyad_model *model, const json_t *about, scores_choic
  * one with no signal. */
 bool scores_need_diagnostics(const polyad_model *model, const json_t *about, scores_choice choice);
 
-bool scores_has_blank_row(const polyad_model *model, const json_t *about, int mode);
-
 /* False if the stream failed. */
 bool scores_write_csv(FILE *out, const json_t *table);
 

@@ -18,7 +18,8 @@ const fit_flag fit_flags[] = {
     {"loadings", "FILE", FLAG_RESULT, IN_STUDY, "Write the loadings with those intervals as CSV."},
     {"solvers", "NAME,...", FLAG_NAMES, IN_STUDY, "Race these solvers."},
     {"out", "FILE", FLAG_OUT, IN_MODELS,
-     "Write the model as .npz, .mat, .csv or .json. May be given more than once."},
+     "Write the model as .npz, .mat, .csv or .json, or a report as .html. May be given more than "
+     "once."},
     {"out", "FILE", FLAG_OUT, IN_PREPARE,
      "Write the tensor as .polyad, which the commands read with its labels, companions and steps; "
      "as .npz, with its labels; or as .npy. May be given more than once."},

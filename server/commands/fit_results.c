@@ -14,6 +14,7 @@
 #include "server/commands/fit_samples.h"
 #include "server/commands/fit_signals.h"
 #include "server/commands/fit_values.h"
+#include "server/web/report.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -38,7 +39,8 @@ static const factor_format *format_of(const char *path, api_problem *problem) {
     const factor_format *format = factor_format_named(extension_of(path).text, problem);
     if (!format)
         problem_set(problem, PROBLEM_MALFORMED, NULL,
-                    "--out %s must end in .npz, .mat, .csv or .json, which sets the format.", path);
+                    "--out %s must end in .npz, .mat, .csv, .json or .html, which sets the format.",
+                    path);
     return format;
 }
 
@@ -119,11 +121,28 @@ static bool save_openfluor(const model_file *file, api_problem *problem) {
     return ok;
 }
 
+/* ---- The report ---- */
+
+static bool is_report(const given_flag *given) {
+    return given->flag->use == FLAG_OUT && strcmp(extension_of(given->value).text, "html") == 0;
+}
+
+static bool write_report(FILE *out, const void *context) {
+    const model_file *file = context;
+    return web_write_report(out, file->model, file->about,
+                            file->tensor->values ? file->tensor : NULL);
+}
+
+static bool save_report(const model_file *file, api_problem *problem) {
+    return !file->path || fit_write_file(file->path, write_report, file, problem);
+}
+
 /* ---- All of them ---- */
 
 static bool (*saver_of(const given_flag *given))(const model_file *, api_problem *) {
     const flag_use use = given->flag->use;
-    return use == FLAG_OUT         ? save_factors
+    return is_report(given)        ? save_report
+           : use == FLAG_OUT       ? save_factors
            : use == FLAG_SCORES    ? save_scores
            : use == FLAG_OPENFLUOR ? save_openfluor
                                    : NULL;
@@ -152,7 +171,7 @@ bool results_check(const fit_arguments *arguments, api_problem *problem) {
         return problem_set(problem, PROBLEM_MALFORMED, NULL, "--units takes original or prepared.");
     for (size_t i = 0; i < arguments->count; i++) {
         const given_flag *given = &arguments->given[i];
-        if ((given->flag->use == FLAG_OUT && !format_of(given->value, problem)) ||
+        if ((saver_of(given) == save_factors && !format_of(given->value, problem)) ||
             (saver_of(given) &&
              !fit_check_output(given->flag->name, given->value, arguments->file, problem)))
             return false;
@@ -219,9 +238,11 @@ static json_t *describe(const fitted_model *fitted) {
 /* The table of scores needs them too, to tell a sample with no data from one with no signal. */
 static void diagnose(const model_file *file) {
     const fit_arguments *arguments = file->arguments;
-    const bool is_needed = fit_argument(arguments, FLAG_DIAGNOSTICS) ||
-                           (fit_argument(arguments, FLAG_SCORES) &&
-                            scores_need_diagnostics(file->model, file->about, choice_of(file)));
+    bool is_needed = fit_argument(arguments, FLAG_DIAGNOSTICS) ||
+                     (fit_argument(arguments, FLAG_SCORES) &&
+                      scores_need_diagnostics(file->model, file->about, choice_of(file)));
+    for (size_t i = 0; i < arguments->count; i++)
+        is_needed |= is_report(&arguments->given[i]);
     api_problem problem = {0};
     if (is_needed && file->tensor->values && !is_interrupted(NULL) &&
         json_object_set_new(file->about, "diagnostics",
@@ -258,8 +279,11 @@ bool results_deliver(const fitted_model *fitted, json_t *report, api_problem *pr
     if (!ok)
         json_object_del(file.about, "component_names");
     diagnose(&file);
-    ok &= save_all(file, false, problem);
     ok &= fill_report(fitted, &file, report) || problem_no_memory(problem);
+    json_object_set(file.about, "result", json_object_get(report, "result"));
+    json_object_set(file.about, "study", json_object_get(report, "study"));
+    json_object_set(file.about, "halves", json_object_get(report, "validation"));
+    ok &= save_all(file, false, problem);
     json_decref(file.about);
     return ok;
 }

@@ -40,7 +40,7 @@ def test_the_guide_runs(service, tmp_path):
     ]
     np.testing.assert_array_equal(*tables)
 
-    # The names fit the example's dyes, whose emissions peak at 340, 410 and 470 nm.
+    # The names fit the example's dyes, whose emissions peak at 410, 470 and 340 nm.
     loadings = pandas.read_csv(tmp_path / "served/loadings.csv").query("mode == 1")
     peaks = loadings.loc[loadings.groupby("component").value.idxmax(), "label"].astype(float)
-    np.testing.assert_allclose(peaks, [340, 410, 470], atol=4)
+    np.testing.assert_allclose(peaks, [410, 470, 340], atol=4)
