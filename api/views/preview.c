@@ -127,7 +127,7 @@ static json_t *choose_and_run(const preview *view, api_problem *problem) {
     const bool is_whole = cells <= MOST_CELLS || length <= 2;
     const bool is_malformed = !json_is_object(view->request->body) ||
                               (steps && !json_is_null(steps) && !json_is_array(steps));
-    if (!is_malformed && (tensor->order > 2 || !is_whole)) {
+    if (!is_malformed && tensor->order > 2) {
         json_t *alone = run_some(view, 1, problem);
         if (alone ? !needs_other_samples(json_object_get(alone, "steps"), view->mode)
                   : problem->status != PROBLEM_INVALID)

@@ -99,18 +99,40 @@ static bool post_preview(http_exchange *exchange) {
 
 /* ---- Reports ---- */
 
-/* Takes over `value`. A report goes without what no longer exists or never did, but it is never cut
- * short by a fault or a want of memory. */
-static bool add_if_any(http_exchange *exchange, finished_job *job, const char *name,
-                       json_t *value) {
-    const int status = exchange->problem.status;
-    if (value)
-        return json_object_set_new(job->about, name, value) == 0 ||
-               problem_no_memory(&exchange->problem);
+/* A report goes without what no longer exists or never did, but it is never cut short by a fault or
+ * a want of memory. */
+static bool can_go_without(api_problem *problem) {
+    const int status = problem->status;
     if (status != PROBLEM_NOT_FOUND && status != PROBLEM_CONFLICT && status != PROBLEM_INVALID)
         return false;
-    problem_clear(&exchange->problem);
+    problem_clear(problem);
     return true;
+}
+
+/* Takes over `value`. */
+static bool add_if_any(http_exchange *exchange, finished_job *job, const char *name,
+                       json_t *value) {
+    if (!value)
+        return can_go_without(&exchange->problem);
+    return json_object_set_new(job->about, name, value) == 0 ||
+           problem_no_memory(&exchange->problem);
+}
+
+/* What was said when the files were read still holds for what was prepared from them. */
+static bool add_source_warnings(http_exchange *exchange, const json_t *made, json_t *warnings) {
+    const char *id = json_string_value(json_object_get(made, "source"));
+    if (!id)
+        return true;
+    open_tensor *source = tensor_open(exchange->service->store, id, &exchange->problem);
+    if (!source)
+        return can_go_without(&exchange->problem);
+    json_t *metadata = stored_metadata(&source->stored);
+    tensor_close(exchange->service->store, source);
+    const bool ok = json_array_extend(warnings, json_object_get(metadata, "warnings")) == 0
+                        ? add_source_warnings(exchange, metadata, warnings)
+                        : problem_no_memory(&exchange->problem);
+    json_decref(metadata);
+    return ok;
 }
 
 static bool add_study(http_exchange *exchange, finished_job *job) {
@@ -138,7 +160,9 @@ static bool gather(http_exchange *exchange, finished_job *job) {
     const bool ok = json_is_object(result) && finished_open(exchange, exchange->ids[0], job) &&
                     add_if_any(exchange, job, "result", json_incref(result));
     json_decref(view);
-    return ok && add_if_any(exchange, job, "diagnostics", finished_diagnostics(exchange, job)) &&
+    const json_t *tensor = json_object_get(job->about, "tensor");
+    return ok && add_source_warnings(exchange, tensor, json_object_get(tensor, "warnings")) &&
+           add_if_any(exchange, job, "diagnostics", finished_diagnostics(exchange, job)) &&
            (!job->state.study[0] || add_study(exchange, job)) &&
            claim_for_model(&job->model, 1, 0, problem) &&
            claim_room(report_memory(&job->model), problem);
@@ -153,11 +177,8 @@ static bool get_report(http_exchange *exchange) {
     data_store *store = exchange->service->store;
     finished_job job = {0};
     bool ok = gather(exchange, &job);
-    open_tensor *tensor = NULL;
-    if (ok && json_object_get(job.about, "diagnostics")) {
-        tensor = tensor_open(store, job.state.tensor, &exchange->problem);
-        ok = tensor;
-    }
+    open_tensor *tensor = ok ? tensor_open(store, job.state.tensor, &exchange->problem) : NULL;
+    ok = ok && (tensor || can_go_without(&exchange->problem));
     report_subject subject = {&job.model, job.about, tensor ? &tensor->stored.tensor : NULL};
     ok = ok && reply_written(exchange, "text/html; charset=utf-8", true, write_report, &subject) &&
          name_download(exchange, finished_data_name(&job), job.model.rank, "report", "html");

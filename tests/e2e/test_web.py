@@ -145,7 +145,7 @@ def test_from_a_raw_folder_to_the_report_by_clicks(page, service, tmp_path):
     press(page, "Prepare with the recipe")
     expect(page.locator("h1")).to_have_text("survey, prepared")
     press(page, "Fit")
-    expect(page.get_by_text("Suggested outliers")).to_have_text("Suggested outliers (1): ")
+    expect(page.get_by_text("Suggested outliers in sample (1): s13")).to_be_visible()
     first = service.job(shown_id(page, "jobs"))
     expect(page.get_by_label("slice of sample", exact=True)).to_have_value("0")
     worst = service.array(f"/v1/jobs/{first['id']}/reconstruction", kind="residual")[12]

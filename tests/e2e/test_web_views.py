@@ -1,10 +1,12 @@
 """Slices, previews and reports, as the API gives them."""
 
 import html
+import re
+import zipfile
 
 import numpy as np
 import pytest
-from harness import job_path, planted, reconstruct, tensor_path
+from harness import job_path, planted, reconstruct, run_program, tensor_path
 from preparing import labelled, prepare, step, values
 
 MARKUP = "</script><!--<img src=x onerror=alert(1)>&amp;"
@@ -142,3 +144,19 @@ def test_a_report_keeps_text_as_text_and_outlives_its_tensor(service):
     service.get(job_path(job, "/slice"), 409)
     later = service.get(job_path(job, "/report")).text
     assert "no diagnostics here" in later and "fitted as it was read" not in later
+
+
+def test_the_command_line_writes_the_same_report(service, tmp_path):
+    source, report = tmp_path / "lab.zip", tmp_path / "report.html"
+    source.write_bytes(service.get("/v1/example", kind="raw").content)
+    with zipfile.ZipFile(source, "a") as folder:
+        folder.writestr("absorbance/stray.csv", folder.read("absorbance/abs01.csv"))
+    done = run_program("fit", source, "--recipe", "fluorescence", "--rank", "3", "--out", report)
+    assert done.returncode == 0, done.stderr
+    job = service.fit(
+        prepare(service, service.upload(source.read_bytes()), recipe="fluorescence"), 3
+    )
+    served, written = service.get(job_path(job, "/report")).text, report.read_text()
+    for part in "<h2>Warnings.*?<h2>Settings", "<h2>Scores.*?</main>", "<style>.*":
+        assert re.search(part, written, re.S)[0] == re.search(part, served, re.S)[0]
+    assert '"slices":[{' in written and "stray.csv" in served

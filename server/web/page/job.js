@@ -165,14 +165,20 @@ function modelParts(job, model, tensor, slice, { query, signal }) {
     try {
       found = await get(`v1/jobs/${job.id}/diagnostics`, signal);
     } catch (error) {
-      fill(checks, card("Diagnostics", null, muted(error.message)));
+      if (signal.aborted) return;
+      fill(
+        checks,
+        slicesCard(tensor, slice, signal, job),
+        card("Diagnostics", null, muted(error.message)),
+      );
       return;
     }
     const outliers = outlierParts(job, tensor, found, signal);
     warnings.append(
       ...found.warnings.filter((note) => !job.result.warnings.includes(note)).map(warning),
     );
-    fill(advice, isWholeFit(job) && outliers.note);
+    const isScoring = job.request.modes.some(({ fixed }) => fixed === true);
+    fill(advice, isWholeFit(job) && !isScoring && outliers.note);
     fill(words, diagnosticsCard(found, model));
     fill(
       checks,

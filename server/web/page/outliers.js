@@ -113,7 +113,14 @@ export function outlierParts(job, tensor, found, signal) {
   const around = `Compare ranks ${text.ranks(ranksToCompare(own))}`;
   const note = suggested.length > 0
     ? [
-      element("p", element("b", `Suggested outliers (${suggested.length}): `), names(samples)),
+      element(
+        "p",
+        element(
+          "b",
+          `Suggested outliers in ${text.modeName(modes, samples)} (${suggested.length}): `,
+        ),
+        names(samples),
+      ),
       // A study's model is validated, and only another study would keep that.
       actions(
         go("Refit without them", own, job.study ? "button" : "button.primary"),

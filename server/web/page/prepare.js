@@ -84,10 +84,14 @@ function withoutRepeats(step) {
 
 /** Crops and curves to fill in, and the recipe spelt out. If that is refused, the `refusal`. */
 async function firstSteps(tensor, slice, signal) {
-  const modes = new Set([slice.rows.mode, slice.columns.mode]);
-  const crops = [...modes].map((mode) => ({ step: "select", mode }));
+  const drawn = [slice.rows.mode, slice.columns.mode];
+  // A mode of pixels that is cropped can no longer be drawn as a map.
+  const modes = drawn[0] === drawn[1]
+    ? [...tensor.shape.keys()].filter((mode) => mode !== drawn[0])
+    : drawn;
+  const crops = modes.map((mode) => ({ step: "select", mode }));
   if (!needsRecipe(tensor, slice)) return { steps: crops };
-  const curves = [...modes].map((mode) => ({ step: "correct", mode }));
+  const curves = modes.map((mode) => ({ step: "correct", mode }));
   try {
     const { steps } = await post(`v1/tensors/${tensor.id}/preview?size=2`, RECIPE, signal);
     return { steps: [...crops, ...curves, ...steps.map(withoutRepeats)] };

@@ -31,7 +31,12 @@ function example(slice, i) {
     `${text.modeName(modes, mode)} ${text.labelAt(modes, mode, slice.at[mode])}`
   );
   const title = paged.length > 0 &&
-    element("h3", `${i ? "The worst fitted" : "A typical"} slice: ${names.join(", ")}`);
+    element(
+      "h3",
+      `${slices.length > 1 ? ["A typical", "The worst fitted"][i] : "The first"} slice: ${
+        names.join(", ")
+      }`,
+    );
   return element("figure", title, sliceFigure(slice, modes, {}));
 }
 

@@ -47,7 +47,7 @@ function modePager({ shape, modes }, mode, diagnostics, onchange) {
   const order = fitted?.length > 0 ? fitted.sort((a, b) => errors[b] - errors[a]) : null;
   const title = text.modeName(modes, mode);
   function describe(index) {
-    const label = `${title} ${text.shorten(text.labelAt(modes, mode, index), 40)}`;
+    const label = `${title}: ${text.shorten(text.labelAt(modes, mode, index), 40)}`;
     return order ? `${label}, error ${text.number(errors[index], 3)}` : label;
   }
   return pager(`slice of ${title}`, shape[mode], { order, describe, onchange });
@@ -110,6 +110,6 @@ export function slicesCard(tensor, first, signal, fit) {
     return isChanged || fit ? load() : draw();
   }
   choosePlane(false);
-  const title = fit ? "Data, model and residual, worst first" : "Data";
+  const title = fit ? `Data, model and residual${fit.diagnostics ? ", worst first" : ""}` : "Data";
   return card(title, paging, plot, actions(plane, style, clipping));
 }
