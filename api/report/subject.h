@@ -1,0 +1,27 @@
+/* What a report is about, and reading it. */
+#ifndef POLYAD_API_REPORT_SUBJECT_H
+#define POLYAD_API_REPORT_SUBJECT_H
+
+#include "api/problem.h"
+
+#include <stdio.h>
+
+typedef struct report_subject {
+    const polyad_model *model;
+    /* As in results/about.h. It may also have the job's "result"; and for a study's fit "study",
+     * as the API shows it, and "halves", its validation at this rank. */
+    const json_t *about;
+    const polyad_tensor *tensor; /* NULL if it is gone */
+} report_subject;
+
+/* A member of a member of the subject's `about`, or NULL if either is absent or null. */
+json_t *subject_member(const report_subject *subject, const char *part, const char *name);
+
+/* One of the tensor's steps, counted from its upload. */
+json_t *subject_step(const report_subject *subject, size_t index);
+
+/* A mode's name, or else its role or number, and an index's label, as HTML. */
+void write_mode_name(FILE *out, const report_subject *subject, int mode);
+void write_index_label(FILE *out, const report_subject *subject, int mode, size_t index);
+
+#endif
