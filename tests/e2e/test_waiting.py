@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import os
 import signal
 
@@ -89,3 +90,18 @@ def test_uploads_pass_slow_ones_which_end_with_their_clients(launch):
         assert len(service.children()) == 4
     until(lambda: not service.children() and metric(service, "polyad_memory_requests_bytes") == 0)
     until(lambda: len(list((service.data / "tensors").iterdir())) == 1)
+
+
+def test_a_request_waits_for_the_memory_of_a_job_and_small_ones_pass_it(launch):
+    service = launch("--memory", "40M", validate=False)
+    job = service.until_running(service.submit_endless(planted((160, 160, 160), 1), 1))
+    rows = {"factors": [[[1]] * 370_000, [[1]] * 2]}  # 65 MB once parsed
+    body = json.dumps({"tensor": service.upload(np.ones((2, 2)))["id"], "init": rows}).encode()
+    with Wire(service) as wire:
+        wire.send("POST", "/v1/jobs", f"Content-Length: {len(body)}", body=body)
+        until(lambda: metric(service, "polyad_http_waiting") == 1)
+        assert metric(service, "polyad_memory_requests_bytes") == 0
+        service.model(service.fit(TINY, 2))
+        service.cancel(job)
+        status, _, problem = wire.reply()
+    assert status == 422 and "370000 rows" in problem["detail"]
