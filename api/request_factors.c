@@ -69,7 +69,7 @@ static bool read_weights(const fields *init, polyad_model *model) {
 }
 
 bool request_may_widen(const fields *init, const job_request *request, size_t rows, size_t rank) {
-    return !request_fixes_columns(request) || rows <= MOST_WIDENED_ENTRIES / rank ||
+    return !request_fixes_columns(request) || (double)rows * (double)rank <= MOST_WIDENED_ENTRIES ||
            problem_set(init->problem, PROBLEM_INVALID, "/rank",
                        "A start of %zu rows and %zu columns is too large for fixed columns.", rows,
                        rank);
@@ -107,7 +107,7 @@ static bool measure_factors(const fields *init, const job_request *request, size
 }
 
 bool request_read_factors(const fields *init, const polyad_tensor *tensor, job_request *request) {
-    size_t shape[POLYAD_MAX_ORDER], rank = 0;
+    size_t shape[POLYAD_MAX_ORDER] = {0}, rank = 0;
     if (!measure_factors(init, request, shape, &rank))
         return false;
     for (int n = 0; n < tensor->order; n++)
