@@ -1,8 +1,8 @@
 #include "api/comparison.h"
 
+#include "api/about.h"
 #include "api/json.h"
 #include "api/labels.h"
-#include "api/results/about.h"
 
 #include <stdlib.h>
 

@@ -6,7 +6,7 @@
 
 typedef struct compared_model {
     polyad_model *model; /* its rows are put in the other's order, and cut to those they share */
-    json_t *about;       /* see results/about.h; may be NULL */
+    json_t *about;       /* see about.h; may be NULL */
 } compared_model;
 
 /* `skip` lists modes to leave out, as "0,2", or is NULL. Modes of other lengths or other samples

@@ -1,10 +1,10 @@
 #include "api/diagnostics.h"
 
+#include "api/about.h"
 #include "api/json.h"
 #include "api/labels.h"
 #include "api/request.h"
 #include "api/result.h"
-#include "api/results/about.h"
 
 static json_t *per_slice_json(const polyad_model *model, double *const *figures) {
     json_t *modes = json_array();

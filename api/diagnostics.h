@@ -8,7 +8,7 @@
 json_t *diagnostics_json(const polyad_tensor *tensor, const polyad_holdout *holdout,
                          const polyad_model *model, api_problem *problem);
 
-/* The same with the holdout, labels and component names that `about` (results/about.h) gives. */
+/* The same with the holdout, labels and component names that `about` (about.h) gives. */
 json_t *diagnostics_about(polyad_tensor tensor, const polyad_model *model, const json_t *about,
                           api_problem *problem);
 

@@ -1,10 +1,10 @@
 #include "api/request.h"
 
+#include "api/about.h"
 #include "api/json.h"
 #include "api/labels.h"
 #include "api/request_parts.h"
 #include "api/result.h"
-#include "api/results/about.h"
 
 #include <stdio.h>
 #include <stdlib.h>

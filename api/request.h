@@ -28,7 +28,7 @@ void request_review(const job_request *request, const polyad_tensor *tensor, boo
 /* A job's "result": everything but the factors. NULL without memory. */
 json_t *request_result_json(const job_request *request, const polyad_result *result);
 
-/* The model's "modes", "request" and "component_names", as results/about.h has them. */
+/* The model's "modes", "request" and "component_names", as about.h has them. */
 json_t *request_describe_model(const job_request *request, const polyad_result *result);
 
 /* The "modes" of the starting model if any of it is fixed, else NULL. */

@@ -26,7 +26,7 @@ json_t *study_run_intervals(study_run *run, api_problem *problem);
 typedef struct study_job {
     const job_request *request;
     const polyad_result *result;
-    json_t *about; /* see results/about.h; the caller releases it */
+    json_t *about; /* see about.h; the caller releases it */
 } study_job;
 
 /* The fit of the whole tensor at a rank, or any job by its place. Both last as long as the run. */

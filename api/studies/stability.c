@@ -1,7 +1,7 @@
 #include "api/studies/stability.h"
 
+#include "api/about.h"
 #include "api/json.h"
-#include "api/results/about.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* How far a study's loadings hold when the samples change: between halves, and under a jackknife.
  * `fit` is the place among the study's jobs of a row's fit, and `about` is that of its model (see
- * results/about.h). NULL or false means that the problem is set. */
+ * about.h). NULL or false means that the problem is set. */
 #ifndef POLYAD_API_STUDIES_STABILITY_H
 #define POLYAD_API_STUDIES_STABILITY_H
 

@@ -1,7 +1,7 @@
 /* Downloads: a job's factors, and tensors as .npy, which is computed as it is sent. */
+#include "api/about.h"
 #include "api/formats/export/export.h"
 #include "api/prepare/units.h"
-#include "api/results/about.h"
 #include "server/http/route.h"
 #include "server/routes/finished.h"
 #include "server/store/tensors.h"

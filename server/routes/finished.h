@@ -8,7 +8,7 @@
 typedef struct finished_job {
     job_state state;
     polyad_model model;
-    json_t *about; /* see api/results/about.h */
+    json_t *about; /* see api/about.h */
 } finished_job;
 
 /* Close it even after a failure. */

@@ -1,10 +1,10 @@
 #include "server/store/descriptions.h"
 
+#include "api/about.h"
 #include "api/json.h"
 #include "api/labels.h"
 #include "api/prepare/provenance.h"
 #include "api/request.h"
-#include "api/results/about.h"
 #include "server/store/tensors.h"
 
 #include <stdlib.h>

@@ -4,7 +4,7 @@
 
 #include "server/store/jobs.h"
 
-/* The "about" of api/results/about.h, in a transaction of its own. It outlives the job's tensor. */
+/* The "about" of api/about.h, in a transaction of its own. It outlives the job's tensor. */
 json_t *model_about(data_store *store, const char *job_id, api_problem *problem);
 json_t *model_about_in(sql_transaction *transaction, const char *job_id);
 

@@ -9,7 +9,7 @@
 typedef struct factor_format {
     const char *name; /* "json", "npz", "mat" or "csv"; also the file extension */
     const char *media_type;
-    /* `about` is as in results/about.h, or NULL. False if memory or the stream
+    /* `about` is as in about.h, or NULL. False if memory or the stream
      * failed, with errno set. The stream need not be seekable. */
     bool (*write)(FILE *out, const polyad_model *model, const json_t *about);
 } factor_format;

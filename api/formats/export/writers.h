@@ -2,10 +2,10 @@
 #ifndef POLYAD_API_FORMATS_EXPORT_WRITERS_H
 #define POLYAD_API_FORMATS_EXPORT_WRITERS_H
 
+#include "api/about.h"
 #include "api/formats/export/export.h"
 #include "api/formats/export/zip_writer.h"
 #include "api/formats/reading/labels.h"
-#include "api/results/about.h"
 
 bool write_npz(FILE *out, const polyad_model *model, const json_t *about);
 bool write_mat(FILE *out, const polyad_model *model, const json_t *about);

@@ -1,4 +1,4 @@
-#include "api/results/about.h"
+#include "api/about.h"
 
 #include "api/json.h"
 
