@@ -225,7 +225,10 @@ static json_t *describe(const fitted_model *fitted) {
     if (!json_object_get(tensor, "name"))
         tensor = json_with(tensor, "name",
                            json_text(slash && slash[1] ? slash + 1 : fitted->arguments->file));
-    about = json_with(about, "tensor", tensor);
+    json_t *warnings = json_copy(json_object_get(description, "warnings"));
+    if (description != fitted->input->as_read)
+        json_array_extend(warnings, json_object_get(fitted->input->as_read, "warnings"));
+    about = json_with(about, "tensor", json_with(tensor, "warnings", warnings));
     about = json_with(about, "modes", json_copy(about_modes(about)));
     if (fitted->validation)
         about = json_with(about, "validation", json_string(fitted->validation));
