@@ -157,6 +157,6 @@ def test_the_command_line_writes_the_same_report(service, tmp_path):
         prepare(service, service.upload(source.read_bytes()), recipe="fluorescence"), 3
     )
     served, written = service.get(job_path(job, "/report")).text, report.read_text()
-    for part in "<h2>Methods.*?<h2>Settings", "<h2>Scores.*?</main>", "<style>.*":
+    for part in "<h2>Warnings.*?<h2>Settings", "<h2>Scores.*?</main>", "<style>.*":
         assert re.search(part, written, re.S)[0] == re.search(part, served, re.S)[0]
     assert '"slices":[{' in written and "stray.csv" in served
