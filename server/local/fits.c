@@ -238,7 +238,9 @@ static json_t *views_json(study_run *run, const json_t *study, api_problem *prob
 static bool give_study(const local_work *work, study_run *run) {
     local_call *call = work->call;
     json_t *study = call_keep_json(call, study_run_json(run, &call->problem));
-    bool ok = study && (work->records || problem_no_memory(&call->problem));
+    if (!work->records)
+        return problem_no_memory(&call->problem);
+    bool ok = study;
     for (size_t i = 0; ok && i < call->total && !call_is_cancelled(call); i++) {
         study_job job;
         ok = study_run_job(run, i, &job, &call->problem)

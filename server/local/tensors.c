@@ -139,12 +139,12 @@ static const local_tensor *view_array(local_call *call) {
     importer_destroy(&in);
     const size_t size = metadata ? strlen(metadata) : 0;
     array_outline *outline =
-        metadata ? call_keep(call, calloc(1, sizeof *outline + size), free) : NULL;
+        metadata ? call_keep(call, calloc(1, sizeof *outline + size + 1), free) : NULL;
     if (!outline)
         return NULL;
     outline->tensor = view->stored.tensor;
     outline->is_reversed = view->is_reversed;
-    view->stored.metadata = memcpy(outline->metadata, metadata, size);
+    view->stored.metadata = memcpy(outline->metadata, metadata, size + 1);
     view->stored.metadata_size = size;
     return give(call, view, outline, sizeof *outline + size) ? view : NULL;
 }
