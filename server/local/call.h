@@ -3,12 +3,20 @@
 #define POLYAD_SERVER_LOCAL_CALL_H
 
 #include "api/problem.h"
-#include "server/local/engine.h"
 #include "server/store/trace.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
+
+/* A list of them ends with one whose name is NULL. */
+typedef struct local_part {
+    const char *name;
+    const void *bytes;
+    size_t size;
+} local_part;
+
+typedef struct local_call local_call;
 
 struct local_call {
     const local_part *inputs;

@@ -141,10 +141,3 @@ void polyad_local_free(local_call *call) {
     problem_clear(&call->problem);
     free(call);
 }
-
-/* The library has an OpenBLAS of its own, which asks this as it is loaded. The engine calls it from
- * its own threads, so OpenBLAS need start none. */
-int __wrap_openblas_num_threads_env(void);  /* NOLINT: the linker chooses the name */
-int __wrap_openblas_num_threads_env(void) { /* NOLINT */
-    return 1;
-}

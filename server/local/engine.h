@@ -6,17 +6,7 @@
 #ifndef POLYAD_SERVER_LOCAL_ENGINE_H
 #define POLYAD_SERVER_LOCAL_ENGINE_H
 
-#include <stdbool.h>
-#include <stddef.h>
-
-/* A list of them ends with one whose name is NULL. */
-typedef struct local_part {
-    const char *name;
-    const void *bytes;
-    size_t size;
-} local_part;
-
-typedef struct local_call local_call;
+#include "server/local/call.h"
 
 /* All that it is given must last until the call is finished. `program` is the path of polyad, and
  * `threads` is 0 for every core. NULL, with errno set, if there is no memory or no thread. */

@@ -163,7 +163,7 @@ def test_the_notebook_runs(pyplot, tmp_path, monkeypatch):
 
 
 @needs_engine
-@pytest.mark.parametrize("page, blocks", [("docs/python.md", 1)])
+@pytest.mark.parametrize("page, blocks", [("README.md", None), ("docs/python.md", 1)])
 def test_the_pages_python_runs_as_it_is_written(service, example_folder, page, blocks):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)[:blocks]:
