@@ -1,10 +1,10 @@
 #include "api/report/methods.h"
 
+#include "api/about.h"
 #include "api/prepare/modes.h"
 #include "api/prepare/provenance.h"
 #include "api/report/html.h"
 #include "api/report/sections.h"
-#include "api/results/about.h"
 
 #include <stdlib.h>
 #include <string.h>

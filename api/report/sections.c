@@ -1,8 +1,8 @@
 #include "api/report/sections.h"
 
+#include "api/about.h"
 #include "api/prepare/provenance.h"
 #include "api/report/html.h"
-#include "api/results/about.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 #include "api/report/subject.h"
 
+#include "api/about.h"
 #include "api/prepare/modes.h"
 #include "api/report/html.h"
-#include "api/results/about.h"
 
 json_t *subject_member(const report_subject *subject, const char *part, const char *name) {
     json_t *member = json_object_get(json_object_get(subject->about, part), name);

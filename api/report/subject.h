@@ -8,7 +8,7 @@
 
 typedef struct report_subject {
     const polyad_model *model;
-    /* As in results/about.h. It may also have the job's "result"; and for a study's fit "study",
+    /* As in about.h. It may also have the job's "result"; and for a study's fit "study",
      * as the API shows it, and "halves", its validation at this rank. */
     const json_t *about;
     const polyad_tensor *tensor; /* NULL if it is gone */

@@ -1,9 +1,9 @@
 #include "api/views/slice.h"
 
+#include "api/about.h"
 #include "api/json.h"
 #include "api/prepare/fluorescence.h"
 #include "api/prepare/modes.h"
-#include "api/results/about.h"
 
 #include <complex.h>
 #include <ctype.h>

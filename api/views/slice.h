@@ -22,7 +22,7 @@ bool slice_read_place(const char *text, int order, slice_choice *choice, api_pro
 
 /* {"rows", "columns", "at", "data"}; for fluorescence also which modes are which; and unless
  * `model` is NULL, "model" and "residual", which are null in slices that it left out. `about` is
- * the model's (results/about.h) or the tensor's metadata. NULL comes with a problem. */
+ * the model's (about.h) or the tensor's metadata. NULL comes with a problem. */
 json_t *slice_json(const polyad_tensor *tensor, const json_t *about, const polyad_model *model,
                    slice_choice choice, api_problem *problem);
 

@@ -1,12 +1,12 @@
 #include "server/commands/fit_results.h"
 
+#include "api/about.h"
 #include "api/diagnostics.h"
 #include "api/formats/export/export.h"
 #include "api/json.h"
 #include "api/prepare/modes.h"
 #include "api/prepare/provenance.h"
 #include "api/prepare/units.h"
-#include "api/results/about.h"
 #include "api/results/openfluor.h"
 #include "api/results/scores.h"
 #include "server/commands/fit_output.h"

@@ -1,4 +1,4 @@
-"""New samples go through a model's steps, with what those learned, and are scored in one request."""
+"""New samples go through a model's steps, as those were learned, and are scored in one request."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""From the raw files of the drEEM tutorial to its published model, with nothing computed outside."""
+"""From the raw files of the drEEM tutorial to its published model, all within Polyad."""
 
 import numpy as np
 import pytest
