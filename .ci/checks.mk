@@ -59,9 +59,14 @@ PYTHON_FILES = $(filter %.py,$(FILES))
 SHELL_FILES = $(shell grep -lsIE '^.!.*[/ ](ba)?sh$$' /dev/null $(filter-out %.md,$(FILES)))
 .PHONY: lint-format lint-python lint-shell each-object typecheck-python
 
+# The paths that the static analyser follows from each function. Its own default, 225000, takes over
+# four times as long, which is more than all the other checks together.
+ANALYZER_NODES ?= 30000
+
 # Stands in for the compiler; the empty object records that the file passed.
 TIDY = echo "  tidy $<" && $(CC) $(COMPILE_FLAGS) -MM -MP -MT $@ -MF $(@:.o=.d) $< && \
-	{ clang-tidy-14 --quiet $< -- $(COMPILE_FLAGS) -w >$@ 2>&1 || { cat $@; false; }; }
+	{ clang-tidy-14 --quiet $< -- $(COMPILE_FLAGS) -w -Xclang -analyzer-config \
+		-Xclang max-nodes=$(ANALYZER_NODES) >$@ 2>&1 || { cat $@; false; }; }
 
 lint: lint-tools ## clang-format, clang-tidy, ruff, shellcheck and eslint (FILES=only these)
 	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target BUILD=$(BUILD)/tidy CFLAGS= \

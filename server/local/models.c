@@ -1,5 +1,6 @@
 #include "server/local/models.h"
 
+#include "api/about.h"
 #include "api/diagnostics.h"
 #include "api/formats/export/export.h"
 #include "api/formats/import.h"
@@ -7,7 +8,6 @@
 #include "api/labels.h"
 #include "api/models/saved.h"
 #include "api/prepare/units.h"
-#include "api/results/about.h"
 #include "api/results/openfluor.h"
 #include "api/results/scores.h"
 #include "server/local/tensors.h"
