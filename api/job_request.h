@@ -6,7 +6,7 @@
 
 /* What a request is read against. */
 typedef struct request_context {
-    const polyad_tensor *tensor; /* only its order, shape and element type are read */
+    const polyad_tensor *tensor; /* its values are not read */
     /* Loads the model that "init": {"job": id} names; the request then owns it. NULL where there
      * are no jobs. The problem's pointer is filled in afterwards. */
     bool (*load_model)(void *context, const char *job_id, polyad_model *model,
@@ -31,6 +31,7 @@ typedef struct job_request {
 
     /* The rest belongs to the parser. */
     int order;
+    bool lists_observed; /* the tensor's layout is POLYAD_SPARSE_OBSERVED */
     bool nonnegative;
     double l1, l2;
     bool lost_peak; /* a fixed column was cut to the tensor's labels, and lost its largest entry */

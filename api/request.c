@@ -94,6 +94,7 @@ bool request_parse(json_t *body, const request_context *context, job_request *re
     *request = (job_request){.fit = polyad_request_defaults(),
                              .processes = 1,
                              .order = context->tensor->order,
+                             .lists_observed = context->tensor->layout == POLYAD_SPARSE_OBSERVED,
                              .labels = labels_for_messages(context->modes),
                              .body = json_incref(body),
                              .modes = json_incref(context->modes)};

@@ -80,6 +80,7 @@ static bool read_part(const fields *from, const job_request *request, polyad_hol
                  : slices ? POLYAD_HOLD_SLICES
                  : halves ? POLYAD_HOLD_HALF
                           : POLYAD_HOLD_GROUPS;
+    part->by_cell &= request->lists_observed; /* the other layouts draw so anyway */
     part->mode = (int)mode;
     part->half = (int)half;
     part->seed = seed;

@@ -156,8 +156,9 @@ def test_threads_change_nothing(tmp_path, inner, target):
 
 def test_later_rounds_find_better_minima(service):
     tensor, gains = service.upload(MANY_MINIMA), []
+    options = {"population": 2, "inner_options": {"revive": False}}  # the swarm's own gains
     for seed in range(6):
-        job = service.fit(tensor, 8, solver="cno", seed=seed, options={"population": 2})
+        job = service.fit(tensor, 8, solver="cno", seed=seed, options=options)
         errors = [point["relative_error"] for point in service.trace(job)]
         assert job["result"]["stop_reason"] == "converged"
         assert errors == sorted(errors, reverse=True)
