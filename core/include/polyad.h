@@ -292,6 +292,7 @@ typedef struct polyad_start_report {
     bool dropped; /* abandoned early as a clear loser */
 } polyad_start_report;
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): members are only added at the end */
 typedef struct polyad_result {
     /* Unit-norm columns sorted by falling weight, unless a constraint or fixed mode sets the scale.
      */

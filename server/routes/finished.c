@@ -125,7 +125,8 @@ bool name_download(http_exchange *exchange, const char *data, size_t rank, const
         const unsigned char byte = (unsigned char)*at;
         used += (size_t)snprintf(encoded + used, sizeof encoded - used,
                                  byte < 0x80 ? "%c" : "%%%02X", byte);
-        *at = byte < 0x80 ? *at : '_';
+        if (byte >= 0x80)
+            *at = '_';
     }
     const bool is_ascii = used == strlen(name);
     return reply_header(exchange, "Content-Disposition", "attachment; filename=\"%s\"%s%s", name,

@@ -80,7 +80,7 @@ static bool collect(top_rows *top) {
         if (!table_next_raw(rows))
             break;
         if (offset < start && top->top == ABOVE) {
-            memmove(top->cells, top->cells + 1, sizeof top->cells - sizeof *top->cells);
+            memmove(top->cells, top->cells + 1, (KEPT - 1) * sizeof(json_t *));
             top->count = --top->top;
             top->has_more_above = true;
         }
