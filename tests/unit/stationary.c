@@ -4,13 +4,13 @@
 
 #include <string.h>
 
-static bool is_unimodal(size_t rows, const double *column) {
+bool is_unimodal(size_t rows, const double *column) {
     size_t i = 1;
     while (i < rows && column[i] >= column[i - 1])
         i++;
     while (i < rows && column[i] <= column[i - 1])
         i++;
-    return i >= rows;
+    return i >= rows && column[0] >= 0 && column[rows - 1] >= 0;
 }
 
 bool is_feasible(const polyad_request *request, const polyad_model *model, int mode) {

@@ -5,6 +5,7 @@
 
 #include "tests/unit/specimen.h"
 
+bool is_unimodal(size_t rows, const double *column);
 bool is_feasible(const polyad_request *request, const polyad_model *model, int mode);
 
 /* With each component's scale shared out as cheaply as it can be, over at most two penalised modes.

@@ -3,6 +3,7 @@
 #include "core/solvers/curve.h"
 #include "core/solvers/steps/row.h"
 #include "tests/unit/numbers.h"
+#include "tests/unit/stationary.h"
 
 #include <string.h>
 
@@ -55,15 +56,6 @@ static void simplex_projection_is_nearest(void **state) {
         for (size_t r = 0; r < rank; r++)
             assert_true(nearest[r] >= 0 && point[r] - nearest[r] <= level + 1e-14);
     }
-}
-
-static bool is_unimodal(size_t rows, const double *column) {
-    size_t i = 1;
-    while (i < rows && column[i] >= column[i - 1])
-        i++;
-    while (i < rows && column[i] <= column[i - 1])
-        i++;
-    return i >= rows && column[0] >= 0 && column[rows - 1] >= 0;
 }
 
 static double distance(size_t rows, const double *weights, const double *a, const double *b) {
