@@ -1,6 +1,7 @@
 /* Sweeps under the KL loss. */
 #include "core/solvers/methods/poisson.h"
 
+#include "core/solvers/objective.h"
 #include "core/solvers/steps/momentum.h"
 #include "core/solvers/steps/rowwise.h"
 
@@ -68,6 +69,7 @@ typedef struct newton {
     polyad_rowwise rowwise;
     polyad_momentum momentum;
     size_t cautious_sweeps; /* still to come */
+    double pressed;         /* the best objective when lost components were last lifted */
 } newton;
 
 static void *create(polyad_run *run, polyad_arena *arena) {
@@ -85,6 +87,7 @@ static void start(polyad_run *run, void *state) {
     newton *self = state;
     const bool convex = run->problem->first_free == run->problem->last_free;
     self->cautious_sweeps = run->from_random && !convex ? CAUTIOUS_SWEEPS : 0;
+    self->pressed = INFINITY;
     polyad_momentum_start(&self->momentum, run);
 }
 
@@ -102,4 +105,21 @@ static void step(polyad_run *run, void *state) {
     run->details[0] = self->momentum.weight;
 }
 
-const polyad_method polyad_poisson_newton = {.create = create, .start = start, .step = step};
+/* A lost component gets the chance to grow that it would have in a start. */
+static bool press_on(polyad_run *run, void *state) {
+    newton *self = state;
+    bool any_lost = false;
+    for (size_t r = 0; r < run->factors.rank; r++)
+        any_lost |= polyad_is_dead(&run->factors, r);
+    if (!any_lost || !run->revives ||
+        !(run->best_score.objective + 10 * polyad_flat_gain(run) < self->pressed))
+        return false;
+    self->pressed = run->best_score.objective;
+    lift_zeros(run);
+    multiplicative_step(run, NULL);
+    polyad_momentum_start(&self->momentum, run);
+    return true;
+}
+
+const polyad_method polyad_poisson_newton = {
+    .create = create, .start = start, .step = step, .press_on = press_on};

@@ -83,7 +83,7 @@ void polyad_blend_start(polyad_blend *blend, polyad_run *run) {
     blend->newton.damping = FIRST_DAMPING;
     blend->patience = FIRST_PATIENCE;
     blend->least_squares.damping = 0;
-    blend->other_rate = INFINITY;
+    blend->other_rate = blend->pressed = INFINITY;
     begin_spell(blend, run, false);
 }
 
@@ -167,9 +167,18 @@ void polyad_blend_step(polyad_blend *blend, polyad_run *run) {
         consider_newton(blend, run);
 }
 
+static bool sweeps_afresh(polyad_blend *blend, polyad_run *run) {
+    if (run->problem->first_free == run->problem->last_free ||
+        !(run->best_score.objective + 10 * polyad_flat_gain(run) < blend->pressed))
+        return false;
+    blend->pressed = run->best_score.objective;
+    begin_spell(blend, run, false);
+    return true;
+}
+
 bool polyad_blend_press_on(polyad_blend *blend, polyad_run *run) {
     if (!blend->may_use_newton)
-        return false;
+        return sweeps_afresh(blend, run);
     const double goal = run->best_score.objective - polyad_flat_gain(run);
     polyad_newton *newton = &blend->newton;
     newton->damping = fmin(newton->damping, POLYAD_LIGHT_DAMPING);

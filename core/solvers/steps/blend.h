@@ -28,6 +28,7 @@ typedef struct polyad_blend {
     size_t steps;
     double objectives[POLYAD_BLEND_MEMORY], works[POLYAD_BLEND_MEMORY]; /* after its last steps */
     double began;                                                       /* the work at its start */
+    double pressed;    /* the best objective when the sweeps were last given fresh momentum */
     double other_rate; /* what the other method last achieved */
     double patience;   /* Gauss-Newton iterations' worth of sweeps before it is tried again */
 } polyad_blend;
@@ -44,7 +45,8 @@ void polyad_blend_go_gently(polyad_blend *blend);
 void polyad_blend_step(polyad_blend *blend, polyad_run *run);
 
 /* Flat sweeps may be a swamp. Takes a lightly damped Gauss-Newton step, and if that is not flat as
- * well, begins a spell of them and returns true. */
+ * well, begins a spell of them and returns true. Where the rules allow no such step, sweeps with
+ * fresh momentum have to be flat instead. */
 bool polyad_blend_press_on(polyad_blend *blend, polyad_run *run);
 
 /* All the work done so far on the run's current data. */
