@@ -32,6 +32,17 @@ static void update(polyad_run *run, const polyad_block *block, void *state) {
         (double)block->rows * rank * (3 * rank + 30) + passes * pass + 40 * rank * rank + 5000;
 }
 
+/* Gauss-Newton needs eight more copies of the factors, and passes over them in each inner iteration.
+ * Where large factors outweigh a sparse tensor, that doubles the memory and costs many sweeps. */
+static bool outweighs_data(const polyad_problem *problem) {
+    enum { FEW_UNKNOWNS = 1 << 17 };
+    size_t unknowns = 0;
+    for (int n = 0; n < problem->order; n++)
+        unknowns = polyad_plus(unknowns, polyad_times(problem->rows[n], problem->rank));
+    return problem->tensor.layout != POLYAD_DENSE &&
+           unknowns > polyad_larger(problem->tensor.entries, FEW_UNKNOWNS);
+}
+
 static bool suits_newton(const polyad_problem *problem) {
     for (int n = 0; n < problem->order; n++) {
         const polyad_mode *rule = &problem->rules[n];
@@ -39,7 +50,7 @@ static bool suits_newton(const polyad_problem *problem) {
                              rule->constraint == POLYAD_UNIMODAL))
             return false;
     }
-    return problem->first_free != problem->last_free;
+    return problem->first_free != problem->last_free && !outweighs_data(problem);
 }
 
 void polyad_blend_reserve(polyad_blend *blend, polyad_run *run, polyad_arena *arena) {
