@@ -6,18 +6,23 @@
 enum { FEW_ENTRIES = 6, HIGHEST_USUAL_ORDER = 6 };
 
 void entry_survey_add(entry_survey *survey, const uint32_t *index, double value) {
-    survey->has_fraction |= value != floor(value);
+    survey->has_fraction = survey->has_fraction || value != floor(value);
     survey->has_zero |= value == 0;
+    const bool is_first = survey->count == 0;
     for (int mode = 0; mode < survey->order; mode++) {
         index_survey *seen = &survey->modes[mode];
         const uint32_t at = index[mode];
-        if (survey->count == 0)
+        if (is_first)
             *seen = (index_survey){.first = at, .lowest = at};
-        seen->falls |= at < seen->previous;
-        seen->repeats |= survey->count && at == seen->previous;
-        seen->lowest = at < seen->lowest ? at : seen->lowest;
-        seen->highest = at > seen->highest ? at : seen->highest;
-        seen->previous = at;
+        if (!seen->falls) {
+            seen->falls = at < seen->previous;
+            seen->repeats |= !is_first && at == seen->previous;
+            seen->previous = at;
+        }
+        if (at < seen->lowest)
+            seen->lowest = at;
+        if (at > seen->highest)
+            seen->highest = at;
     }
     if (survey->count++ == 0)
         survey->first_value = value;

@@ -6,7 +6,7 @@
 
 typedef struct index_survey {
     uint32_t first, previous, lowest, highest;
-    bool falls, repeats;
+    bool falls, repeats; /* the latter only until it falls */
 } index_survey;
 
 /* Start from {.order}. */

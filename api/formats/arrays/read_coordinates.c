@@ -1,5 +1,6 @@
 /* FROSTT's .tns, and the tensor and sptensor text of the Tensor Toolbox. */
 #include "api/formats/arrays/entry_survey.h"
+#include "api/formats/arrays/plain_entry.h"
 #include "api/formats/reading/format.h"
 #include "api/formats/stored/write_dense.h"
 #include "api/formats/stored/write_entries.h"
@@ -77,27 +78,33 @@ static bool passes(const read_options *options, const entry_list *list, entry_si
             (index[sieve->mode] - list->base) % options->parts == options->part);
 }
 
+static bool as_entry(const line_reader *r, size_t order, uint32_t *index, double *value) {
+    bool sound = r->count == order + 1 && as_value(r->words[order], value);
+    for (size_t mode = 0, whole = 0; sound && mode < order; mode++) {
+        sound = as_whole(r->words[mode], UINT32_MAX, &whole);
+        index[mode] = (uint32_t)whole;
+    }
+    return sound || refuse_line(r, "a whole index below 4294967295 for each mode, and then a "
+                                   "number with a decimal point, separated by spaces");
+}
+
 /* Reads from the current line, if there is one, to the end. The last two may be NULL. */
 static bool read_entries(line_reader *r, entry_list *list, entry_sieve *sieve,
                          entry_survey *survey) {
     const size_t order = (size_t)list->order;
+    uint32_t index[POLYAD_MAX_ORDER] = {0};
+    double value = 0;
     for (; r->count; next_line(r)) {
-        uint32_t index[POLYAD_MAX_ORDER] = {0};
-        double value = 0;
-        bool sound = r->count == order + 1 && as_value(r->words[order], &value);
-        for (size_t mode = 0, whole = 0; sound && mode < order; mode++) {
-            sound = as_whole(r->words[mode], UINT32_MAX, &whole);
-            index[mode] = (uint32_t)whole;
-        }
-        if (!sound)
-            return refuse_line(r, "a whole index below 4294967295 for each mode, and then a number "
-                                  "with a decimal point, separated by spaces");
-        if (survey)
-            entry_survey_add(survey, index, value);
-        if (sieve && !passes(&r->cursor.in->options, list, sieve, index, value))
-            entries_note(list, index);
-        else if (!entries_add(r->cursor.in, list, index, value))
+        if (!as_entry(r, order, index, &value))
             return false;
+        do {
+            if (survey)
+                entry_survey_add(survey, index, value);
+            if (sieve && !passes(&r->cursor.in->options, list, sieve, index, value))
+                entries_note(list, index);
+            else if (!entries_add(r->cursor.in, list, index, value))
+                return false;
+        } while (plain_entry_take(&r->cursor, order, index, &value));
     }
     return !r->cursor.failed;
 }
@@ -290,9 +297,7 @@ static bool read_part(line_reader *r, span text, bool has_lengths, entry_list *l
     importer *in = r->cursor.in;
     entry_sieve sieve = {.mode = longest_mode(in, list)};
     preamble top;
-    list->count = 0;
-    list->records = reader_spool(in);
-    return list->records && read_top(r, in, text, has_lengths, &top) &&
+    return entries_forget(in, list) && read_top(r, in, text, has_lengths, &top) &&
            read_entries(r, list, has_holes ? NULL : &sieve, NULL);
 }
 

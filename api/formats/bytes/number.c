@@ -8,7 +8,8 @@
 #include <string.h>
 #include <strings.h>
 
-enum { EXACT_DIGITS = 19, EXACT_POWER = 27 };
+/* What is exact in 64 bits; and the digits, and powers of ten, that are so even in a double. */
+enum { EXACT_DIGITS = 19, EXACT_POWER = 27, SHORT_DIGITS = 15 };
 
 typedef struct decimal {
     uint64_t digits;
@@ -19,7 +20,7 @@ static bool is_digit(char c) {
     return c >= '0' && c <= '9';
 }
 
-static size_t scan_digits(const char *text, size_t at, size_t size, decimal *number) {
+static inline size_t scan_digits(const char *text, size_t at, size_t size, decimal *number) {
     for (; at < size && is_digit(text[at]); at++) {
         if (number->significant < EXACT_DIGITS)
             number->digits = number->digits * 10 + (uint64_t)(text[at] - '0');
@@ -50,6 +51,13 @@ static bool convert_quickly(decimal number, double *value) {
         1e0L,  1e1L,  1e2L,  1e3L,  1e4L,  1e5L,  1e6L,  1e7L,  1e8L,  1e9L,
         1e10L, 1e11L, 1e12L, 1e13L, 1e14L, 1e15L, 1e16L, 1e17L, 1e18L, 1e19L,
         1e20L, 1e21L, 1e22L, 1e23L, 1e24L, 1e25L, 1e26L, 1e27L};
+    static const double SHORT_POWERS[SHORT_DIGITS + 1] = {
+        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+    if (FLT_EVAL_METHOD == 0 && number.significant <= SHORT_DIGITS && number.exponent <= 0 &&
+        number.exponent >= -SHORT_DIGITS) {
+        *value = (double)(int64_t)number.digits / SHORT_POWERS[-number.exponent];
+        return true;
+    }
     if (LDBL_MANT_DIG < 64 || number.significant > EXACT_DIGITS ||
         abs(number.exponent) > EXACT_POWER)
         return false;

@@ -10,6 +10,9 @@
 /* Every label takes the room of the longest, so one long label must not multiply without bound. */
 enum { LONGEST_LABEL = 1024 };
 
+/* A factor is turned from columns into rows so many values at a time. */
+enum { BLOCK_VALUES = 4096 };
+
 typedef struct npz_array {
     const char *type;
     int order;
@@ -42,11 +45,23 @@ static void put_weights(zip_writer *writer, const npz_array *array) {
 
 static void put_factor(zip_writer *writer, const npz_array *array) {
     const polyad_model *model = array->model;
-    for (size_t row = 0; row < model->shape[array->mode]; row++)
-        for (size_t r = 0; r < model->rank; r++)
-            for (int part = 0; part <= model->is_complex; part++)
-                zip_writer_put(writer, factor_column(model, array->mode, r, part) + row,
-                               sizeof(double));
+    const size_t rows = model->shape[array->mode], parts = model->is_complex ? 2 : 1;
+    const size_t width = model->rank * parts;
+    const size_t most = width < BLOCK_VALUES ? BLOCK_VALUES / width : 1;
+    double block[BLOCK_VALUES];
+    for (size_t first = 0; first < rows; first += most)
+        for (size_t left = 0; left < width; left += BLOCK_VALUES) {
+            const size_t count = rows - first < most ? rows - first : most;
+            const size_t across = width - left < BLOCK_VALUES ? width - left : BLOCK_VALUES;
+            for (size_t k = 0; k < across; k++) {
+                const double *column =
+                    factor_column(model, array->mode, (left + k) / parts, (left + k) % parts) +
+                    first;
+                for (size_t i = 0; i < count; i++)
+                    block[i * across + k] = column[i];
+            }
+            zip_writer_put(writer, block, count * across * sizeof *block);
+        }
 }
 
 static void put_numbers(zip_writer *writer, const npz_array *array) {

@@ -36,8 +36,7 @@ bool entries_start(importer *in, entry_list *list, int order) {
     if (order < POLYAD_MIN_ORDER || order > POLYAD_MAX_ORDER)
         return reader_invalid(in, "A tensor has %d to %d modes, and this one has %d.",
                               POLYAD_MIN_ORDER, POLYAD_MAX_ORDER, order);
-    list->records = reader_spool(in);
-    return list->records;
+    return entries_forget(in, list);
 }
 
 void entries_note(entry_list *list, const uint32_t *index) {
@@ -47,13 +46,32 @@ void entries_note(entry_list *list, const uint32_t *index) {
     }
 }
 
+/* Too short for memcpy to pay. */
+static void copy_index(int order, const uint32_t *from, uint32_t *to) {
+    for (int mode = 0; mode < order; mode++)
+        to[mode] = from[mode];
+}
+
+static bool flush_pending(importer *in, entry_list *list) {
+    const size_t words = list->pending_words;
+    list->pending_words = 0;
+    return spool_append(list->records, list->pending, words * sizeof *list->pending, in->problem);
+}
+
 bool entries_add(importer *in, entry_list *list, const uint32_t *index, double value) {
-    uint32_t record[POLYAD_MAX_ORDER + 2];
+    uint32_t *record = list->pending + list->pending_words;
     entries_note(list, index);
-    memcpy(record, index, (size_t)list->order * sizeof *index);
+    copy_index(list->order, index, record);
     memcpy(record + list->order, &value, sizeof value);
     list->count++;
-    return spool_append(list->records, record, record_size(list), in->problem);
+    list->pending_words += record_size(list) / sizeof *record;
+    return list->pending_words + POLYAD_MAX_ORDER + 2 <= PENDING_WORDS || flush_pending(in, list);
+}
+
+bool entries_forget(importer *in, entry_list *list) {
+    list->count = list->pending_words = 0;
+    list->records = reader_spool(in);
+    return list->records;
 }
 
 static bool read_indices(importer *in, const raw_array *indices, size_t first, size_t count,
@@ -171,7 +189,7 @@ static bool each_entry(merger *m, void (*take)(merger *, const uint32_t *, doubl
                 const uint32_t at = index[mode] - list->base;
                 index[mode] = list->renumber[mode] ? list->renumber[mode][at] : at;
             }
-            take(m, index, sentinels_match(&m->marks, value) ? NAN : value);
+            take(m, index, m->marks.count && sentinels_match(&m->marks, value) ? NAN : value);
         }
     }
     return true;
@@ -223,26 +241,32 @@ static bool store_dense(merger *m, size_t cells) {
 }
 
 static void collect(merger *m, const uint32_t *index, double value) {
-    const size_t order = (size_t)m->list->order;
-    memcpy(m->indices + m->taken * order, index, order * sizeof *index);
+    copy_index(m->list->order, index, m->indices + m->taken * (size_t)m->list->order);
     m->values[m->taken++] = value;
     m->holes += isnan(value) != 0;
 }
 
+static bool is_same_cell(size_t order, const uint32_t *a, const uint32_t *b) {
+    while (order > 0 && a[order - 1] == b[order - 1])
+        order--;
+    return order == 0;
+}
+
 /* Combines the repeats among sorted entries and drops the missing; returns how many are left. */
 static size_t merge_sorted(merger *m) {
-    const size_t order = (size_t)m->list->order, bytes = order * sizeof *m->indices;
+    const size_t order = (size_t)m->list->order;
     size_t kept = 0;
     for (size_t first = 0, next = 1; first < m->taken; first = next++) {
         const uint32_t *index = m->indices + first * order;
         double value = m->values[first], terms = 1;
-        for (; next < m->taken && memcmp(m->indices + next * order, index, bytes) == 0; next++) {
+        for (; next < m->taken && is_same_cell(order, m->indices + next * order, index); next++) {
             note_repeat(m, index);
             terms += add_repeat(&value, m->values[next]);
         }
         if (isnan(value))
             continue;
-        memmove(m->indices + kept * order, index, bytes);
+        if (kept < first)
+            copy_index(m->list->order, index, m->indices + kept * order);
         m->values[kept++] = m->list->repeats == REPEATS_MEAN ? value / terms : value;
     }
     return kept;
@@ -322,7 +346,8 @@ bool store_entries(importer *in, entry_list *list) {
                         : reader_option_is(in, READ_REPEATS, "mean") ? REPEATS_MEAN
                                                                      : REPEATS_ERROR;
     merger m = {.in = in, .list = list};
-    if (!check_bounds(in, list) || !sentinels_read(in, CELL_DOUBLE, &m.marks))
+    if (!flush_pending(in, list) || !check_bounds(in, list) ||
+        !sentinels_read(in, CELL_DOUBLE, &m.marks))
         return false;
     size_t cells = polyad_cell_count(list->order, list->shape);
     if (in->is_member)

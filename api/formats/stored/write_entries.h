@@ -6,12 +6,16 @@
 
 typedef enum repeat_rule { REPEATS_SUM, REPEATS_MEAN, REPEATS_ERROR } repeat_rule;
 
+enum { PENDING_WORDS = 512 };
+
 /* Cells in any order. Options override `absent_is_missing` and `repeats`. */
 typedef struct entry_list {
     int order;
     size_t shape[POLYAD_MAX_ORDER];
     size_t count;
     spool *records;
+    uint32_t pending[PENDING_WORDS]; /* the newest records, which are appended together */
+    size_t pending_words;
     uint32_t lowest, highest[POLYAD_MAX_ORDER]; /* of the indices so far */
     uint32_t base;                              /* subtracted from every index */
     const uint32_t *renumber[POLYAD_MAX_ORDER]; /* then maps it, unless NULL */
@@ -22,6 +26,9 @@ typedef struct entry_list {
 
 bool entries_start(importer *in, entry_list *list, int order);
 bool entries_add(importer *in, entry_list *list, const uint32_t *index, double value);
+
+/* Drops the entries, but not their lowest and highest indices. */
+bool entries_forget(importer *in, entry_list *list);
 
 /* Lets an entry that is not kept count towards the lowest and highest indices. */
 void entries_note(entry_list *list, const uint32_t *index);

@@ -60,6 +60,13 @@ static size_t character_size(const unsigned char *at, size_t left) {
     return overlong || unassignable ? 0 : size;
 }
 
+static bool is_ascii(const unsigned char block[BLOCK]) {
+    unsigned char bits = 0;
+    for (size_t i = 0; i < BLOCK; i++)
+        bits |= block[i];
+    return bits < 0x80;
+}
+
 /* Finds the first byte that is not UTF-8; `*offset` is the text's size if there is none. */
 static bool find_foreign_byte(importer *in, span text, uint64_t *offset) {
     unsigned char block[BLOCK];
@@ -67,7 +74,7 @@ static bool find_foreign_byte(importer *in, span text, uint64_t *offset) {
         const size_t size = span_part(text, *offset, sizeof block).size;
         if (!span_read(text, *offset, block, size, in->problem))
             return false;
-        size_t at = 0;
+        size_t at = size == BLOCK && is_ascii(block) ? size : 0;
         for (size_t step = 1; at < size && step; at += step) {
             uint64_t word = UINT64_MAX;
             if (size - at >= sizeof word)
