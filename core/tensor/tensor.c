@@ -104,40 +104,113 @@ typedef struct tally {
     bool fractional, needs_double;
 } tally;
 
-static void tally_values(tally *sums, const double *values, size_t count) {
-    double lowest = 0, highest = 0, squares = 0, negative_squares = 0;
-    for (size_t i = 0; i < count; i++) {
-        lowest = values[i] < lowest ? values[i] : lowest;
-        highest = values[i] > highest ? values[i] : highest;
+/* Sums are kept apart in this many lanes, so that they are vectorised in a fixed order. */
+typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+typedef int64_t pair_mask __attribute__((vector_size(16)));
+enum { PAIRS = 4, LANES = 2 * PAIRS };
+
+static pair either(pair_mask is_first, pair first, pair second) {
+    return (pair)((is_first & (pair_mask)first) | (~is_first & (pair_mask)second));
+}
+
+static pair lower(pair a, pair b) {
+#ifdef __SSE2__
+    return __builtin_ia32_minpd(a, b);
+#else
+    return either(a < b, a, b);
+#endif
+}
+
+static double total(const pair *lanes) {
+    const pair sum = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+    return sum[0] + sum[1];
+}
+
+/* Widens the range, in which NaN does not count, and says whether there may be one. */
+static bool tally_range(tally *sums, const pair *values, size_t pairs) {
+    pair lowest[PAIRS] = {0}, highest_negated[PAIRS] = {0}, sum[PAIRS] = {0};
+    for (size_t i = 0; i < pairs; i += PAIRS)
+        for (size_t k = 0; k < PAIRS; k++) {
+            lowest[k] = lower(values[i + k], lowest[k]);
+            highest_negated[k] = lower(-values[i + k], highest_negated[k]);
+            sum[k] += values[i + k];
+        }
+    for (size_t k = 0; k < LANES; k++) {
+        const double low = lowest[k / 2][k % 2], high = -highest_negated[k / 2][k % 2];
+        sums->lowest = low < sums->lowest ? low : sums->lowest;
+        sums->highest = high > sums->highest ? high : sums->highest;
     }
-    const double largest = fmin(fmax(-lowest, highest), DBL_MAX);
-    sums->lowest = fmin(sums->lowest, lowest);
-    sums->highest = fmax(sums->highest, highest);
+    return isnan(total(sum));
+}
+
+static void tally_squares(tally *sums, const pair *values, size_t pairs) {
+    const double reciprocal = 1 / sums->unit;
+    pair squares[PAIRS] = {0};
+    for (size_t i = 0; i < pairs; i += PAIRS)
+        for (size_t k = 0; k < PAIRS; k++) {
+            const pair scaled = values[i + k] * reciprocal;
+            squares[k] += scaled * scaled;
+        }
+    sums->squares += total(squares);
+}
+
+static void tally_negatives(tally *sums, const pair *values, size_t pairs) {
+    const double reciprocal = 1 / sums->unit;
+    const pair zero = {0};
+    pair squares[PAIRS] = {0};
+    pair_mask count = {0};
+    for (size_t i = 0; i < pairs; i += PAIRS)
+        for (size_t k = 0; k < PAIRS; k++) {
+            const pair_mask is_negative = values[i + k] < zero;
+            const pair scaled = either(is_negative, values[i + k], zero) * reciprocal;
+            squares[k] += scaled * scaled;
+            count -= is_negative;
+        }
+    sums->negative_squares += total(squares);
+    sums->negative += (uint64_t)(count[0] + count[1]);
+}
+
+/* Adding this to a smaller number rounds it to a whole one. */
+static const double ROUNDER = 0x1.8p52;
+
+static bool has_fractions(const pair *values, size_t pairs) {
+    pair_mask found = {0};
+    for (size_t i = 0; i < pairs; i++)
+        found |= (pair_mask)(((values[i] + ROUNDER) - ROUNDER) - values[i]);
+    return ((uint64_t)(found[0] | found[1]) << 1) != 0; /* the sign of a zero does not count */
+}
+
+static bool has_doubles(const double *values, size_t count) {
+    double found = 0;
+#pragma omp simd reduction(+ : found)
+    for (size_t i = 0; i < count; i++)
+        found += fabs(values[i] - (float)values[i]);
+    return found > 0;
+}
+
+/* `count` is a multiple of LANES. `scratch` has room for as many. */
+static void tally_values(tally *sums, const double *values, size_t count, double *scratch) {
+    if (tally_range(sums, (const pair *)values, count / 2)) {
+        for (size_t i = 0; i < count; i++) {
+            sums->missing += isnan(values[i]) != 0;
+            scratch[i] = isnan(values[i]) ? 0 : values[i];
+        }
+        values = scratch;
+    }
+    const double largest = fmin(fmax(-sums->lowest, sums->highest), DBL_MAX);
     if (largest >= 2 * sums->unit) {
         const double unit = ldexp(1, ilogb(largest)), shrink = sums->unit / unit;
         sums->squares *= shrink * shrink;
         sums->negative_squares *= shrink * shrink;
         sums->unit = unit;
     }
-    const double reciprocal = 1 / sums->unit;
-    size_t missing = 0, negative = 0;
-    for (size_t i = 0; i < count; i++) {
-        const double scaled = isnan(values[i]) ? 0 : values[i] * reciprocal;
-        missing += isnan(values[i]) != 0;
-        negative += values[i] < 0;
-        squares += scaled * scaled;
-        negative_squares += (scaled - fabs(scaled)) * scaled / 2;
-    }
-    sums->squares += squares;
-    sums->negative_squares += negative_squares;
-    sums->missing += missing;
-    sums->negative += negative;
-    sums->needs_double |= largest > FLT_MAX;
-    sums->fractional |= missing > 0 || largest > UINT16_MAX;
-    for (size_t i = 0; i < count && !sums->fractional; i++)
-        sums->fractional = values[i] != (int)values[i];
-    for (size_t i = 0; i < count && sums->fractional && !sums->needs_double; i++)
-        sums->needs_double = values[i] != (float)values[i] && !isnan(values[i]);
+    tally_squares(sums, (const pair *)values, count / 2);
+    if (sums->lowest < 0)
+        tally_negatives(sums, (const pair *)values, count / 2);
+    sums->fractional = sums->fractional || sums->missing > 0 || largest > UINT16_MAX ||
+                       has_fractions((const pair *)values, count / 2);
+    sums->needs_double =
+        sums->needs_double || largest > FLT_MAX || (sums->fractional && has_doubles(values, count));
 }
 
 static polyad_element narrowest(const polyad_tensor *tensor, const tally *sums) {
@@ -154,16 +227,22 @@ static polyad_status tally_tensor(const polyad_tensor *tensor, tally *sums, poly
     const bool dense = tensor->layout == POLYAD_DENSE;
     const size_t parts = tensor->element == POLYAD_COMPLEX128 ? 2 : 1;
     const size_t stored = dense ? polyad_cell_count(tensor->order, tensor->shape) : tensor->entries;
-    double values[2 * CHUNK] = {0};
+    double buffer[2 * CHUNK] = {0}, scratch[2 * CHUNK];
     for (size_t first = 0; first < stored; first += CHUNK) {
-        const size_t count = polyad_smaller(CHUNK, stored - first) * parts;
-        polyad_tensor_read(tensor, first, count / parts, values);
+        size_t count = polyad_smaller(CHUNK, stored - first) * parts;
+        const double *values = buffer;
+        if (tensor->element == POLYAD_FLOAT64 && count == CHUNK)
+            values = (const double *)tensor->values + first;
+        else
+            polyad_tensor_read(tensor, first, count / parts, buffer);
         for (size_t i = 0; parts == 2 && i < count; i += 2)
-            if (isnan(values[i]) || isnan(values[i + 1])) {
-                values[i] = NAN; /* one missing cell, not two */
-                values[i + 1] = 0;
+            if (isnan(buffer[i]) || isnan(buffer[i + 1])) {
+                buffer[i] = NAN; /* one missing cell, not two */
+                buffer[i + 1] = 0;
             }
-        tally_values(sums, values, count);
+        while (count % LANES != 0)
+            buffer[count++] = 0;
+        tally_values(sums, values, count, scratch);
         if (isfinite(sums->lowest) && isfinite(sums->highest) && (dense || sums->missing == 0))
             continue;
         for (size_t i = 0; i < count; i++)
