@@ -14,3 +14,5 @@ wheel: build-packages ## build a self-contained wheel of the Python package into
 		--no-build-isolation -w $(BUILD)/bare-wheel api/python
 	PATH="$(abspath $(VENV))/bin:$$PATH" auditwheel repair -w $(BUILD)/wheel \
 		$(BUILD)/bare-wheel/*.whl
+	$(VENV)/bin/python -B api/python/licences.py $(BUILD)/wheel/*.whl $(ENGINE)/libpolyad-engine.so \
+		$(STATIC_OPENBLAS) $(STATIC_EXPAT) $(wildcard $(CHART_JS) $(D3_FILES))

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -67,6 +68,21 @@ def test_the_wheel_works_where_none_of_our_packages_are(tmp_path):
     inside("/usr/bin/pip", "install", *flags, "polyad")
     used = inside("/usr/bin/python3", "-c", USE, "polyad", "/data.h5", "/served")
     assert used.split() == ["True", "True", "0"]
+
+
+def test_the_wheel_has_the_licence_of_each_library_in_it():
+    (path,) = Path(os.environ["POLYAD_WHEELS"]).glob("*manylinux*.whl")
+    wheel = zipfile.Path(path)
+    (about,) = (folder for folder in wheel.iterdir() if folder.name.endswith(".dist-info"))
+    listed = (about / "licenses/README.txt").read_text().split("VERSION\n")[1].splitlines()
+    packages = {line.split(".")[0]: line.split()[1] for line in listed}
+    shared = [library.name.split(".")[0][:-9] for library in (wheel / "polyad.libs").iterdir()]
+    (blas,) = (name for name in packages if "openblas" in name)
+    assert "libmicrohttpd" in shared
+    for library in [*shared, blas, "libexpat", "chart", "d3-contour"]:
+        text = (about / "licenses" / packages[library] / "copyright").read_text()
+        assert "copyright" in text.lower()
+    assert "LESSER GENERAL" in (about / "licenses/common-licenses/LGPL-2.1").read_text()
 
 
 @pytest.fixture
