@@ -5,6 +5,7 @@
 #include "api/labels.h"
 #include "api/request_parts.h"
 #include "api/result.h"
+#include "api/transposed.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,10 +13,25 @@
 
 enum { MAX_STARTS = 1000, MOST_AUTOMATIC_STARTS = 64, MAX_PROCESSES = 65536, MAX_NAME_BYTES = 256 };
 
-static const char *const REQUEST_FIELDS[] = {
-    "tensor",           "rank", "name", "solver", "options", "nonnegative", "loss",      "seed",
-    "starts",           "init", "l1",   "l2",     "modes",   "stop",        "processes", "holdout",
-    "core_consistency", NULL};
+static const char *const REQUEST_FIELDS[] = {"tensor",
+                                             "rank",
+                                             "name",
+                                             "solver",
+                                             "options",
+                                             "nonnegative",
+                                             "loss",
+                                             "seed",
+                                             "starts",
+                                             "init",
+                                             "l1",
+                                             "l2",
+                                             "modes",
+                                             "stop",
+                                             "processes",
+                                             "holdout",
+                                             "core_consistency",
+                                             "by_columns",
+                                             NULL};
 static const char *const STOP_FIELDS[] = {"tolerance", "max_iterations", "max_seconds",
                                           "target_error", NULL};
 /* In the order of polyad_loss. */
@@ -89,6 +105,16 @@ static bool require_rank(const fields *top, const job_request *request) {
                         "helps to choose it.");
 }
 
+/* It changes only the rounding and the start, so it gives way to what numbers cells or modes. */
+static bool read_order(const fields *top, const polyad_tensor *tensor, job_request *request) {
+    if (!field_flag(top, "by_columns", &request->by_columns))
+        return false;
+    request->by_columns &= tensor->layout == POLYAD_DENSE && request->processes == 1 &&
+                           request->holdout.kind == POLYAD_HOLD_NOTHING && !request->holdout.next &&
+                           !request->core_consistency;
+    return true;
+}
+
 bool request_parse(json_t *body, const request_context *context, job_request *request,
                    api_problem *problem) {
     *request = (job_request){.fit = polyad_request_defaults(),
@@ -103,7 +129,7 @@ bool request_parse(json_t *body, const request_context *context, job_request *re
     if (check_names(&top) && read_scalars(&top, request) && read_stop(&top, &request->fit.stop) &&
         request_read_solver(&top, request) && request_read_modes(&top, context->tensor, request) &&
         request_read_init(&top, context, request) && require_rank(&top, request) &&
-        request_read_holdout(&top, request))
+        request_read_holdout(&top, request) && read_order(&top, context->tensor, request))
         return true;
     request_destroy(request);
     return false;
@@ -113,8 +139,8 @@ static polyad_review_depth review_depth(const job_request *request) {
     return request->core_consistency ? POLYAD_REVIEW_FULL : POLYAD_REVIEW_CHEAP;
 }
 
-bool request_check(const job_request *request, const polyad_tensor *tensor, int threads,
-                   size_t *bytes, api_problem *problem) {
+static bool check_as_it_lies(const job_request *request, const polyad_tensor *tensor, int threads,
+                             size_t *bytes, api_problem *problem) {
     polyad_error error;
     if (polyad_holdout_check(tensor, &request->holdout, &request->fit, threads, bytes, &error) !=
         POLYAD_OK)
@@ -123,6 +149,23 @@ bool request_check(const job_request *request, const polyad_tensor *tensor, int 
     if (bytes && *bytes < review)
         *bytes = review;
     return true;
+}
+
+/* A refusal names modes in the user's order, so that is checked first. */
+bool request_check(const job_request *request, const polyad_tensor *tensor, int threads,
+                   size_t *bytes, api_problem *problem) {
+    if (!check_as_it_lies(request, tensor, threads, bytes, problem))
+        return false;
+    if (!request->by_columns || !bytes)
+        return true;
+    transposed_request turned;
+    const polyad_tensor outline = transposed_outline(*tensor);
+    const bool ok = transposed_open(&turned, request, NULL, problem) &&
+                    check_as_it_lies(&turned.request, &outline, threads, bytes, problem);
+    transposed_close(&turned);
+    if (*bytes < TRANSPOSING_BYTES)
+        *bytes = TRANSPOSING_BYTES;
+    return ok;
 }
 
 static polyad_tensor with_labels(const job_request *request, const polyad_tensor *tensor) {
@@ -151,8 +194,9 @@ void request_review(const job_request *request, const polyad_tensor *tensor, boo
              "Its scores are on the first model's scale, but less certain, and its Fmax is lower.");
 }
 
-bool request_fit(const job_request *request, const polyad_tensor *tensor,
-                 const polyad_monitor *monitor, polyad_result *result, api_problem *problem) {
+static bool fit_as_it_lies(const job_request *request, const polyad_tensor *tensor,
+                           const polyad_monitor *monitor, polyad_result *result,
+                           api_problem *problem) {
     const polyad_tensor named = with_labels(request, tensor);
     polyad_error error;
     if (polyad_holdout_fit(&named, &request->holdout, &request->fit, monitor, result, &error) !=
@@ -160,6 +204,30 @@ bool request_fit(const job_request *request, const polyad_tensor *tensor,
         return problem_from_error(problem, &error);
     request_review(request, tensor, true, monitor, result);
     return true;
+}
+
+bool request_fit_transpose(const job_request *request, const polyad_tensor *transpose,
+                           const polyad_monitor *monitor, polyad_result *result,
+                           api_problem *problem) {
+    transposed_request turned;
+    const bool ok = transposed_open(&turned, request, monitor, problem) &&
+                    fit_as_it_lies(&turned.request, transpose, &turned.monitor, result, problem);
+    transposed_close(&turned);
+    if (ok)
+        transposed_restore(result);
+    return ok;
+}
+
+bool request_fit(const job_request *request, const polyad_tensor *tensor,
+                 const polyad_monitor *monitor, polyad_result *result, api_problem *problem) {
+    if (!request->by_columns)
+        return fit_as_it_lies(request, tensor, monitor, result, problem);
+    polyad_tensor transpose;
+    if (!transposed_copy(tensor, request->scratch, &transpose, problem))
+        return false;
+    const bool ok = request_fit_transpose(request, &transpose, monitor, result, problem);
+    transposed_release(&transpose);
+    return ok;
 }
 
 /* Components keep the start's order, and so its names, only where they are fixed in some mode. */
@@ -240,6 +308,8 @@ json_t *request_echo(const job_request *request) {
     echo = json_with(echo, "stop", stop_json(&fit->stop));
     echo = json_with(echo, "holdout", request_echo_holdout(request));
     echo = json_with(echo, "core_consistency", json_boolean(request->core_consistency));
+    if (request->by_columns)
+        echo = json_with(echo, "by_columns", json_true());
     return json_with(echo, "processes", json_count(request->processes));
 }
 

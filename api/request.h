@@ -21,6 +21,11 @@ json_t *request_echo(const job_request *request);
 bool request_fit(const job_request *request, const polyad_tensor *tensor,
                  const polyad_monitor *monitor, polyad_result *result, api_problem *problem);
 
+/* The same, for a request that is `by_columns`, if the tensor's transpose is at hand. */
+bool request_fit_transpose(const job_request *request, const polyad_tensor *transpose,
+                           const polyad_monitor *monitor, polyad_result *result,
+                           api_problem *problem);
+
 /* polyad_review, for a fit that was made in some other way. */
 void request_review(const job_request *request, const polyad_tensor *tensor, bool reads_values,
                     const polyad_monitor *monitor, polyad_result *result);

@@ -32,6 +32,7 @@ bool execute_parse(const service_parts *service, json_t *body, const stored_tens
                                      .modes = json_object_get(metadata, "modes")};
     const bool ok = request_parse(body, &context, request, problem);
     json_decref(metadata);
+    request->scratch = service->store->path;
     if (ok && request->fit.automatic_starts && request->fit.starts > service->config->max_starts)
         request->fit.starts = service->config->max_starts;
     return ok;

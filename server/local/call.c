@@ -9,15 +9,12 @@ typedef struct kept_object {
     void (*release)(void *object);
 } kept_object;
 
-bool call_is_cancelled(void *call) {
-    return atomic_load_explicit(&((local_call *)call)->is_cancelled, memory_order_relaxed);
-}
-
-void *call_keep(local_call *call, void *object, void (*release)(void *object)) {
+static void *keep_in(kept_object **list, local_call *call, void *object,
+                     void (*release)(void *object)) {
     kept_object *kept = object ? malloc(sizeof *kept) : NULL;
     if (kept) {
-        *kept = (kept_object){call->kept, object, release};
-        call->kept = kept;
+        *kept = (kept_object){*list, object, release};
+        *list = kept;
         return object;
     }
     if (object)
@@ -25,6 +22,14 @@ void *call_keep(local_call *call, void *object, void (*release)(void *object)) {
     if (!call->problem.status)
         problem_no_memory(&call->problem);
     return NULL;
+}
+
+void *call_keep(local_call *call, void *object, void (*release)(void *object)) {
+    return keep_in(&call->kept, call, object, release);
+}
+
+void *call_keep_briefly(local_call *call, void *object, void (*release)(void *object)) {
+    return keep_in(&call->scratch, call, object, release);
 }
 
 static void release_json(void *value) {
@@ -35,14 +40,23 @@ json_t *call_keep_json(local_call *call, json_t *value) {
     return call_keep(call, value, release_json);
 }
 
-void call_release(local_call *call) {
-    for (kept_object *kept = call->kept, *next; kept; kept = next) {
+static void release_all(kept_object **list) {
+    for (kept_object *kept = *list, *next; kept; kept = next) {
         next = kept->next;
         kept->release(kept->object);
         free(kept);
     }
+    *list = NULL;
+}
+
+void call_release_scratch(local_call *call) {
+    release_all(&call->scratch);
+}
+
+void call_release(local_call *call) {
+    release_all(&call->scratch);
+    release_all(&call->kept);
     free(call->outputs);
-    call->kept = NULL;
     call->outputs = NULL;
     call->output_count = 0;
 }
@@ -77,12 +91,13 @@ json_t *call_input_json(local_call *call, const char *name) {
 /* ---- Outputs ---- */
 
 bool call_output(local_call *call, const char *name, const void *bytes, size_t size) {
-    local_part *outputs = reallocarray(call->outputs, call->output_count + 2, sizeof *outputs);
+    local_output *outputs = reallocarray(call->outputs, call->output_count + 1, sizeof *outputs);
     if (!outputs)
         return problem_no_memory(&call->problem);
     call->outputs = outputs;
-    outputs[call->output_count++] = (local_part){name, bytes, size};
-    outputs[call->output_count] = (local_part){0};
+    local_output *added = &outputs[call->output_count++];
+    *added = (local_output){.bytes = bytes, .size = size};
+    memcpy(added->name, name, strnlen(name, sizeof added->name));
     return true;
 }
 
@@ -90,6 +105,10 @@ bool call_output_json(local_call *call, const char *name, json_t *value) {
     const char *text = call_keep(call, value ? json_dumps(value, JSON_COMPACT) : NULL, free);
     json_decref(value);
     return text && call_output(call, name, text, strlen(text));
+}
+
+bool call_output_later(local_call *call, const char *name, json_t *value) {
+    return call_keep_json(call, value) && call_output(call, name, value, OUTPUT_NOT_WRITTEN);
 }
 
 bool call_output_written(local_call *call, const char *name,

@@ -6,8 +6,8 @@
 #include "api/request.h"
 #include "api/studies/run.h"
 #include "server/local/models.h"
-#include "server/local/reversed.h"
 #include "server/local/tensors.h"
+#include "server/local/watch.h"
 
 #include <stdlib.h>
 
@@ -20,9 +20,8 @@ typedef struct job_record {
 
 typedef struct local_work {
     local_call *call;
-    const local_tensor *tensor;
+    local_tensor *tensor;
     json_t *body, *description;
-    polyad_tensor outline;
     request_context context;
     polyad_monitor monitor;
     size_t trace_points;
@@ -61,13 +60,11 @@ static bool work_open(local_work *work, local_call *call) {
     const local_part *points = call_optional(call, "trace_points");
     const size_t asked = points ? strtoull(points->bytes, NULL, 10) : 0;
     work->trace_points = asked > TRACE_POINTS ? asked : TRACE_POINTS;
-    if (!(work->tensor = local_tensor_open(call)) ||
+    if (!(work->tensor = local_tensor_as_it_lies(call)) ||
         !(work->body = call_input_json(call, "request")) ||
         !(work->description = local_tensor_describe(call, work->tensor)))
         return false;
-    const polyad_tensor *tensor = &work->tensor->stored.tensor;
-    work->outline = work->tensor->is_reversed ? reversed_outline(*tensor) : *tensor;
-    work->context = (request_context){.tensor = &work->outline,
+    work->context = (request_context){.tensor = &work->tensor->stored.tensor,
                                       .load_model = load_model,
                                       .context = call,
                                       .modes = json_object_get(work->description, "modes"),
@@ -117,15 +114,17 @@ static json_t *with_tensor(const local_work *work, json_t *about) {
 /* Takes over `request`, `result` and `error`, of which the last two may be null. */
 static bool give_document(const local_work *work, const job_record *record, json_t *request,
                           json_t *result, json_t *error) {
-    return call_output_json(work->call, "job",
-                            json_pack("{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "status",
-                                      json_is_null(result) ? "failed" : "succeeded", "created_at",
-                                      timestamp_json(work->created_at), "started_at",
-                                      timestamp_json(record->started_at), "finished_at",
-                                      timestamp_json(record->finished_at), "request", request,
-                                      "progress",
-                                      record->trace ? trace_latest_json(record->trace) : NULL,
-                                      "result", result, "error", error));
+    json_t *outcome =
+        json_pack("{s:s, s:o, s:o}", "status", json_is_null(result) ? "failed" : "succeeded",
+                  "result", result, "error", error);
+    json_t *rest = json_pack(
+        "{s:o, s:o, s:o, s:o, s:o}", "created_at", timestamp_json(work->created_at), "started_at",
+        timestamp_json(record->started_at), "finished_at", timestamp_json(record->finished_at),
+        "request", request, "progress", record->trace ? trace_latest_json(record->trace) : NULL);
+    if (call_output_later(work->call, "rest", rest))
+        return call_output_json(work->call, "job", outcome);
+    json_decref(outcome);
+    return false;
 }
 
 /* Takes over `about`. */
@@ -146,18 +145,30 @@ static bool give_failure(const local_work *work, const job_record *record, json_
     return give_document(work, record, request, json_null(), error);
 }
 
-static bool run_job(local_work *work, const job_request *request) {
+typedef struct local_job {
+    local_work work;
+    job_request request;
+} local_job;
+
+static bool run_job(void *context) {
+    local_work *work = &((local_job *)context)->work;
+    const job_request *request = &((local_job *)context)->request;
     local_call *call = work->call;
+    local_tensor *tensor = work->tensor;
     if (request->processes > 1)
         return problem_set(&call->problem, PROBLEM_INVALID, "/processes",
                            "Only a service spreads a fit over several processes.");
-    if (!request_check(request, &work->outline, call->threads, NULL, &call->problem))
+    if (!request_check(request, &tensor->stored.tensor, call->threads, NULL, &call->problem) ||
+        (!request->by_columns && !local_tensor_turn(call, tensor)))
         return false;
     call->stop = request->fit.stop;
     job_record record = begin_job(work);
     polyad_result result;
-    const bool is_fitted = (work->tensor->is_reversed ? reversed_fit : request_fit)(
-        request, &work->tensor->stored.tensor, &work->monitor, &result, &call->problem);
+    const bool is_fitted =
+        tensor->transpose.values
+            ? request_fit_transpose(request, &tensor->transpose, &work->monitor, &result,
+                                    &call->problem)
+            : request_fit(request, &tensor->stored.tensor, &work->monitor, &result, &call->problem);
     record.finished_at = wall_milliseconds();
     end_jobs(call);
     if (!is_fitted)
@@ -168,14 +179,14 @@ static bool run_job(local_work *work, const job_request *request) {
     return ok;
 }
 
+/* With several starts, the thread that fits may wait long for the others. */
 bool local_fit(local_call *call) {
-    local_work work;
-    job_request request;
-    if (!work_open(&work, call) ||
-        !request_parse(work.body, &work.context, &request, &call->problem))
+    local_job job;
+    if (!work_open(&job.work, call) ||
+        !request_parse(job.work.body, &job.work.context, &job.request, &call->problem))
         return false;
-    const bool ok = run_job(&work, &request);
-    request_destroy(&request);
+    const bool ok = job.request.fit.starts > 1 ? call_aside(call, run_job, &job) : run_job(&job);
+    request_destroy(&job.request);
     return ok;
 }
 
@@ -257,7 +268,7 @@ static bool give_study(const local_work *work, study_run *run) {
 
 bool local_study(local_call *call) {
     local_work work;
-    study_run *run = work_open(&work, call)
+    study_run *run = work_open(&work, call) && local_tensor_turn(call, work.tensor)
                          ? study_run_open(work.body, &work.context, call->threads, &call->problem)
                          : NULL;
     if (!run)

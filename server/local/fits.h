@@ -5,9 +5,10 @@
 
 #include "server/local/call.h"
 
-/* Gives "trace", "about" and "model" unless the fit failed, and last "job", its document without
- * ids. "trace" is only good as an input, while this call lasts. The input "trace_points", a number,
- * may ask for a longer one than the service keeps. */
+/* Gives "trace", "about" and "model" unless the fit failed, and then its document without ids:
+ * "job" has the status, result and error, and follows "rest", which has the other members. "trace"
+ * is only good as an input, while this call lasts. The input "trace_points", a number, may ask for
+ * a longer one than the service keeps. */
 bool local_fit(local_call *call);
 
 /* Gives those for each of the jobs in turn; then "study", and "views": {"validation": {rank: ...},

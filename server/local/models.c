@@ -11,6 +11,7 @@
 #include "api/results/openfluor.h"
 #include "api/results/scores.h"
 #include "server/local/tensors.h"
+#include "server/local/watch.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -46,21 +47,21 @@ bool local_model_copy(local_call *call, polyad_model *copy) {
     return polyad_model_copy(copy, &view, NULL) == POLYAD_OK || problem_no_memory(&call->problem);
 }
 
-static bool write_model(FILE *out, const void *context) {
-    const polyad_model *model = context;
-    model_block block = {(uint64_t)model->order, model->rank, model->is_complex, {0}};
-    for (int n = 0; n < model->order; n++)
-        block.shape[n] = model->shape[n];
-    fwrite(&block, sizeof block, 1, out);
-    fwrite(model->weights, sizeof(double), model->rank, out);
-    for (int n = 0; n < model->order; n++)
-        fwrite(model->factors[n], sizeof(double), factor_size(model, n), out);
-    return !ferror(out);
-}
-
 bool local_model_give(local_call *call, const polyad_model *model, json_t *about) {
-    return call_output_json(call, "about", about) &&
-           call_output_written(call, "model", write_model, model);
+    size_t size = sizeof(model_block) + model->rank * sizeof(double);
+    for (int n = 0; n < model->order; n++)
+        size += factor_size(model, n) * sizeof(double);
+    model_block *block =
+        call_output_later(call, "about", about) ? call_keep(call, malloc(size), free) : NULL;
+    if (!block)
+        return false;
+    *block = (model_block){(uint64_t)model->order, model->rank, model->is_complex, {0}};
+    double *next = mempcpy(block->numbers, model->weights, model->rank * sizeof(double));
+    for (int n = 0; n < model->order; n++) {
+        block->shape[n] = model->shape[n];
+        next = mempcpy(next, model->factors[n], factor_size(model, n) * sizeof(double));
+    }
+    return call_output(call, "model", block, size);
 }
 
 typedef struct held_model {

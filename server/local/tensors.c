@@ -6,7 +6,9 @@
 #include "api/json.h"
 #include "api/prepare/fluorescence.h"
 #include "api/prepare/prepare.h"
+#include "api/transposed.h"
 #include "server/example/example.h"
+#include "server/local/watch.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -18,13 +20,40 @@ static const char *const TYPES[] = {"f8", "f4", "i2", "u2", "u1", "c16", NULL};
 
 typedef struct array_outline {
     polyad_tensor tensor; /* without its values */
-    bool is_reversed;
+    bool by_columns;
     char metadata[];
 } array_outline;
 
 /* ---- Opening ---- */
 
-static const local_tensor *open_by_id(local_call *call, const char *id) {
+static void view_outline(local_tensor *tensor, const array_outline *outline, size_t size,
+                         const void *values) {
+    tensor->stored = (stored_tensor){.tensor = outline->tensor,
+                                     .metadata = outline->metadata,
+                                     .metadata_size = size - sizeof *outline};
+    tensor->transpose = transposed_outline(outline->tensor);
+    (outline->by_columns ? &tensor->transpose : &tensor->stored.tensor)->values = values;
+}
+
+static void release_copy(void *copy) {
+    transposed_release(copy);
+}
+
+bool local_tensor_turn(local_call *call, local_tensor *tensor) {
+    if (!tensor->transpose.values)
+        return true;
+    const bool ok =
+        transposed_copy(&tensor->transpose, NULL, &tensor->stored.tensor, &call->problem) &&
+        call_keep_briefly(call, &tensor->stored.tensor, release_copy);
+    tensor->transpose.values = NULL;
+    return ok;
+}
+
+static local_tensor *turned(local_call *call, local_tensor *tensor) {
+    return tensor && local_tensor_turn(call, tensor) ? tensor : NULL;
+}
+
+static local_tensor *find_by_id(local_call *call, const char *id) {
     char name[ID_SIZE + sizeof " values"];
     snprintf(name, sizeof name, "%s values", id);
     const local_part *form = call_input(call, id), *values = call_optional(call, name);
@@ -35,46 +64,34 @@ static const local_tensor *open_by_id(local_call *call, const char *id) {
     if (!values)
         return stored_view(form->bytes, form->size, &tensor->stored, &call->problem) ? tensor
                                                                                      : NULL;
-    const array_outline *outline = form->bytes;
-    tensor->stored = (stored_tensor){.tensor = outline->tensor,
-                                     .metadata = outline->metadata,
-                                     .metadata_size = form->size - sizeof *outline};
-    tensor->stored.tensor.values = values->bytes;
-    tensor->is_reversed = outline->is_reversed;
+    view_outline(tensor, form->bytes, form->size, values->bytes);
     return tensor;
 }
 
 static const stored_tensor *open_named(void *call, const char *id, api_problem *problem) {
     (void)problem; /* it is the call's */
-    const local_tensor *tensor = open_by_id(call, id);
+    const local_tensor *tensor = turned(call, find_by_id(call, id));
     return tensor ? &tensor->stored : NULL;
 }
 
-static json_t *reversed(const json_t *list) {
-    json_t *turned = json_array();
-    for (size_t i = json_array_size(list); i-- > 0;)
-        turned = json_appended(turned, json_incref(json_array_get(list, i)));
-    return turned;
+json_t *local_tensor_describe(local_call *call, local_tensor *tensor) {
+    if (!tensor->description)
+        tensor->description = call_keep_json(call, stored_describe(&tensor->stored));
+    return tensor->description;
 }
 
-json_t *local_tensor_describe(local_call *call, const local_tensor *tensor) {
-    json_t *about = stored_describe(&tensor->stored);
-    if (tensor->is_reversed) {
-        about = json_with(about, "shape", reversed(json_object_get(about, "shape")));
-        about = json_with(about, "modes", reversed(json_object_get(about, "modes")));
-    }
-    return call_keep_json(call, about);
-}
-
-static bool give(local_call *call, const local_tensor *tensor, const void *form, size_t size) {
-    json_t *about = local_tensor_describe(call, tensor);
-    about = call_keep_json(
-        call, json_with(json_incref(about), "created_at", timestamp_json(wall_milliseconds())));
+/* Scatter is looked for in `labelled`, which is NULL if there are no labels to tell it by. */
+static bool give(local_call *call, local_tensor *tensor, const stored_tensor *labelled,
+                 const void *form, size_t size) {
+    json_t *about = json_with(json_copy(local_tensor_describe(call, tensor)), "created_at",
+                              timestamp_json(wall_milliseconds()));
     char warning[POLYAD_MESSAGE_SIZE];
-    if (about && scatter_warning(&tensor->stored, warning))
-        json_array_append_new(json_object_get(about, "warnings"), json_text(warning));
-    return about && call_output(call, "tensor", form, size) &&
-           call_output_json(call, "description", json_incref(about));
+    if (about && labelled && scatter_warning(labelled, warning))
+        about = json_with(
+            about, "warnings",
+            json_appended(json_copy(json_object_get(about, "warnings")), json_text(warning)));
+    return call_keep_json(call, about) && call_output(call, "tensor", form, size) &&
+           call_output_later(call, "description", json_incref(about));
 }
 
 /* ---- Arrays where they lie ---- */
@@ -90,21 +107,33 @@ static json_t *tidy_labels(const json_t *given) {
     return labels;
 }
 
-/* The metadata that reading the array from a file would give. */
-static char *metadata_of(importer *in, const json_t *modes, int order) {
-    for (int mode = 0; mode < order; mode++) {
-        const json_t *given = json_array_get(modes, (size_t)mode);
-        reader_mode(in, mode);
-        reader_name_mode(in, mode, json_string_value(json_object_get(given, "name")));
-        if (mode_labels(modes, mode))
-            reader_label_mode(in, mode, tidy_labels(mode_labels(modes, mode)));
-    }
-    reader_set(in, "format", json_string(modes ? "npz" : "npy"));
-    return in->metadata_lost ? NULL : json_dumps(in->metadata, JSON_COMPACT);
+static import_request watched_by(local_call *call) {
+    return (import_request){.is_cancelled = call_is_cancelled, .context = call};
 }
 
-static bool read_array(local_call *call, const fields *top, polyad_tensor *tensor,
-                       raw_array *array) {
+/* The metadata that reading the array, or its transpose, from a file would give. The call keeps
+ * it. */
+static const char *metadata_of(local_call *call, const json_t *modes, int order, bool is_turned) {
+    importer in;
+    const import_request request = watched_by(call);
+    importer_start(&in, &every_reader, &request, "", &call->problem);
+    for (int mode = 0; mode < order; mode++) {
+        const int users = is_turned ? order - 1 - mode : mode;
+        const json_t *given = json_array_get(modes, (size_t)users);
+        reader_mode(&in, mode);
+        reader_name_mode(&in, mode, json_string_value(json_object_get(given, "name")));
+        if (mode_labels(modes, users))
+            reader_label_mode(&in, mode, tidy_labels(mode_labels(modes, users)));
+    }
+    reader_set(&in, "format", json_string(modes ? "npz" : "npy"));
+    char *text = in.metadata_lost ? NULL : json_dumps(in.metadata, JSON_COMPACT);
+    importer_destroy(&in);
+    return call_keep(call, text, free);
+}
+
+/* The array as it lies, with its summary. */
+static bool read_array(local_call *call, const fields *top, bool by_columns,
+                       polyad_tensor *tensor) {
     const local_part *values = call_input(call, "values");
     const json_t *shape = field_value(top, "shape");
     int element = POLYAD_FLOAT64;
@@ -113,51 +142,56 @@ static bool read_array(local_call *call, const fields *top, polyad_tensor *tenso
     *tensor = (polyad_tensor){.element = (polyad_element)element, .values = values->bytes};
     for (size_t n = 0; n < json_array_size(shape) && n < POLYAD_MAX_ORDER; n++)
         tensor->shape[tensor->order++] = (size_t)json_integer_value(json_array_get(shape, n));
-    *array = (raw_array){
-        .order = tensor->order,
-        .type = {TYPES[element][0], (unsigned)polyad_element_size(tensor->element), false},
-        .values = {.bytes = values->bytes, .size = values->size}};
-    memcpy(array->shape, tensor->shape, sizeof array->shape);
-    return true;
+    if (by_columns)
+        *tensor = transposed_outline(*tensor);
+    importer in;
+    const import_request request = watched_by(call);
+    importer_start(&in, &every_reader, &request, "", &call->problem);
+    const bool ok = dense_summarize(&in, tensor);
+    importer_destroy(&in);
+    return ok;
 }
 
-static const local_tensor *view_array(local_call *call) {
+static local_tensor *view_array(local_call *call) {
     const fields top = {call_input_json(call, "array"), "", &call->problem};
     local_tensor *view = top.object ? call_keep(call, calloc(1, sizeof *view), free) : NULL;
-    raw_array array;
-    if (!view || !field_flag(&top, "is_reversed", &view->is_reversed) ||
-        !read_array(call, &top, &view->stored.tensor, &array))
+    bool by_columns = false;
+    stored_tensor lying = {0};
+    if (!view || !field_flag(&top, "by_columns", &by_columns) ||
+        !read_array(call, &top, by_columns, &lying.tensor))
         return NULL;
-    importer in;
-    importer_start(&in, &every_reader,
-                   &(import_request){.is_cancelled = call_is_cancelled, .context = call}, "",
-                   &call->problem);
-    const char *metadata =
-        array_summarize(&in, &array, &view->stored.tensor.summary)
-            ? call_keep(call, metadata_of(&in, field_value(&top, "modes"), array.order), free)
-            : NULL;
-    importer_destroy(&in);
-    const size_t size = metadata ? strlen(metadata) : 0;
-    array_outline *outline =
-        metadata ? call_keep(call, calloc(1, sizeof *outline + size + 1), free) : NULL;
+    const json_t *modes = field_value(&top, "modes");
+    const char *metadata = metadata_of(call, modes, lying.tensor.order, false);
+    lying.metadata =
+        metadata && by_columns ? metadata_of(call, modes, lying.tensor.order, true) : metadata;
+    if (!lying.metadata)
+        return NULL;
+    lying.metadata_size = strlen(lying.metadata);
+    const size_t size = sizeof(array_outline) + strlen(metadata);
+    array_outline *outline = call_keep(call, calloc(1, size), free);
     if (!outline)
         return NULL;
-    outline->tensor = view->stored.tensor;
-    outline->is_reversed = view->is_reversed;
-    view->stored.metadata = memcpy(outline->metadata, metadata, size + 1);
-    view->stored.metadata_size = size;
-    return give(call, view, outline, sizeof *outline + size) ? view : NULL;
+    outline->tensor = by_columns ? transposed_outline(lying.tensor) : lying.tensor;
+    outline->tensor.values = NULL;
+    outline->by_columns = by_columns;
+    memcpy(outline->metadata, metadata, size - sizeof *outline);
+    view_outline(view, outline, size, lying.tensor.values);
+    return give(call, view, modes ? &lying : NULL, outline, size) ? view : NULL;
 }
 
 bool local_view(local_call *call) {
     return view_array(call);
 }
 
-const local_tensor *local_tensor_open(local_call *call) {
+local_tensor *local_tensor_as_it_lies(local_call *call) {
     if (call_optional(call, "array"))
         return view_array(call);
     const local_part *id = call_input(call, "tensor");
-    return id ? open_by_id(call, id->bytes) : NULL;
+    return id ? find_by_id(call, id->bytes) : NULL;
+}
+
+local_tensor *local_tensor_open(local_call *call) {
+    return turned(call, local_tensor_as_it_lies(call));
 }
 
 /* ---- Stored forms ---- */
@@ -178,8 +212,8 @@ static import_request destination(local_call *call) {
 }
 
 static bool give_stored(local_call *call, const import_result *result) {
-    return give(call, &(local_tensor){.stored = result->stored}, result->stored.bytes,
-                result->stored.size);
+    return give(call, &(local_tensor){.stored = result->stored}, &result->stored,
+                result->stored.bytes, result->stored.size);
 }
 
 static bool take_options(local_call *call, read_options *options) {
@@ -189,9 +223,8 @@ static bool take_options(local_call *call, read_options *options) {
                               json_string_value(json_object_iter_value(at)), &call->problem))
             return false;
     const char *mask_id = options->text[READ_MASK];
-    const local_tensor *mask = mask_id ? open_by_id(call, mask_id) : NULL;
-    options->stored_mask = mask ? &mask->stored : NULL;
-    return query && (mask || !mask_id);
+    options->stored_mask = mask_id ? open_named(call, mask_id, NULL) : NULL;
+    return query && (options->stored_mask || !mask_id);
 }
 
 bool local_read(local_call *call) {

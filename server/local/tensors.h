@@ -9,18 +9,23 @@
 
 typedef struct local_tensor {
     const char *id;
-    stored_tensor stored;
-    bool is_reversed; /* the user's array is by columns, so its modes are these from the last */
+    stored_tensor stored;    /* in the user's order */
+    polyad_tensor transpose; /* has values only while an array by columns is as it lies */
+    json_t *description;     /* as stored_describe's; see local_tensor_describe */
 } local_tensor;
 
 /* The call keeps it. NULL comes with a problem. */
-const local_tensor *local_tensor_open(local_call *call);
+local_tensor *local_tensor_open(local_call *call);
 
-/* As stored_describe, with the modes in the user's order. The call keeps it. */
-json_t *local_tensor_describe(local_call *call, const local_tensor *tensor);
+/* The same, but an array by columns has its values only in `transpose`, until it is turned. */
+local_tensor *local_tensor_as_it_lies(local_call *call);
+bool local_tensor_turn(local_call *call, local_tensor *tensor);
+
+/* The call keeps it. */
+json_t *local_tensor_describe(local_call *call, local_tensor *tensor);
 
 /* Each gives "tensor", the form or outline, and "description". */
-bool local_view(local_call *call);    /* "values", "array": {shape, type, modes, is_reversed} */
+bool local_view(local_call *call);    /* "values", "array": {shape, type, modes, by_columns} */
 bool local_read(local_call *call);    /* "file" or "path", and "query": the reading options */
 bool local_prepare(local_call *call); /* "tensor", "request", those it names, and perhaps "like" */
 

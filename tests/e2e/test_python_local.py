@@ -151,23 +151,50 @@ def test_a_refusal_is_the_services(client, data, fields):
     assert ours.value.problem == theirs.value.problem
 
 
-def test_a_large_array_by_columns_is_fitted_as_its_transpose(client, monkeypatch):
-    monkeypatch.setattr(polyad.local.records, "LARGEST_COPY", 0)
+@pytest.fixture
+def by_columns(monkeypatch):
+    """An array in Fortran order that counts as large, with one odd sample."""
+    for module in (polyad.sources, polyad.local.records):
+        monkeypatch.setattr(module, "LARGEST_COPY", 0)
     data = labelled(np.asfortranarray(DATA))
     data[4] += np.random.default_rng(1).standard_normal(DATA.shape[1:]) / 10
+    return data
+
+
+def test_a_large_array_by_columns_is_fitted_as_its_transpose(client, by_columns):
     modes = [{"constraint": "none"}, {"constraint": "bounds", "lower": 0, "upper": 2}, {}]
-    ours = polyad.fit(data, 3, modes=modes)
-    theirs = client.fit(data.T, 3, modes=modes[::-1])
-    for mine, other in zip(ours.factors, theirs.factors[::-1], strict=True):
+    ours, theirs = (side.fit(by_columns, 3, modes=modes) for side in (polyad, client))
+    assert_same(ours, theirs)
+    assert ours.job.info["request"]["by_columns"] and ours.diagnostics() == theirs.diagnostics()
+    turned = client.fit(by_columns.T, 3, modes=modes[::-1])
+    for mine, other in zip(ours.factors, turned.factors[::-1], strict=True):
         np.testing.assert_array_equal(mine, other)
     assert [mode.name for mode in ours.modes] == ["sample", "nm", "time"]
     assert any('4 ("s4") of mode 0 (sample)' in warning for warning in ours.warnings)
-    np.testing.assert_allclose(ours.job.reconstruction("residual"), data - reconstruct(*ours))
-
-    fixed = polyad.fit(data, init=ours, modes=[{}, {}, {"fixed": True}], **SHORT)
+    residual = by_columns - reconstruct(*ours)
+    np.testing.assert_allclose(ours.job.reconstruction("residual"), residual)
+    fixed = polyad.fit(by_columns, init=ours, modes=[{}, {}, {"fixed": True}], **SHORT)
     np.testing.assert_array_equal(fixed.factors[2], ours.factors[2])
-    held = {"holdout": {"mode": 0, "slices": [4]}, **SHORT}
-    assert_same(polyad.fit(data, 3, **held), client.fit(data, 3, **held))
+
+
+@pytest.mark.parametrize(
+    "change, fields, is_transposed",
+    [
+        (lambda data: np.round(50 * np.abs(data)), {"starts": 2}, True),
+        (lambda data: np.asfortranarray(np.where(HIDDEN, np.nan, data)), {}, True),
+        (lambda data: data * (1 + 2j), {}, True),
+        (np.ascontiguousarray, {"by_columns": True}, True),
+        (np.asarray, {"by_columns": False}, False),
+        (np.asarray, {"holdout": {"fraction": 0.1}}, False),
+        (np.asarray, {"core_consistency": True}, False),
+        (np.asarray, {"mask": HIDDEN}, False),
+    ],
+)
+def test_either_order_gives_the_services_bits(client, by_columns, change, fields, is_transposed):
+    data = change(by_columns.values)
+    ours, theirs = (side.fit(data, 3, **fields, **SHORT) for side in (polyad, client))
+    assert_same(ours, theirs)
+    assert ("by_columns" in theirs.job.info["request"]) == is_transposed
 
 
 def test_an_array_that_changed_is_not_taken_for_the_one_that_was_fitted():
@@ -223,7 +250,8 @@ def in_new_python(script, *arguments):
     return done
 
 
-def test_ctrl_c_stops_a_fit_that_shows_its_progress_and_leaves_the_gil_free():
+@pytest.mark.parametrize("starts", ["1", "2"])  # on Python's own thread, and on another
+def test_ctrl_c_stops_a_fit_that_shows_its_progress_and_leaves_the_gil_free(starts):
     """The thread that interrupts can only run while the fit does not hold the GIL."""
     script = """
 import io, os, signal, threading, time
@@ -237,11 +265,11 @@ threading.Thread(target=interrupt).start()
 data = np.random.default_rng(0).random((20, 20, 20))
 endless = {"tolerance": 0, "max_iterations": 10**12}
 try:
-    polyad.fit(data, 30, solver="als", stop=endless, progress=True)
+    polyad.fit(data, 30, solver="als", starts=int(sys.argv[1]), stop=endless, progress=True)
 except KeyboardInterrupt:
     print("interrupted", polyad.fit(data, 1).rank)
 """
-    assert in_new_python(script).stdout.split() == ["interrupted", "1"]
+    assert in_new_python(script, starts).stdout.split() == ["interrupted", "1"]
 
 
 def test_it_is_safe_beside_other_openblas_and_across_forks(tmp_path):

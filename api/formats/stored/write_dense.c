@@ -155,18 +155,22 @@ static polyad_element wider(polyad_element a, polyad_element b) {
     return polyad_element_size(a) == polyad_element_size(b) ? POLYAD_FLOAT32 : b;
 }
 
-static bool summarize(const block_reader *reader, size_t cells, polyad_summary *total) {
+/* `in_place` is NULL, or the doubles that reading would give. */
+static bool summarize(const block_reader *reader, const double *in_place, size_t cells,
+                      polyad_summary *total) {
     const polyad_element element = reader->parts == 2 ? POLYAD_COMPLEX128 : POLYAD_FLOAT64;
     *total = (polyad_summary){.known = true, .narrowest = POLYAD_UINT8};
     for (size_t first = 0; first < cells; first += BLOCK_CELLS) {
         const size_t count = cells - first < BLOCK_CELLS ? cells - first : BLOCK_CELLS;
-        polyad_tensor block = {
-            .order = 2, .shape = {1, count}, .element = element, .values = reader->values};
+        polyad_tensor block = {.order = 2,
+                               .shape = {1, count},
+                               .element = element,
+                               .values = in_place ? in_place + first : reader->values};
         polyad_error error = {0};
-        if (!read_block(reader, first, count))
+        if (!(in_place ? reader_goes_on(reader->in) : read_block(reader, first, count)))
             return false;
         if (polyad_tensor_summarize(&block, &error) != POLYAD_OK)
-            return refuse_block(reader, first, count, &error);
+            return read_block(reader, first, count) && refuse_block(reader, first, count, &error);
         total->norm = hypot(total->norm, block.summary.norm);
         total->negative_norm = hypot(total->negative_norm, block.summary.negative_norm);
         total->missing += block.summary.missing;
@@ -222,11 +226,22 @@ static bool reserve_blocks(block_reader *reader, size_t cells) {
     return reader->values && reader->spare;
 }
 
-bool array_summarize(importer *in, const raw_array *array, polyad_summary *summary) {
-    block_reader reader = {.in = in, .array = array, .parts = array_is_complex(array) ? 2 : 1};
-    const size_t cells = polyad_cell_count(array->order, array->shape);
-    return check_array(in, array) && check_shape(in, array) && reserve_blocks(&reader, cells) &&
-           summarize(&reader, cells, summary);
+static cell_type type_of(polyad_element element) {
+    static const char kinds[] = {
+        [POLYAD_FLOAT64] = 'f', [POLYAD_FLOAT32] = 'f', [POLYAD_INT16] = 'i',
+        [POLYAD_UINT16] = 'u',  [POLYAD_UINT8] = 'u',   [POLYAD_COMPLEX128] = 'c'};
+    return (cell_type){kinds[element], (unsigned)polyad_element_size(element), false};
+}
+
+bool dense_summarize(importer *in, polyad_tensor *tensor) {
+    const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
+    raw_array array = {.order = tensor->order, .type = type_of(tensor->element)};
+    array.values = (span){.bytes = tensor->values, .size = cells * array.type.width};
+    memcpy(array.shape, tensor->shape, sizeof array.shape);
+    block_reader reader = {.in = in, .array = &array, .parts = array_is_complex(&array) ? 2 : 1};
+    return check_array(in, &array) && check_shape(in, &array) && reserve_blocks(&reader, cells) &&
+           summarize(&reader, tensor->element == POLYAD_FLOAT64 ? tensor->values : NULL, cells,
+                     &tensor->summary);
 }
 
 bool store_array(importer *in, raw_array array) {
@@ -241,7 +256,7 @@ bool store_array(importer *in, raw_array array) {
     polyad_tensor tensor = {.order = array.order};
     memcpy(tensor.shape, array.shape, sizeof tensor.shape);
     const size_t cells = polyad_cell_count(array.order, array.shape);
-    if (!reserve_blocks(&reader, cells) || !summarize(&reader, cells, &tensor.summary))
+    if (!reserve_blocks(&reader, cells) || !summarize(&reader, NULL, cells, &tensor.summary))
         return false;
     tensor.element = tensor.summary.narrowest;
     return store_header(in, &tensor) && write_values(&reader, cells, tensor.element) &&

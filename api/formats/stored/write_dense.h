@@ -9,7 +9,7 @@ bool store_array(importer *in, raw_array array);
 /* Checks that the values are all there, and puts the last index fastest. */
 bool array_in_c_order(importer *in, raw_array *array);
 
-/* The summary that store_array would record for an array in C order. It writes nothing. */
-bool array_summarize(importer *in, const raw_array *array, polyad_summary *summary);
+/* Gives a dense tensor the summary that store_array would record, to the bit. It writes nothing. */
+bool dense_summarize(importer *in, polyad_tensor *tensor);
 
 #endif

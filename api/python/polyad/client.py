@@ -16,8 +16,8 @@ from .fields import mask_array, model_field, refuse_tensorly_keywords
 from .preparing import PreparingCalls
 from .progress import ProgressBar
 from .results import Mode, Result, StudyResult
-from .sources import source_of
-from .transport import Body, Channel, Send, Transport, json_body
+from .sources import is_fitted_by_columns, source_of
+from .transport import Channel, Send, Transport, json_body
 from .work import Job, SomeWork, Study
 
 DEFAULT_URL = "http://127.0.0.1:8750"
@@ -151,10 +151,10 @@ class Client(PreparingCalls):
         return Tensor(self._transport, self._transport.json("GET", f"/v1/tensors/{quote(id, '')}"))
 
     def get_job(self, id: str) -> Job:
-        return Job(self._transport, {"id": id}).refresh()
+        return Job(self._transport, {"id": quote(id, "")}).refresh()
 
     def get_study(self, id: str) -> Study:
-        return Study(self._transport, {"id": id}).refresh()
+        return Study(self._transport, {"id": quote(id, "")}).refresh()
 
     def tensors(self) -> Iterator[Tensor]:
         """Newest first, as are `jobs` and `studies`."""
@@ -226,27 +226,29 @@ class Client(PreparingCalls):
         options = {**(read or {}), **({"mask": fields.pop("mask")} if "mask" in fields else {})}
         if options and isinstance(data, Tensor):
             raise ValueError("`read` and `mask` apply to an upload, and this tensor is uploaded.")
+        if kind is Job and is_fitted_by_columns(data) and options.keys() <= {"name"}:
+            fields.setdefault("by_columns", True)
         if "init" in fields:
             fields["init"] = self._init_field(fields["init"])
         with ProgressBar(progress) as bar:
             tensor = data if isinstance(data, Tensor) else self._upload_for_work(data, options, bar)
-            body = json_body({**fields, "tensor": self._id_of(tensor)})
+            fields["tensor"] = self._id_of(tensor)
             is_kept = isinstance(data, Tensor | str | os.PathLike) or "name" in options
             return self._start(
-                kind, body, tensor if tensor is not data else None, is_kept, bar, waits
+                kind, fields, tensor if tensor is not data else None, is_kept, bar, waits
             )
 
     def _start(
         self,
         kind: type[SomeWork],
-        body: Body,
+        request: dict[str, Any],
         uploaded: Tensor | None,
         is_kept: bool,
         bar: ProgressBar,
         waits: bool,
     ) -> SomeWork:
         """`uploaded` was sent for this work, and goes with it unless it `is_kept`."""
-        path, key = f"/v1/{kind.collection}", uuid.uuid4().hex
+        path, body, key = f"/v1/{kind.collection}", json_body(request), uuid.uuid4().hex
 
         def create() -> SomeWork:
             info = self._transport.json("POST", path, body, key, inline=None if is_kept else "true")

@@ -116,7 +116,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     info: dict[str, Any] = {"request": {}, "progress": {}, "result": dict(UNKNOWN_RESULT)}
     info |= json.loads(arrays[JOB_ARRAY][0]) if JOB_ARRAY in arrays else {"status": "succeeded"}
     record, session = JobRecord({**info, "id": new_id("job"), "error": None}), Session()
-    job = Job(session, session.keep(record))
+    job = Job(session, session.keep(record).info)
     try:
         made = run("load", {"path": os.fsencode(path)})
     except EngineMissingError:

@@ -30,6 +30,9 @@ class Mode:
     labels: NDArray[Any] | None  # numbers or text, one for each index
 
 
+BARE = Mode(None, None)
+
+
 class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
     """A fitted model. It is the pair (weights, factors), which is TensorLy's CP tensor."""
 
@@ -39,10 +42,16 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
 
     @classmethod
     def from_arrays(cls, job: Job, arrays: Mapping[str, NDArray[Any]]) -> Result:
-        order = sum(name.startswith("factor_") for name in arrays)
-        names = arrays["mode_names"].tolist() if "mode_names" in arrays else [None] * order
-        result = cls((arrays["weights"], [arrays[f"factor_{n}"] for n in range(order)]))
-        result.modes = [Mode(names[n] or None, arrays.get(f"labels_{n}")) for n in range(order)]
+        factors: list[NDArray[Any]] = []
+        while (factor := arrays.get(f"factor_{len(factors)}")) is not None:
+            factors.append(factor)
+        result = cls((arrays["weights"], factors))
+        result.modes = [BARE] * len(factors)
+        if len(arrays) > len(factors) + 1:
+            names = arrays["mode_names"].tolist() if "mode_names" in arrays else [""] * len(factors)
+            result.modes = [
+                Mode(names[n] or None, arrays.get(f"labels_{n}")) for n in range(len(factors))
+            ]
         result.job = job
         result._modes_json = str(arrays["modes_json"][0]) if "modes_json" in arrays else None
         return result
@@ -91,7 +100,7 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.info["warnings"])
+        return list(self.job._info["result"]["warnings"])
 
     @property
     def component_names(self) -> list[str | None]:
@@ -112,7 +121,7 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
         """
         self.job.save(path, units)
         if os.fspath(path).lower().endswith(".npz"):
-            document = {**self.job._info, "request": {**self.job._info["request"], "init": None}}
+            document = {**self.job.info, "request": {**self.job.info["request"], "init": None}}
             content = io.BytesIO()
             np.save(content, np.array([json.dumps(document)]))
             with zipfile.ZipFile(os.path.expanduser(path), "a", zipfile.ZIP_DEFLATED) as archive:

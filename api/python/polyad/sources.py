@@ -19,6 +19,8 @@ from .transport import Body, Send
 
 PIECE_BYTES = 1 << 20
 TABLE_ROWS = 20_000
+ENGINE_TYPES = {np.dtype(name): name for name in ("f8", "f4", "i2", "u2", "u1", "c16")}
+LARGEST_COPY = 64 << 20  # of an array that is put in C order to be fitted
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Source:
     options: dict[str, object] = field(default_factory=dict)  # defaults for the reader
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Cells:
     array: NDArray[Any]
     modes: list[dict[str, Any]] | None = None  # each one's "name" and "labels"
@@ -89,6 +91,18 @@ def sent_type(array: NDArray[Any]) -> np.dtype[Any]:
 
 def is_column_major(array: NDArray[Any]) -> bool:
     return array.flags.f_contiguous and not array.flags.c_contiguous
+
+
+def is_fitted_by_columns(data: Any) -> bool:
+    """Whether the engine, in this process, would fit it as the transpose that it is in memory."""
+    array = getattr(data, "data", None) if hasattr(data, "dims") else data
+    return (
+        isinstance(array, np.ndarray)
+        and array.nbytes > LARGEST_COPY
+        and is_column_major(array)
+        and array.dtype in ENGINE_TYPES
+        and not isinstance(array, np.ma.MaskedArray)
+    )
 
 
 def npy_header(array: NDArray[Any]) -> bytes:

@@ -5,7 +5,6 @@ import os
 import time
 from abc import ABC, abstractmethod
 from typing import Any, Literal, TypeVar
-from urllib.parse import quote
 
 from numpy.typing import NDArray
 
@@ -26,7 +25,7 @@ class Work(ABC):
 
     def __init__(self, transport: Channel, info: dict[str, Any]) -> None:
         self._transport = transport
-        self._path = f"/v1/{self.collection}/{quote(info['id'], safe='')}"
+        self._path = f"/v1/{self.collection}/{info['id']}"
         self.id: str = info["id"]
         self._info = info
 
@@ -40,7 +39,8 @@ class Work(ABC):
     @property
     def info(self) -> dict[str, Any]:
         """The service's document as it was last seen."""
-        if self._info.get("request", {}).get("init") == "given":  # lists leave factors out
+        request = self._info.get("request")
+        if request is None or request.get("init") == "given":  # lists leave factors out
             self._info = self._transport.json("GET", self._path)
         return self._info
 
@@ -160,7 +160,7 @@ class Job(Work, ModelCalls):
         )
 
     def _caption(self) -> str:
-        figures = self._info["result"] or self._info["progress"]
+        figures = self._info["result"] or self._info.get("progress", {})
         if figures.get("relative_error") is None:
             return str(self._info["status"])
         state = figures.get("stop_reason", self._info["status"])

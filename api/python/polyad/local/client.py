@@ -9,11 +9,11 @@ from ..client import Client, Tensor
 from ..preparing import is_stored
 from ..progress import ProgressBar
 from ..sources import Cells
-from ..transport import Body, json_body
+from ..transport import json_body
 from ..work import Job, SomeWork
 from .engine import library, run
-from .records import JobRecord, TensorRecord, borrowable, encoded, tensor_record
-from .session import Session
+from .records import JobRecord, TensorRecord, borrowable, encoded
+from .session import Session, run_job, run_study
 
 
 class LocalClient(Client):
@@ -28,18 +28,17 @@ class LocalClient(Client):
     def get_tensor(self, id: str) -> Tensor:
         """Its handle keeps nothing else alive."""
         own = Session()
-        return Tensor(own, own.keep(self._transport.find(TensorRecord, id)))
+        return Tensor(own, own.keep(self._transport.find(TensorRecord, id)).info)
 
     def _holds(self, handle: Tensor | Job) -> bool:
-        return isinstance(handle._transport, Session)
+        return type(handle._transport) is Session
 
     def _id_of(self, handle: Tensor | Job) -> str:
         id, source = super()._id_of(handle), handle._transport
-        assert isinstance(source, Session)
-        is_job = isinstance(handle, Job)
-        self._transport.keep(
-            source.find(JobRecord, id) if is_job else source.find(TensorRecord, id)
-        )
+        if source is not self._transport:
+            assert isinstance(source, Session)
+            kind: Any = JobRecord if isinstance(handle, Job) else TensorRecord
+            self._transport.keep(source.find(kind, id))
         return id
 
     def _upload(self, data: Any, options: Mapping[str, Any], bar: ProgressBar) -> Tensor:
@@ -50,29 +49,30 @@ class LocalClient(Client):
         cells = borrowable(Cells(data)) if type(data) is np.ndarray and not options else None
         if not (cells and cells.array.flags.c_contiguous):
             return self._upload(data, options, bar)
-        record = tensor_record(None, cells)
-        record.info["shape"] = data.shape
-        return Tensor(self._transport, self._transport.keep(record))
+        record = self._transport.keep(TensorRecord(None, cells))
+        return Tensor(self._transport, {"id": record.id, "shape": data.shape})
 
     def _start(
         self,
         kind: type[SomeWork],
-        body: Body,
+        request: dict[str, Any],
         uploaded: Tensor | None,
         is_kept: bool,
         bar: ProgressBar,
         waits: bool,
     ) -> SomeWork:
+        session, run_work = self._transport, run_job if kind is Job else run_study
+        if not bar.is_shown:
+            return kind(session, run_work(session, request, None))
         running: dict[str, Any] = {"id": "", "status": "running", "result": None, "progress": {}}
-        shown = kind(self._transport, running)
+        shown = kind(session, running)
 
         def watch(state: dict[str, Any]) -> None:
             if state:
-                before, shown.info = shown.info, {**running, **state}
+                before, shown.info = shown._info, {**running, **state}
                 bar.advance(shown._fraction(before), shown._caption())
 
-        self._transport.watch = watch if bar.is_shown else None
-        work = kind(self._transport, self._transport.json("POST", f"/v1/{kind.collection}", body))
+        work = kind(session, run_work(session, request, watch))
         bar.show(1, work._caption())
         return work
 
@@ -81,10 +81,10 @@ class LocalClient(Client):
     ) -> Job:
         session = self._transport
         job = session.find(JobRecord, self._id_of(model))
-        teacher = session.keep(job.data())["id"]
+        teacher = session.keep(job.data()).id
         options = {name: value for name, value in options.items() if value is not None}
         asked = encoded({"job": model.id, "sample_mode": options.get("sample_mode")})
-        inputs = {**job.parts, **job.data().as_subject(True), "request": asked}
+        inputs = {**job.parts, **job.data().as_subject(), "request": asked}
         request = {**run("scoring", inputs)["reply"].json(), "tensor": teacher}
         if data is not None:
             source = data if is_stored(data, read) else self._read_to_prepare(data, read, False)
@@ -92,4 +92,4 @@ class LocalClient(Client):
                 path = f"/v1/tensors/{source.id}/prepare"
                 made = session.json("POST", path, json_body(options), like=teacher)
                 request["tensor"] = self._tensor_made(made).id
-        return Job(session, session.json("POST", "/v1/jobs", json_body(request)))
+        return Job(session, run_job(session, request, None))

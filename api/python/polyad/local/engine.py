@@ -3,9 +3,12 @@
 import ctypes
 import json
 import os
-from collections.abc import Callable, Mapping
+import struct
+import sys
+from collections.abc import Callable, Generator, Mapping
 from functools import cache
 from pathlib import Path
+from types import GeneratorType
 from typing import Any
 
 import numpy as np
@@ -15,40 +18,82 @@ from ..errors import EngineMissingError, RequestError
 
 PACKAGE = Path(__file__).resolve().parents[1]
 LIBRARY, PROGRAM, WHY_MISSING = "libpolyad-engine.so", "polyad", "missing.txt"
-POLL_SECONDS = 0.05
-PROGRESS_BYTES = 2048
+NOT_WRITTEN = ctypes.c_size_t(-1).value
+OUTPUT = struct.Struct("16sPN")
+DECODER = json.JSONDecoder()
+FIRST_TEXT_BYTES = 4096
 
+# All memory from an address on, which is the cheapest way to a buffer.
+Memory = ctypes.c_char * (sys.maxsize // 2)
 Watcher = Callable[[dict[str, Any]], None]
 
 
 class Part(ctypes.Structure):
-    _fields_ = (("name", ctypes.c_char_p), ("bytes", ctypes.c_void_p), ("size", ctypes.c_size_t))
-
-
-class GivenPart(ctypes.Structure):
-    """The same, but it takes bytes, which end with a zero, as well as an address."""
+    """`bytes` takes bytes, which end with a zero, as well as an address."""
 
     _fields_ = (("name", ctypes.c_char_p), ("bytes", ctypes.c_char_p), ("size", ctypes.c_size_t))
+
+
+class Ending(ctypes.Structure):
+    _fields_ = (("call", ctypes.c_void_p), ("outputs", ctypes.c_void_p), ("count", ctypes.c_size_t))
 
 
 class Output:
     """Bytes that a finished call holds. They are freed with the last of its outputs."""
 
-    def __init__(self, call: "Call", part: Part) -> None:
-        self.call, self.address, self.size = call, part.bytes, part.size
+    __slots__ = ("address", "call", "size")
+
+    def __init__(self, call: "Call", address: int, size: int) -> None:
+        self.call, self.address, self.size = call, address, size
 
     @property
     def __array_interface__(self) -> dict[str, Any]:
         return {"version": 3, "shape": (self.size,), "typestr": "|u1", "data": (self.address, True)}
 
     def __bytes__(self) -> bytes:
-        return np.asarray(self).tobytes()
+        return Memory.from_address(self.address)[: self.size]  # type: ignore[return-value]
 
     def json(self) -> Any:
-        return json.loads(ctypes.string_at(self.address, self.size).decode())
+        return DECODER.raw_decode(self.__bytes__().decode())[0]
+
+
+class Unwritten(Output):
+    """A JSON value that is seldom wanted, so its text is made only when it is."""
+
+    __slots__ = ()
+
+    def __bytes__(self) -> bytes:
+        write, text = self.call.engine.polyad_local_text, ctypes.create_string_buffer(0)
+        size = FIRST_TEXT_BYTES
+        while size > len(text):
+            text = ctypes.create_string_buffer(size)
+            size = write(self.address, text, size)
+        if not size:
+            raise MemoryError
+        return text.raw[:size]
 
 
 Input = bytes | NDArray[Any] | Output
+
+# Ctrl-C is raised as soon as Python code runs. A function would have no `try` around it yet, but a
+# generator is resumed within one.
+Resume = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_char_p)
+RESUME = Resume(GeneratorType.send)
+
+
+def watching(watch: Watcher | None, raised: list[BaseException]) -> Generator[int, bytes, None]:
+    """Is sent the state of a running call, and answers 1 for it to go on."""
+    try:
+        state = yield 1
+        while True:
+            if watch:
+                watch(json.loads(state))
+            state = yield 1
+    except GeneratorExit:
+        return
+    except BaseException as error:
+        raised += [error]
+    yield 0
 
 
 def folder() -> Path:
@@ -64,7 +109,7 @@ def library() -> tuple[ctypes.CDLL, bytes]:
     """With the path of the program. Its functions run without the GIL."""
     place = folder()
     try:
-        loaded = ctypes.CDLL(str(place / LIBRARY), use_errno=True)
+        loaded = ctypes.CDLL(str(place / LIBRARY))
     except OSError as error:
         note = place / WHY_MISSING
         raise EngineMissingError(
@@ -73,13 +118,11 @@ def library() -> tuple[ctypes.CDLL, bytes]:
             "Install the Linux wheel, or mend that and install again (in a checkout: make engine). "
             "polyad.Client(url) works as it is."
         ) from None
-    call, parts, text = ctypes.c_void_p, ctypes.POINTER(Part), ctypes.c_char_p
+    address, text = ctypes.c_void_p, ctypes.c_char_p
     signatures: dict[str, tuple[Any, list[Any]]] = {
-        "begin": (call, [text, ctypes.c_void_p, text, ctypes.c_int]),
-        "wait": (ctypes.c_bool, [call, ctypes.c_double]),
-        "progress": (None, [call, text, ctypes.c_size_t]),
-        "finish": (parts, [call]),
-        "free": (None, [call]),
+        "run": (None, [text, address, text, ctypes.c_int, Resume, ctypes.py_object, address]),
+        "text": (ctypes.c_size_t, [address, text, ctypes.c_size_t]),
+        "free": (None, [address]),
     }
     for name, (result, arguments) in signatures.items():
         function = getattr(loaded, f"polyad_local_{name}")
@@ -96,49 +139,51 @@ def thread_limit() -> int:
 
 
 def place_of(value: Input) -> tuple[bytes | int, int]:
-    if isinstance(value, bytes):
-        return value, len(value)
-    if isinstance(value, Output):
+    if isinstance(value, np.ndarray):
+        return value.__array_interface__["data"][0], value.nbytes
+    if type(value) is Output:
         return value.address, value.size
-    return value.ctypes.data, value.nbytes
+    text = bytes(value)
+    return text, len(text)
 
 
 class Call:
-    handle: int | None = None
+    """Runs an operation to its end. Ctrl-C, or an exception from `watch`, cancels it."""
 
-    def __init__(self, operation: str, inputs: Mapping[str, Input]) -> None:
+    def __init__(
+        self, operation: str, inputs: Mapping[str, Input], watch: Watcher | None = None
+    ) -> None:
+        self.ending = Ending()  # not a value returned, which Ctrl-C could lose
         self.engine, program = library()
         listed: list[Any] = [(name.encode(), *place_of(value)) for name, value in inputs.items()]
-        parts = (GivenPart * (len(listed) + 1))(*listed)
-        self.inputs = [parts, inputs]  # until the call's thread has ended
-        self.owner = os.getpid()
-        self.handle = self.engine.polyad_local_begin(
-            operation.encode(), parts, program, thread_limit()
+        parts = (Part * (len(listed) + 1))(*listed)
+        raised: list[BaseException] = []
+        watcher = watching(watch, raised)
+        next(watcher)
+        ending = ctypes.byref(self.ending)
+        self.engine.polyad_local_run(
+            operation.encode(), parts, program, thread_limit(), RESUME, watcher, ending
         )
-        if not self.handle:
-            raise OSError(ctypes.get_errno(), "Polyad's engine could not start a thread")
+        if raised:
+            raise raised.pop()
 
     def __del__(self) -> None:
-        """A forked child cannot wait for a thread of its parent's."""
-        if self.handle and (not self.inputs or os.getpid() == self.owner):
-            self.engine.polyad_local_free(self.handle)
+        if call := self.ending.call:
+            self.engine.polyad_local_free(call)
 
-    def outputs(self, watch: Watcher | None) -> list[tuple[str, Output]]:
-        """Waits for them. Ctrl-C, or any other exception, cancels the call."""
-        try:
-            while not self.engine.polyad_local_wait(self.handle, POLL_SECONDS):
-                if watch:
-                    text = ctypes.create_string_buffer(PROGRESS_BYTES)
-                    self.engine.polyad_local_progress(self.handle, text, len(text))
-                    watch(json.loads(text.value))
-        finally:
-            parts = self.engine.polyad_local_finish(self.handle)
-        self.inputs.clear()
-        if not parts:
+    def outputs(self) -> list[tuple[str, Output]]:
+        if not self.ending.count:
             raise MemoryError
-        found: list[tuple[str, Output]] = []
-        while (part := parts[len(found)]).name:
-            found.append((part.name.decode(), Output(self, part)))
+        table = memoryview(Memory.from_address(self.ending.outputs))[
+            : self.ending.count * OUTPUT.size
+        ]
+        found = [
+            (
+                name.rstrip(b"\0").decode(),
+                (Unwritten if size == NOT_WRITTEN else Output)(self, at, size),
+            )
+            for name, at, size in OUTPUT.iter_unpack(table)
+        ]
         if found[0][0] == "problem":
             raise refused(found[0][1].json())
         return found
@@ -149,7 +194,7 @@ def refused(problem: dict[str, Any]) -> RequestError:
 
 
 def run(operation: str, inputs: Mapping[str, Input]) -> dict[str, Output]:
-    return dict(Call(operation, inputs).outputs(None))
+    return dict(Call(operation, inputs).outputs())
 
 
 class Reader:

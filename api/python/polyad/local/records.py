@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import struct
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import RequestError
-from ..sources import Cells, cells_source, is_column_major
+from ..sources import ENGINE_TYPES, LARGEST_COPY, Cells, is_column_major
 from ..transport import ENCODER, Body, query_values
-from .engine import Input, Output, refused, run
+from .engine import Input, Memory, Output, Unwritten, refused, run
 
-ENGINE_TYPES = {np.dtype(name): name for name in ("f8", "f4", "i2", "u2", "u1", "c16")}
-LARGEST_COPY = 64 << 20  # up to here an array is put in C order, which gives the service's bits
 SPOOLED_BYTES = 16 << 20
 MOST_MODES = 16
+MODEL_HEAD = struct.Struct(f"{3 + MOST_MODES}Q")
 
 
 def new_id(kind: str) -> str:
@@ -35,31 +36,40 @@ def conflict(detail: str) -> RequestError:
     return refused({"status": 409, "detail": detail})
 
 
-@dataclass
 class TensorRecord:
-    info: dict[str, Any]
-    form: Input | None = None  # the stored form or, for `cells`, their outline; None once deleted
-    cells: Cells | None = None  # a user's array, used where it lies
-    is_fresh: bool = True  # no code of the user's has run since it was summarised
+    def __init__(self, name: object, cells: Cells | None = None) -> None:
+        self.id = new_id("tensor")
+        self.name = None if name is None else str(name)
+        self.cells = cells  # a user's array, used where it lies
+        self.form: Input | None = None  # the stored form, or the cells' outline; None once deleted
+        self.description: Output | None = None
+        self.is_fresh = True  # no code of the user's has run since it was summarised
 
     def __getstate__(self) -> dict[str, Any]:
         form = None if self.form is None or self.cells else np.array(self.form)
-        return {"info": self.info, "form": form, "cells": None}
-
-    @property
-    def id(self) -> str:
-        return str(self.info["id"])
+        return {**vars(self), "info": self.info, "form": form, "cells": None, "description": None}
 
     def take(self, made: Mapping[str, Output]) -> TensorRecord:
         """What the engine made of it."""
-        description = made["description"].json()
-        self.form = made["tensor"]
-        size = self.cells.array.nbytes if self.cells else self.form.size
-        name = self.info["name"] or description.get("name")
-        self.info.update(description, inline=False, bytes=size, name=name)
+        self.form, self.description = made["tensor"], made["description"]
+        self.size = self.cells.array.nbytes if self.cells else made["tensor"].size
         return self
 
-    def inputs(self, may_be_reversed: bool = False) -> dict[str, Input]:
+    @cached_property
+    def info(self) -> dict[str, Any]:
+        assert self.description
+        described = self.description.json()
+        self.name = self.name or described.get("name")
+        return {"id": self.id, **described, "name": self.name, "inline": False, "bytes": self.size}
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether there is nothing to say of its modes."""
+        if self.cells and not self.cells.modes:
+            return True
+        return not (self.info.get("steps") or any(any(m.values()) for m in self.info["modes"]))
+
+    def inputs(self) -> dict[str, Input]:
         """What lets the engine open it by its id."""
         form, cells = self.form, self.cells
         if form is None:
@@ -74,46 +84,50 @@ class TensorRecord:
                     "To keep one, fit polyad.read(array)."
                 )
         self.is_fresh = False
-        if is_column_major(cells.array) and not may_be_reversed:
-            source = cells_source(cells)
-            return {self.id: read(source.body, source.options, {})["tensor"]}
         return {self.id: form, f"{self.id} values": cells.array}
 
-    def as_subject(self, may_be_reversed: bool = False) -> dict[str, Input]:
-        named = {"name": self.info["name"].encode(errors="replace")} if self.info["name"] else {}
-        return {"tensor": self.id.encode(), **named, **self.inputs(may_be_reversed)}
-
-
-def tensor_record(name: object, cells: Cells | None = None) -> TensorRecord:
-    info = {"id": new_id("tensor"), "name": None if name is None else str(name)}
-    return TensorRecord(info, None, cells)
+    def as_subject(self) -> dict[str, Input]:
+        named = {"name": self.name.encode(errors="replace")} if self.name else {}
+        return {"tensor": self.id.encode(), **named, **self.inputs()}
 
 
 # ---- Reading ----
 
 
+def outline(shape: tuple[int, ...], dtype: np.dtype[Any], by_columns: bool, modes: Any) -> bytes:
+    return encoded(
+        {"shape": shape, "type": ENGINE_TYPES[dtype], "by_columns": by_columns, "modes": modes}
+    )
+
+
+bare_outline = lru_cache(outline)
+
+
 def view_inputs(cells: Cells) -> dict[str, Input]:
-    array, step = cells.array, -1 if is_column_major(cells.array) else 1
-    outline: dict[str, Any] = {"shape": array.shape[::step], "type": ENGINE_TYPES[array.dtype]}
-    outline |= {"modes": cells.modes and cells.modes[::step], "is_reversed": step < 0}
-    return {"array": encoded(outline), "values": array}
+    array = cells.array
+    layout = array.shape, array.dtype, is_column_major(array)
+    text = outline(*layout, cells.modes) if cells.modes else bare_outline(*layout, None)
+    return {"array": text, "values": array}
 
 
 def borrowable(cells: Cells) -> Cells | None:
     """None unless the engine can work on the array as it is, or on a small copy."""
-    array = cells.array
-    labels = [mode["labels"] for mode in cells.modes or () if mode["labels"] is not None]
+    array, flags = cells.array, cells.array.flags
     if (
         isinstance(array, np.ma.MaskedArray)
         or array.dtype not in ENGINE_TYPES
         or not 2 <= array.ndim <= MOST_MODES
-        or any(one.dtype.kind == "f" and not np.isfinite(one).all() for one in labels)
     ):
         return None
-    if array.nbytes <= LARGEST_COPY and not (array.flags.c_contiguous and array.flags.aligned):
-        array = np.array(array, order="C")
-    if not (array.flags.forc and array.flags.aligned):
-        return None
+    for mode in cells.modes or ():
+        labels = mode["labels"]
+        if labels is not None and labels.dtype.kind == "f" and not np.isfinite(labels).all():
+            return None
+    if not (flags.c_contiguous and flags.aligned):
+        if array.nbytes <= LARGEST_COPY:
+            array = np.array(array, order="C")
+        elif not (flags.f_contiguous and flags.aligned):
+            return None
     return Cells(array.view(), cells.modes)  # a view keeps its shape, whatever the user does
 
 
@@ -122,7 +136,7 @@ def borrow(cells: Cells, name: object) -> TensorRecord | None:
     if usable is None:
         return None
     try:
-        return tensor_record(name, usable).take(run("view", view_inputs(usable)))
+        return TensorRecord(name, usable).take(run("view", view_inputs(usable)))
     except RequestError:
         return None  # the reader says the same, and names a cell in the user's order
 
@@ -150,11 +164,26 @@ class JobRecord:
     parts: dict[str, Input] = field(default_factory=dict)  # "model" and "about", if it has a model
     trace: Output | list[dict[str, Any]] = field(default_factory=list)
     tensor: TensorRecord | None = None
+    rest: Output | None = None  # the members that `info` has yet to be given
+
+    def whole_info(self) -> dict[str, Any]:
+        """Completes it in place, since the job's handle has the same one."""
+        if rest := self.rest:
+            self.info.update(rest.json())
+            self.rest = None
+        return self.info
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled result is small, and does not pass the data on."""
-        parts = {name: np.array(part) for name, part in self.parts.items()}
-        return {"info": self.info, "parts": parts, "trace": self.points(), "tensor": None}
+        parts = {
+            name: bytes(part) if isinstance(part, Unwritten | bytes) else np.array(part)
+            for name, part in self.parts.items()
+        }
+        return {"info": self.whole_info(), "parts": parts, "trace": self.points()}
+
+    @property
+    def id(self) -> str:
+        return str(self.info["id"])
 
     def points(self) -> list[dict[str, Any]]:
         if isinstance(self.trace, Output):
@@ -171,15 +200,15 @@ class JobRecord:
 
     def factor_arrays(self) -> dict[str, NDArray[Any]]:
         """The weights and factors of the block that server/local/models.h describes."""
-        block = np.asarray(self.parts["model"])
-        order, rank, is_complex, *shape = block[: 8 * (3 + MOST_MODES)].view(np.uint64).tolist()
-        numbers = block.view(np.float64)[3 + MOST_MODES :]
-        arrays, numbers = {"weights": numbers[:rank].copy()}, numbers[rank:]
+        model = self.parts["model"]
+        block: Any = Memory.from_address(model.address) if isinstance(model, Output) else model
+        order, rank, is_complex, *shape = MODEL_HEAD.unpack_from(block)
+        at, width = MODEL_HEAD.size + 8 * rank, rank * (1 + is_complex)
+        arrays = {"weights": np.ndarray(rank, float, block, MODEL_HEAD.size).copy()}
         for mode, length in enumerate(shape[:order]):
-            size = rank * (1 + is_complex) * length
-            rows = numbers[:size].reshape(-1, length).T.copy()
+            rows = np.ndarray((length, width), float, block, at, order="F").copy()
             arrays[f"factor_{mode}"] = rows.view(complex) if is_complex else rows
-            numbers = numbers[size:]
+            at += rows.nbytes
         return arrays
 
 
@@ -188,7 +217,13 @@ class StudyRecord:
     info: dict[str, Any]
     views: dict[str, Any]
 
+    @property
+    def id(self) -> str:
+        return str(self.info["id"])
+
 
 def job_record(made: Mapping[str, Output], tensor: TensorRecord, **ids: str | None) -> JobRecord:
     parts: dict[str, Input] = {name: made[name] for name in ("model", "about") if name in made}
-    return JobRecord({**ids, **made["job"].json()}, parts, made.get("trace", []), tensor)
+    return JobRecord(
+        {**ids, **made["job"].json()}, parts, made.get("trace", []), tensor, made["rest"]
+    )

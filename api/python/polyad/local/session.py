@@ -34,13 +34,12 @@ class Session(Channel):
     def __init__(self, borrows: bool = True) -> None:
         self.borrows = borrows
         self.held: dict[str, TensorRecord | JobRecord | StudyRecord] = {}
-        self.watch: Watcher | None = None
         self.trace_points = 0  # more than a service keeps, if the trace must not be thinned
 
     def __getstate__(self) -> dict[str, Any]:
         """A result is pickled without its data."""
         work = {id: one for id, one in self.held.items() if not isinstance(one, TensorRecord)}
-        return {**vars(self), "held": work or self.held, "watch": None}
+        return {**vars(self), "held": work or self.held}
 
     @property
     def url(self) -> str:  # type: ignore[override]
@@ -52,9 +51,9 @@ class Session(Channel):
             raise refused({"status": 404, "detail": f'There is no "{id}" in this process.'})
         return record
 
-    def keep(self, record: TensorRecord | JobRecord | StudyRecord) -> dict[str, Any]:
-        self.held[record.info["id"]] = record
-        return record.info
+    def keep(self, record: Record) -> Record:
+        self.held[record.id] = record
+        return record
 
     # ---- As a channel ----
 
@@ -74,8 +73,7 @@ class Session(Channel):
     def model(self, job_path: str) -> dict[str, NDArray[Any]]:
         """Writing and reading an .npz takes longer than a small fit, so only labels need one."""
         job = self.find(JobRecord, job_path.rpartition("/")[2])
-        modes = job.tensor.info["modes"] if job.tensor else None
-        if modes and not job.data().info.get("steps") and not any(any(m.values()) for m in modes):
+        if job.tensor and job.tensor.is_bare:
             return job.factor_arrays()
         return super().model(job_path)
 
@@ -110,9 +108,9 @@ def post_tensor(session: Session, asked: Asked) -> dict[str, Any]:
     name, origin = asked.query.get("name"), asked.body.origin
     if session.borrows and isinstance(origin, Cells) and set(asked.query) <= set(OF_ARRAYS):
         if record := records.borrow(origin, name):
-            return session.keep(record)
+            return session.keep(record).info
     made = records.read(asked.body, asked.query, tensor_inputs(session))
-    return session.keep(records.tensor_record(name).take(made))
+    return session.keep(TensorRecord(name).take(made)).info
 
 
 def prepare(session: Session, asked: Asked) -> dict[str, Any]:
@@ -121,7 +119,7 @@ def prepare(session: Session, asked: Asked) -> dict[str, Any]:
     if "like" in asked.query:  # the tensor of a model that is to score this one
         inputs["like"] = asked.query["like"].encode()
     name = json.loads(request).get("name") or source.info["name"]
-    return session.keep(records.tensor_record(name).take(run("prepare", inputs)))
+    return session.keep(TensorRecord(name).take(run("prepare", inputs))).info
 
 
 def get_data(session: Session, asked: Asked) -> Output:
@@ -133,6 +131,8 @@ def delete(session: Session, asked: Asked) -> None:
     record = session.held.get(asked.id)
     if record and record.info.get("study"):
         raise records.conflict("This job is part of a study, and is deleted with it.")
+    if isinstance(record, JobRecord):
+        record.whole_info()
     session.held.pop(asked.id, None)
     if isinstance(record, TensorRecord):
         record.form = record.cells = None
@@ -148,34 +148,33 @@ def describe(kind: type[Record]) -> Callable[[Session, Asked], dict[str, Any]]:
 
 
 def run_work(
-    session: Session, operation: str, asked: Asked
+    session: Session, operation: str, request: dict[str, Any], watch: Watcher | None
 ) -> tuple[TensorRecord, list[tuple[str, Output]]]:
-    content = content_of(asked.body)
-    request = json.loads(content.decode())
     tensor, init = session.find(TensorRecord, request["tensor"]), request.get("init")
     if tensor.form is None and tensor.cells:  # LocalClient left it to this call
         inputs, tensor.is_fresh = records.view_inputs(tensor.cells), False
-    else:  # where the engine copies the cells in any case, they may as well be in C order
-        is_copied = operation == "study" or tensor.info["missing"] or request.get("holdout")
-        inputs = tensor.as_subject(not (is_copied or request.get("core_consistency")))
-    inputs |= {"request": content, "trace_points": b"%d" % session.trace_points}
+    else:
+        inputs = tensor.as_subject()
+    inputs |= {"request": encoded(request), "trace_points": b"%d" % session.trace_points}
     start = session.held.get(str(init.get("job"))) if isinstance(init, dict) else None
     if isinstance(start, JobRecord):
         inputs |= start.parts
-    outputs = Call(operation, inputs).outputs(session.watch)
+    outputs = Call(operation, inputs, watch).outputs()
     if "array" in inputs:
         tensor.take(dict(outputs[:2]))
-    session.held, session.watch = {}, None  # or each fit would keep the one it started from
+    session.held = {}  # or each fit would keep the one it started from
     return tensor, outputs
 
 
-def post_job(session: Session, asked: Asked) -> dict[str, Any]:
-    tensor, outputs = run_work(session, "fit", asked)
-    return session.keep(records.job_record(dict(outputs), tensor, id=new_id("job"), study=None))
+def run_job(session: Session, request: dict[str, Any], watch: Watcher | None) -> dict[str, Any]:
+    tensor, outputs = run_work(session, "fit", request, watch)
+    return session.keep(
+        records.job_record(dict(outputs), tensor, id=new_id("job"), study=None)
+    ).info
 
 
-def post_study(session: Session, asked: Asked) -> dict[str, Any]:
-    tensor, outputs = run_work(session, "study", asked)
+def run_study(session: Session, request: dict[str, Any], watch: Watcher | None) -> dict[str, Any]:
+    tensor, outputs = run_work(session, "study", request, watch)
     study, made = new_id("study"), {}
     for name, output in outputs:
         made[name] = output
@@ -183,7 +182,9 @@ def post_study(session: Session, asked: Asked) -> dict[str, Any]:
             id = f"job_{len(session.held)}"
             session.keep(records.job_record(made, tensor, id=id, study=study))
             made = {}
-    return session.keep(StudyRecord({"id": study, **made["study"].json()}, made["views"].json()))
+    return session.keep(
+        StudyRecord({"id": study, **made["study"].json()}, made["views"].json())
+    ).info
 
 
 def view_of_study(session: Session, asked: Asked) -> Any:
@@ -197,6 +198,10 @@ def view_of_study(session: Session, asked: Asked) -> Any:
     return view["reply"]
 
 
+def describe_job(session: Session, asked: Asked) -> dict[str, Any]:
+    return session.find(JobRecord, asked.id).whole_info()
+
+
 def get_trace(session: Session, asked: Asked) -> dict[str, Any]:
     return {"points": session.find(JobRecord, asked.id).points()}
 
@@ -205,7 +210,7 @@ def name_components(session: Session, asked: Asked) -> dict[str, Any]:
     job, request = session.find(JobRecord, asked.id), content_of(asked.body)
     job.parts = {**job.parts, **run("name", {**job.parts, "request": request})}
     job.info["result"].update(json.loads(request))
-    return job.info
+    return job.whole_info()
 
 
 def ask_model(session: Session, asked: Asked) -> Output:
@@ -226,9 +231,8 @@ ROUTES: dict[str, Callable[[Session, Asked], Any]] = {
     "GET tensors/id/data": get_data,
     "POST tensors/id/prepare": prepare,
     "DELETE tensors/id": delete,
-    "POST jobs": post_job,
-    "GET jobs/id": describe(JobRecord),
-    "POST jobs/id/cancel": describe(JobRecord),
+    "GET jobs/id": describe_job,
+    "POST jobs/id/cancel": describe_job,
     "PATCH jobs/id": name_components,
     "DELETE jobs/id": delete,
     "GET jobs/id/trace": get_trace,
@@ -237,7 +241,6 @@ ROUTES: dict[str, Callable[[Session, Asked], Any]] = {
     "GET jobs/id/openfluor": ask_model,
     "GET jobs/id/diagnostics": ask_model,
     "GET jobs/id/reconstruction": ask_model,
-    "POST studies": post_study,
     "GET studies/id": describe(StudyRecord),
     "POST studies/id/cancel": describe(StudyRecord),
     "DELETE studies/id": delete,
