@@ -102,6 +102,7 @@ typedef struct tally {
     double squares, negative_squares, lowest, highest;
     uint64_t missing, negative;
     bool fractional, needs_double;
+    const double *upcoming; /* a chunk that is fetched from memory while this one is summed */
 } tally;
 
 /* Sums are kept apart in this many lanes, so that they are vectorised in a fixed order. */
@@ -113,11 +114,20 @@ static pair either(pair_mask is_first, pair first, pair second) {
     return (pair)((is_first & (pair_mask)first) | (~is_first & (pair_mask)second));
 }
 
+/* These two give `b` if `a` is NaN. */
 static pair lower(pair a, pair b) {
 #ifdef __SSE2__
     return __builtin_ia32_minpd(a, b);
 #else
     return either(a < b, a, b);
+#endif
+}
+
+static pair higher(pair a, pair b) {
+#ifdef __SSE2__
+    return __builtin_ia32_maxpd(a, b);
+#else
+    return either(a > b, a, b);
 #endif
 }
 
@@ -128,15 +138,15 @@ static double total(const pair *lanes) {
 
 /* Widens the range, in which NaN does not count, and says whether there may be one. */
 static bool tally_range(tally *sums, const pair *values, size_t pairs) {
-    pair lowest[PAIRS] = {0}, highest_negated[PAIRS] = {0}, sum[PAIRS] = {0};
+    pair lowest[PAIRS] = {0}, highest[PAIRS] = {0}, sum[PAIRS] = {0};
     for (size_t i = 0; i < pairs; i += PAIRS)
         for (size_t k = 0; k < PAIRS; k++) {
             lowest[k] = lower(values[i + k], lowest[k]);
-            highest_negated[k] = lower(-values[i + k], highest_negated[k]);
+            highest[k] = higher(values[i + k], highest[k]);
             sum[k] += values[i + k];
         }
     for (size_t k = 0; k < LANES; k++) {
-        const double low = lowest[k / 2][k % 2], high = -highest_negated[k / 2][k % 2];
+        const double low = lowest[k / 2][k % 2], high = highest[k / 2][k % 2];
         sums->lowest = low < sums->lowest ? low : sums->lowest;
         sums->highest = high > sums->highest ? high : sums->highest;
     }
@@ -146,11 +156,13 @@ static bool tally_range(tally *sums, const pair *values, size_t pairs) {
 static void tally_squares(tally *sums, const pair *values, size_t pairs) {
     const double reciprocal = 1 / sums->unit;
     pair squares[PAIRS] = {0};
-    for (size_t i = 0; i < pairs; i += PAIRS)
+    for (size_t i = 0; i < pairs; i += PAIRS) {
+        __builtin_prefetch(sums->upcoming + 2 * i, 0, 2);
         for (size_t k = 0; k < PAIRS; k++) {
             const pair scaled = values[i + k] * reciprocal;
             squares[k] += scaled * scaled;
         }
+    }
     sums->squares += total(squares);
 }
 
@@ -242,6 +254,7 @@ static polyad_status tally_tensor(const polyad_tensor *tensor, tally *sums, poly
             }
         while (count % LANES != 0)
             buffer[count++] = 0;
+        sums->upcoming = values != buffer && stored - first - CHUNK >= CHUNK ? values + CHUNK : buffer;
         tally_values(sums, values, count, scratch);
         if (isfinite(sums->lowest) && isfinite(sums->highest) && (dense || sums->missing == 0))
             continue;
