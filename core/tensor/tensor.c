@@ -254,7 +254,8 @@ static polyad_status tally_tensor(const polyad_tensor *tensor, tally *sums, poly
             }
         while (count % LANES != 0)
             buffer[count++] = 0;
-        sums->upcoming = values != buffer && stored - first - CHUNK >= CHUNK ? values + CHUNK : buffer;
+        sums->upcoming =
+            values != buffer && stored - first - CHUNK >= CHUNK ? values + CHUNK : buffer;
         tally_values(sums, values, count, scratch);
         if (isfinite(sums->lowest) && isfinite(sums->highest) && (dense || sums->missing == 0))
             continue;

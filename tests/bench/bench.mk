@@ -13,8 +13,9 @@ bench: ## time sweeps, the peers and the service, one after another (about 15 mi
 bench-sweep: $(BUILD)/tests/bench/sweep ## a sweep beside dgemm and a streaming read (ARGS=parts)
 	@$(AT_THEIR_BEST) $< $(ARGS)
 
-bench-peers: test-tools $(BUILD)/polyad ## time to target beside TensorLy, and PLANC if PLANC_NTF is set
-	@$(BENCH_PYTHON) tests/bench/against_peers.py $(ARGS)
+bench-peers: test-tools engine ## time to 1% and to the end, beside TensorLy (ARGS=--help)
+	@$(AT_THEIR_BEST) $(WITH_ENGINE) PYTHONPATH=tests/e2e:api/python $(VENV)/bin/python \
+		tests/bench/against_peers.py $(ARGS)
 
 bench-quality: test-tools $(BUILD)/polyad ## auto's final error beside the named solvers'
 	@$(BENCH_PYTHON) tests/bench/quality.py $(ARGS)

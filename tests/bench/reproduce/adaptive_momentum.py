@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from bench import Bench, mean
-from synthetic import compose, with_coherence
 
 
 @dataclass
@@ -43,12 +42,7 @@ SCENARIOS = [
 
 
 def rows(bench: Bench, scenario: Scenario, seeds: range) -> Iterator[list[Any]]:
-    if bench.cases:
-        tensor = bench.case(scenario.case)
-    else:
-        random, rank = np.random.default_rng(0), scenario.rank
-        factors = [with_coherence(random, n, rank, scenario.coherence) for n in scenario.shape]
-        tensor = bench.save(scenario.case, compose(factors))
+    tensor = bench.case(scenario.case)
     target = np.sqrt(scenario.squared_error) / np.linalg.norm(np.load(tensor))
     stop = {"target_error": target, "max_iterations": 1000}
     for solver, variant, options in [

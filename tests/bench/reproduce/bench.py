@@ -8,15 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import known_cases
 import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
-
-
-class MissingData(Exception):
-    """An experiment's tensor is not on this machine."""
+from known_cases import CASES
+from synthetic import Array
 
 
 @dataclass
@@ -41,9 +35,6 @@ def children_cpu_seconds() -> float:
 class Bench:
     def __init__(self, program: Path, folder: Path, quick: bool, runs: int | None):
         self.program, self.folder, self.quick = program, folder, quick
-        self.cases = (
-            known_cases.load("cases") if (known_cases.FOLDER / "cases.py").exists() else None
-        )
         self.chosen_runs = runs
 
     def runs(self, full: int, quick: int) -> range:
@@ -56,11 +47,9 @@ class Bench:
         return path
 
     def case(self, name: str, seed: int = 0) -> Path:
-        """The file of a benchmark tensor. Raises MissingData without the benchmark's folder."""
+        """The file of a benchmark tensor. Raises MissingData for a real one that is absent."""
         path = self.folder / f"{name}-{seed}.npy"
-        if not self.cases:
-            raise MissingData(f"{name} needs the benchmark data that POLYAD_TEST_DATA names")
-        return path if path.exists() else self.save(path.stem, self.cases.make(name, seed)[0])
+        return path if path.exists() else self.save(path.stem, CASES[name].make(seed))
 
     def run(self, *arguments: Any) -> str:
         """What `polyad fit` prints."""

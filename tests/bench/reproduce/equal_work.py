@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bench import Array, Bench
+from bench import Bench
+from synthetic import Array
 
 STAGES = 6  # sweeps in one Dormand-Prince step, whether it is accepted or not
 EVALUATION = 0.5  # a line search's trial is one pass over the tensor, and a sweep about two

@@ -5,8 +5,9 @@ import importlib
 import tempfile
 from pathlib import Path
 
-from bench import Bench, MissingData
+from bench import Bench
 from harness import PROGRAM
+from known_cases import MissingData
 
 PAPERS = ("neurodynamic", "proximal_bpp", "adaptive_momentum", "proximal_admm")
 

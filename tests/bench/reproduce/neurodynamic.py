@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from bench import Array, Bench
+from bench import Bench
 from equal_work import Method, Outcome, attempt, best_of_restarts, timed_attempt
-from synthetic import compose
+from known_cases import CASES
+from synthetic import Array, compose
 
 PAPER = "Ahmadi-Asl, Leplat, Phan and Cichocki"
 
@@ -138,25 +139,6 @@ def example_1(bench: Bench) -> None:
 # ---- Example 2 ----
 
 
-def collinear_factor(random: np.random.Generator, cosine: float) -> Array:
-    """Sparse columns plus as much of a common one as brings their mean cosine to `cosine`."""
-    own, common = np.eye(20, 10) + 0.3 * random.random((20, 10)) ** 3, random.random((20, 1))
-    for share in np.geomspace(0.01, 10, 500):
-        factor = own + share * common
-        factor /= np.linalg.norm(factor, axis=0)
-        if np.mean((factor.T @ factor)[np.triu_indices(10, 1)]) >= cosine:
-            break
-    return factor
-
-
-def collinear_tensor(bench: Bench, case: int, seed: int) -> Path:
-    if bench.cases:
-        return bench.case(f"collinear{case}", seed)
-    random = np.random.default_rng(seed)
-    factors = [collinear_factor(random, 0.975 if n >= 3 - case else 0.5) for n in range(3)]
-    return bench.save(f"collinear{case}-{seed}", compose(factors))
-
-
 def population_row(bench: Bench, cases: Sequence[Sequence[Path]], population: int) -> list[str]:
     """Smaller swarms are also given the sweeps of the largest, as more rounds."""
     swarm = Method("cno", {"population": population, "inner_iterations": 20}, inner=ODE)
@@ -170,7 +152,7 @@ def population_row(bench: Bench, cases: Sequence[Sequence[Path]], population: in
 
 def example_2(bench: Bench) -> None:
     seeds = bench.runs(full=10, quick=3)
-    cases = [[collinear_tensor(bench, case, seed) for seed in seeds] for case in (1, 2)]
+    cases = [[bench.case(f"collinear{case}", seed) for seed in seeds] for case in (1, 2)]
     swarms = {
         "CNO-CPD": Method("cno", inner=ODE),
         "CNO-CPD, accelerations 0.01": Method("cno", PAPER_SWARM, inner=ODE),
@@ -264,7 +246,7 @@ def image_rows(bench: Bench, tensors: dict[str, Path]) -> Iterator[list[str]]:
         ]
         for label, method in {"DTPNN": DTPNN, "HALS": PLAIN_HALS, "MUR": MUR}.items():
             outcomes[label] = [attempt(bench, method, tensor, 10, seed, 500) for seed in seeds]
-        yield from minima_rows(name, outcomes, bench.cases.BEST_KNOWN[name] if bench.cases else 1)
+        yield from minima_rows(name, outcomes, CASES[name].best_error)
 
 
 def example_3(bench: Bench) -> None:

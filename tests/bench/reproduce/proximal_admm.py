@@ -10,7 +10,7 @@ from synthetic import add_noise, compose
 
 WEIGHTS = (0, 0.5, 1, 3, 5, 7)
 ZEROS = (0.95, 0.75, 0.5)
-CELL_SIZE = 0.9  # the root mean square that the paper's objective and error imply
+CELL_SIZE = 0.8989  # the root mean square that the paper's objective and error imply
 # The paper stops when an error near 0.22 changes by 1e-6, which is 1e-5 of its square.
 STOP = {"tolerance": 1e-5, "max_iterations": 150}
 
@@ -57,10 +57,8 @@ COLUMNS = {
 
 
 def make_tensor(bench: Bench, length: int) -> Path:
-    if bench.cases and not bench.quick:
-        return bench.case("sparse500")
     random, size = np.random.default_rng(0), (length, length // 5)
-    factors = [np.where(random.random(size) < share, 0, random.random(size)) for share in ZEROS]
+    factors = [random.random(size) * (random.random(size) >= share) for share in ZEROS]
     tensor = add_noise(random, compose(factors), 10)
     return bench.save("sparse", tensor * (CELL_SIZE / np.sqrt(np.mean(tensor**2))))
 

@@ -38,8 +38,6 @@ COLUMNS = {
 
 
 def make_tensor(bench: Bench, shape: tuple[int, ...]) -> Path:
-    if bench.cases and not bench.quick:
-        return bench.case("order4")
     random = np.random.default_rng(0)
     exact = compose([random.random((length, RANK)) for length in shape])
     return bench.save("order4", add_noise(random, exact, 40))
