@@ -42,8 +42,11 @@ PARALLEL = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 LIBRARY_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
 LIBRARY_LINKS := $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -lm
 COMPILE_FLAGS = -std=c11 -D_GNU_SOURCE -fopenmp-simd -pthread -fPIC -fno-semantic-interposition \
-	-I. -Icore/include -I$(BUILD) $(LIBRARY_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(FILE_FLAGS)
-COMPILE = echo "  cc $<" && $(CC) $(COMPILE_FLAGS) -MMD -MP -c $< -o $@
+	-I. -Icore/include -I$(BUILD) $(LIBRARY_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(FILE_FLAGS) \
+	$(CHECK_FLAGS)
+# An object's warnings are kept beside it, for `make typecheck`.
+COMPILE = echo "  cc $<"; $(CC) $(COMPILE_FLAGS) -MMD -MP -c $< -o $@ 2>$@.warnings; \
+	status=$$?; cat $@.warnings >&2; exit $$status
 LINK = $(CC) -pthread $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
 
 .PHONY: all run build-packages find-libraries clean help

@@ -1,5 +1,5 @@
-# Tests, linters and sanitizers. Each check that compiles does so in its own folder under $(BUILD),
-# so it sees every file's own flags and repeats only what changed.
+# Tests, linters and sanitizers. Each check goes through the rule for objects, in its own folder
+# under $(BUILD) if its flags differ, so it sees every file's own and repeats only what changed.
 VENV ?= .venv
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 LINT_PACKAGES += clang-format-14 clang-tidy-14 shellcheck
@@ -36,9 +36,14 @@ UNIT_RUNS := $(addsuffix .run,$(UNIT_PROGRAMS))
 test: test-tools ## install what is missing, and run every quick test
 	@$(MAKE) suite
 
+# The unit tests are built and run beside pytest, which leaves the cores partly idle.
 suite:
-	@$(MAKE) $(PARALLEL) --output-sync=target test-programs unit
-	@$(MAKE) e2e
+	@$(MAKE) $(PARALLEL) --output-sync=target test-programs
+	@$(MAKE) $(PARALLEL) e2e unit-in-blocks
+
+.PHONY: unit-in-blocks
+unit-in-blocks:
+	@$(MAKE) --output-sync=target unit
 
 test-programs: $(TEST_PROGRAMS)
 
@@ -57,7 +62,7 @@ C_FILES = $(filter %.c %.h,$(FILES))
 C_OBJECTS = $(call objects,$(filter %.c,$(FILES)))
 PYTHON_FILES = $(filter %.py,$(FILES))
 SHELL_FILES = $(shell grep -lsIE '^.!.*[/ ](ba)?sh$$' /dev/null $(filter-out %.md,$(FILES)))
-.PHONY: lint-format lint-python lint-shell each-object typecheck-python
+.PHONY: lint-format lint-python lint-shell each-object typecheck-c typecheck-python
 
 # The paths that the static analyser follows from each function. Its own default, 225000, takes over
 # four times as long, which is more than all the other checks together.
@@ -91,14 +96,26 @@ format: lint-tools ## rewrite the layout of C and Python files (FILES=only these
 	@$(if $(PYTHON_FILES),$(VENV)/bin/ruff check --quiet --select I --fix $(PYTHON_FILES),:)
 	@$(if $(PYTHON_FILES),$(VENV)/bin/ruff format --quiet $(PYTHON_FILES),:)
 
-typecheck: lint-tools ## compile with warnings as errors, and run mypy (FILES=only these)
-	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target BUILD=$(BUILD)/strict \
-		CFLAGS='$(filter-out -g,$(CFLAGS)) -Werror' typecheck-python each-object
+typecheck: lint-tools ## fail on any warning of the compiler's, and run mypy (FILES=only these)
+	@for object in $(C_OBJECTS); do test -e $$object.warnings || rm -f $$object; done
+	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target typecheck-python typecheck-c
+
+typecheck-c: each-object
+	@! cat /dev/null $(addsuffix .warnings,$(C_OBJECTS)) | grep -E 'warning:|\[-W'
 
 typecheck-python:
 	@$(if $(filter $(TYPED_PYTHON),$(FILES)),$(VENV)/bin/mypy $(TYPED_PYTHON),:)
 
 # ---- Sanitizers ----
+
+# Instrumented code gains less from optimising than that takes, except in the kernels. There, marking
+# the scope of a tile of sums would keep it out of the registers, and double the time of a fit.
+IS_KERNEL = $(findstring $(KERNEL_FLAGS),$(FILE_FLAGS))
+ifneq ($(findstring address,$(POLYAD_SANITIZED)),)
+CHECK_FLAGS = $(if $(IS_KERNEL),-fno-sanitize-address-use-after-scope,-O1)
+else ifdef POLYAD_SANITIZED
+CHECK_FLAGS = -O1
+endif
 
 # Runs the goals $(3) on a build with the sanitizers $(2) in the folder $(1). Reports go to files,
 # because a test need not notice that a server or its child wrote one.
