@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from jsonschema import Draft202012Validator
+from jsonschema_rs import Draft202012Validator
 
 ROOT = Path(__file__).resolve().parents[2]
 DESCRIPTION = json.loads((ROOT / "api/openapi.json").read_text())
@@ -38,10 +38,17 @@ def closed_components():
     return closed(DESCRIPTION["components"])
 
 
+VALIDATORS = {}
+
+
 def validator(schema, strict, description):
-    if strict:
-        return Draft202012Validator({**closed(schema), "components": closed_components()})
-    return Draft202012Validator({**schema, "components": description["components"]})
+    """Each is kept with its schema, whose id therefore stays its own."""
+    key = id(schema), strict, id(description)
+    if key not in VALIDATORS:
+        components = closed_components() if strict else description["components"]
+        whole = {**(closed(schema) if strict else schema), "components": components}
+        VALIDATORS[key] = Draft202012Validator(whole), schema, description
+    return VALIDATORS[key][0]
 
 
 def find_operation(method, path, description=DESCRIPTION):
