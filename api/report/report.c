@@ -5,6 +5,7 @@
 #include "api/report/methods.h"
 #include "api/report/sections.h"
 #include "api/results/scores.h"
+#include "api/views/drawing.h"
 #include "api/views/slice.h"
 
 #include <errno.h>
@@ -102,10 +103,11 @@ static json_t *example_slices(const report_subject *subject) {
 
 static bool write_contents(FILE *out, const report_subject *subject, json_t *scores) {
     api_problem problem = {0};
-    json_t *contents =
-        json_pack("{s:o, s:O?, s:O?, s:O?}", "slices", example_slices(subject), "scores", scores,
-                  "diagnostics", json_object_get(subject->about, "diagnostics"), "halves",
-                  json_object_get(subject->about, "halves"));
+    json_t *contents = json_pack("{s:o, s:o, s:O?, s:O?, s:O?}", "drawing",
+                                 drawing_json(subject->model, subject->about, subject->tensor),
+                                 "slices", example_slices(subject), "scores", scores, "diagnostics",
+                                 json_object_get(subject->about, "diagnostics"), "halves",
+                                 json_object_get(subject->about, "halves"));
     FILE *json = contents ? html_open_json(out) : NULL;
     fputs("<script id=\"contents\" type=\"application/json\">[", out);
     bool ok = json && json_dumpf(contents, json, JSON_COMPACT) == 0 && fputc(',', json) != EOF &&

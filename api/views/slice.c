@@ -4,6 +4,7 @@
 #include "api/json.h"
 #include "api/prepare/fluorescence.h"
 #include "api/prepare/modes.h"
+#include "api/views/drawing.h"
 
 #include <complex.h>
 #include <ctype.h>
@@ -50,8 +51,15 @@ static size_t last_part_length(const json_t *modes, int mode) {
     return (size_t)json_integer_value(json_object_get(last, "length"));
 }
 
-static void choose_modes(int order, const json_t *modes, const eem_modes *eem,
+static void choose_modes(const polyad_tensor *tensor, const json_t *modes, const eem_modes *eem,
                          slice_choice *choice) {
+    const int order = tensor->order;
+    int pair[2];
+    if (choice->seeks_picture && picture_modes(order, tensor->shape, modes, NULL, pair)) {
+        choice->rows = pair[0];
+        choice->columns = pair[1];
+        return;
+    }
     const int sample = order > 2 ? modes_sample(modes) : -1;
     choice->columns = eem ? eem->excitation : order - 1 - (sample == order - 1);
     choice->rows = eem ? eem->emission : choice->columns - 1 - (sample == choice->columns - 1);
@@ -122,8 +130,10 @@ static json_t *axis_json(const slice_axis *axis) {
         if (json_is_array(known))
             labels = json_appended(labels, json_incref(json_array_get(known, index)));
     }
-    return json_pack("{s:i, s:O?, s:o, s:o, s:o}", "mode", axis->mode, "name",
+    return json_pack("{s:i, s:O?, s:o, s:b, s:b, s:b, s:o, s:o}", "mode", axis->mode, "name",
                      json_object_get(axis->about, "name"), "length", json_count(axis->length),
+                     "has_positions", labels_are_positions(labels), "is_spatial",
+                     mode_is_spatial(axis->about), "is_horizontal", mode_is_horizontal(axis->about),
                      "indices", indices, "labels", labels);
 }
 
@@ -214,7 +224,7 @@ json_t *slice_json(const polyad_tensor *tensor, const json_t *about, const polya
     const bool is_eem =
         fluorescence_modes(tensor->layout == POLYAD_DENSE ? tensor : NULL, modes, &eem);
     if (choice.rows < 0 && choice.columns < 0)
-        choose_modes(tensor->order, modes, is_eem ? &eem : NULL, &choice);
+        choose_modes(tensor, modes, is_eem ? &eem : NULL, &choice);
     if (!check_choice(tensor, &choice, problem) ||
         !plan_axes(tensor, modes, &choice, axes, problem))
         return NULL;

@@ -8,8 +8,9 @@
 enum { SLICE_USUAL_SIZE = 200, SLICE_LARGEST_SIZE = 512 };
 
 typedef struct slice_choice {
-    int rows, columns; /* both -1 to have them chosen; the same mode is folded into a picture */
-    size_t width;      /* of a folded mode, or 0 for the length of its last part */
+    int rows, columns;  /* both -1 to have them chosen; the same mode is folded into a picture */
+    bool seeks_picture; /* the choice prefers two modes that seem to make one */
+    size_t width;       /* of a folded mode, or 0 for the length of its last part */
     size_t at[POLYAD_MAX_ORDER];
     size_t size; /* the most rows and columns, at least 2 */
 } slice_choice;

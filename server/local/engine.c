@@ -29,6 +29,7 @@ static const struct {
     {"scores", local_scores},
     {"openfluor", local_openfluor},
     {"diagnostics", local_diagnostics},
+    {"drawing", local_drawing},
     {"reconstruction", local_reconstruction},
     {"data", local_data},
 };

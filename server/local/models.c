@@ -10,6 +10,7 @@
 #include "api/prepare/units.h"
 #include "api/results/openfluor.h"
 #include "api/results/scores.h"
+#include "api/views/drawing.h"
 #include "server/local/tensors.h"
 #include "server/local/watch.h"
 
@@ -150,6 +151,16 @@ static json_t *diagnose(local_call *call, const held_model *job) {
 bool local_diagnostics(local_call *call) {
     const held_model *job = open_job(call);
     return job && call_output_json(call, "reply", diagnose(call, job));
+}
+
+bool local_drawing(local_call *call) {
+    const held_model *job = open_job(call);
+    const bool has_tensor = job && call_optional(call, "tensor");
+    const local_tensor *tensor = has_tensor ? local_tensor_open(call) : NULL;
+    return job && (tensor || !has_tensor) &&
+           call_output_json(
+               call, "reply",
+               drawing_json(&job->model, job->about, tensor ? &tensor->stored.tensor : NULL));
 }
 
 static bool write_scores(FILE *out, const void *table) {

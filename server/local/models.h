@@ -21,6 +21,7 @@ bool local_factors(local_call *call);
 bool local_scores(local_call *call);
 bool local_openfluor(local_call *call);
 bool local_diagnostics(local_call *call);
+bool local_drawing(local_call *call);
 bool local_reconstruction(local_call *call);
 bool local_data(local_call *call);
 

@@ -1,4 +1,6 @@
-/* What people look at: thinned slices, a preview of steps, and a model's report. */
+/* What people look at: thinned slices, how to draw a model, a preview of steps, and a model's
+ * report. */
+#include "api/views/drawing.h"
 #include "api/views/preview.h"
 #include "api/views/slice.h"
 #include "server/http/route.h"
@@ -13,7 +15,7 @@
 /* A cell is held as JSON, and then as text. */
 enum { BYTES_PER_CELL = 80, MODEL_LAYERS = 3 };
 
-#define SLICE_QUERY QUERY("rows", "columns", "width", "at", "size")
+#define SLICE_QUERY QUERY("rows", "columns", "width", "at", "picture", "size")
 
 static bool read_size(http_exchange *exchange, size_t layers, size_t *size) {
     int64_t asked = SLICE_USUAL_SIZE;
@@ -31,6 +33,7 @@ static bool reply_slice(http_exchange *exchange, const polyad_tensor *tensor, co
     if (!exchange_integer(exchange, "rows", 0, tensor->order - 1, &rows) ||
         !exchange_integer(exchange, "columns", 0, tensor->order - 1, &columns) ||
         !exchange_integer(exchange, "width", 1, INT64_MAX, &width) ||
+        !exchange_flag(exchange, "picture", &choice.seeks_picture) ||
         !read_size(exchange, model ? MODEL_LAYERS : 1, &choice.size) ||
         (place && !slice_read_place(place, tensor->order, &choice, &exchange->problem)))
         return false;
@@ -97,7 +100,7 @@ static bool post_preview(http_exchange *exchange) {
     return ok;
 }
 
-/* ---- Reports ---- */
+/* ---- Reports and drawings ---- */
 
 /* A report goes without what no longer exists or never did, but it is never cut short by a fault or
  * a want of memory. */
@@ -187,9 +190,23 @@ static bool get_report(http_exchange *exchange) {
     return ok;
 }
 
+static bool get_drawing(http_exchange *exchange) {
+    data_store *store = exchange->service->store;
+    finished_job job;
+    bool ok = finished_open(exchange, exchange->ids[0], &job);
+    open_tensor *tensor = ok ? tensor_open(store, job.state.tensor, &exchange->problem) : NULL;
+    ok = ok && (tensor || can_go_without(&exchange->problem)) &&
+         reply_json(exchange, MHD_HTTP_OK,
+                    drawing_json(&job.model, job.about, tensor ? &tensor->stored.tensor : NULL));
+    tensor_close(store, tensor);
+    finished_close(&job);
+    return ok;
+}
+
 const http_route view_routes[] = {
     {"GET", "/v1/tensors/{id}/slice", get_slice, SLICE_QUERY, 0},
     {"GET", "/v1/jobs/{id}/slice", get_fitted_slice, SLICE_QUERY, 0},
+    {"GET", "/v1/jobs/{id}/drawing", get_drawing, NULL, 0},
     {"POST", "/v1/tensors/{id}/preview", post_preview, QUERY("sample", "size"), ROUTE_BODY},
     {"GET", "/v1/jobs/{id}/report", get_report, NULL, 0},
     {0},

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .axes import HORIZONTAL_NAME, Axis, axes_of, fluorescence_pair, image_pair
+from .axes import Axis, axes_of, drawing_of, folded_axes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +72,7 @@ def draw_loading(panel: Any, axis: Axis, values: NDArray[Any], colour: str) -> N
     indices = np.arange(len(values))
     if axis.is_line:
         places = indices if axis.positions is None else axis.positions
-        points = np.insert(np.column_stack([places, values]), axis.gaps, np.nan, axis=0)
+        points = np.insert(np.column_stack([places, values]), list(axis.gaps), np.nan, axis=0)
         panel.plot(*points.T, color=colour)
         panel.margins(x=0)
         if axis.labels is not None and axis.positions is None:
@@ -116,6 +116,7 @@ class Column:
     modes: tuple[int, ...]
     axes: tuple[Axis, ...]  # two for a picture, which may be the parts of one mode
     has_contours: bool = False
+    is_turned: bool = False  # the first part of its mode runs across
 
     @property
     def title(self) -> str:
@@ -136,11 +137,9 @@ class Column:
         elif len(self.modes) == 2:
             draw_image(panel, self.axes, cells)
         elif len(self.axes) == 2:
-            folded, turns = (
-                cells.reshape(self.axes[0].length, -1),
-                HORIZONTAL_NAME.match(self.title),
-            )
-            draw_image(panel, self.axes[:: -1 if turns else 1], folded.T if turns else folded)
+            folded = cells.reshape(self.axes[0].length, -1)
+            step = -1 if self.is_turned else 1
+            draw_image(panel, self.axes[::step], folded.T if self.is_turned else folded)
         else:
             draw_loading(panel, self.axes[0], cells, colour)
 
@@ -154,23 +153,34 @@ def mode_number(result: Result, mode: int | str) -> int:
     return mode % len(names)
 
 
-def columns_of(result: Result, image: Image) -> list[Column]:
-    axes = axes_of(result)
-    guesses = image is None
-    pair = image_pair(axes, result.factors) if guesses else ()
+def map_column(
+    result: Result, image: Image, drawing: dict[str, Any], axes: list[Axis]
+) -> Column | None:
     if image:
         pair = tuple(mode_number(result, mode) for mode in image)
         if len(set(pair)) != 2:
             raise ValueError("An image needs two different modes.")
-    columns = [
-        Column((n,), tuple(axis.parts) if guesses and len(axis.parts) == 2 else (axis,))
-        for n, axis in enumerate(axes)
-        if n not in pair
-    ]
-    columns += [Column(pair, tuple(axes[n] for n in pair))] if pair else []
-    columns.sort(key=lambda column: column.modes)
-    spectra = fluorescence_pair(axes) if guesses else ()
-    return columns + ([Column(spectra, tuple(axes[n] for n in spectra), True)] if spectra else [])
+        return Column(pair, tuple(axes[n] for n in pair))
+    if image is False or not (found := drawing["map"]):
+        return None
+    rows, columns = found["rows"], found["columns"]
+    if rows == columns:
+        return Column((rows,), folded_axes(axes[rows], found["parts"]), False, found["is_turned"])
+    sides = axes[rows], axes[columns]
+    are_spectra = all(axis.has_positions and axis.length > 1 for axis in sides)
+    return Column((rows, columns), sides, "fluorescence" in drawing and are_spectra)
+
+
+def columns_of(result: Result, image: Image) -> list[Column]:
+    """A picture takes the place of its modes, and contours come after theirs."""
+    drawing = drawing_of(result)
+    axes = axes_of(result, drawing)
+    columns = [Column((n,), (axis,)) for n, axis in enumerate(axes)]
+    mapped = map_column(result, image, drawing, axes)
+    if not mapped or mapped.has_contours:
+        return [*columns, mapped] if mapped else columns
+    others = [column for column in columns if column.modes[0] not in mapped.modes]
+    return sorted([*others, mapped], key=lambda column: column.modes)
 
 
 def plot_loadings(result: Result, image: Image, components: Sequence[int] | None) -> Figure:

@@ -164,3 +164,11 @@ export function resolve(node) {
     ...own,
   };
 }
+
+/** A job's factors, with its `drawing`. */
+export async function getModel(id, signal) {
+  const [model, drawing] = await Promise.all(
+    ["factors", "drawing"].map((part) => get(`v1/jobs/${id}/${part}`, signal)),
+  );
+  return { ...model, drawing };
+}

@@ -1,5 +1,5 @@
 // Draws a model over another, with their components paired.
-import { get, latest } from "./api.js";
+import { get, getModel, latest } from "./api.js";
 import { colour, destroyCharts } from "./charts.js";
 import { card, element, failure, fill, lazyDetails, muted, select } from "./dom.js";
 import { recentTensors } from "./lists.js";
@@ -63,7 +63,7 @@ export function compareCard(job, model, signal) {
   async function show(id) {
     const own = next();
     const [other, match] = await Promise.all([
-      get(`v1/jobs/${id}/factors`, own),
+      getModel(id, own),
       get(`v1/jobs/${job.id}/compare/${id}`, own),
     ]);
     destroyCharts(plot);

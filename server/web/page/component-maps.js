@@ -1,5 +1,5 @@
 // Components as maps: the product of two modes' loadings, or one mode of pixels folded up.
-import { fluorescenceModes, guessImage, isHorizontal, isSmooth, loadingOf } from "./axes.js";
+import { fluorescenceModes, loadingOf } from "./axes.js";
 import { colour } from "./charts.js";
 import { rangeOf } from "./maps.js";
 import * as text from "./text.js";
@@ -11,17 +11,10 @@ const FOLDS_OFFERED = 3;
 // A choice is "rows,columns", two modes; "mode,mode,width", with ",turned" if that mode runs down
 // the columns; or "none".
 
-function usualChoice(model) {
-  const eem = fluorescenceModes(model.modes);
-  if (eem) return `${eem.emission},${eem.excitation}`;
-  const merged = model.modes?.findIndex(({ parts }) => parts) ?? -1;
-  if (merged >= 0) {
-    const { parts } = model.modes[merged];
-    const isTurned = parts.length === 2 && isHorizontal(parts[0].name);
-    return `${merged},${merged},${parts.at(-1).length}${isTurned ? ",turned" : ""}`;
-  }
-  const lengths = model.factors.map((factor) => factor.length);
-  return guessImage(model.modes, lengths, (mode) => isSmooth(model, mode))?.join() ?? "none";
+function usualChoice({ drawing: { map } }) {
+  if (!map) return "none";
+  const fold = map.parts ? `,${map.parts.at(-1).length}${map.is_turned ? ",turned" : ""}` : "";
+  return `${map.rows},${map.columns}${fold}`;
 }
 
 function foldChoices({ mode, length, title }) {

@@ -1,5 +1,5 @@
 // One job: its progress while it runs, and then its model, diagnostics and downloads.
-import { download, get, getIfPresent, getPatiently, isFinal } from "./api.js";
+import { download, get, getIfPresent, getModel, getPatiently, isFinal } from "./api.js";
 import { fluorescenceModes, withRoles } from "./axes.js";
 import { destroyCharts } from "./charts.js";
 import { compareCard } from "./compare.js";
@@ -207,11 +207,11 @@ export async function showJob(view, id) {
   if (!isFinal(job)) job = await follow(job, tensor, view, curve);
   const [{ points }, model, slice] = await Promise.all([
     get(`v1/jobs/${id}/trace`, signal),
-    job.result && get(`v1/jobs/${id}/factors`, signal),
+    job.result && getModel(id, signal),
     job.result && tensor && firstSlice(tensor, signal, 2),
   ]);
   for (const labelled of [model, tensor].filter(Boolean)) {
-    labelled.modes = withRoles(labelled.modes, slice);
+    labelled.modes = withRoles(labelled.modes, model?.drawing);
   }
   const parts = model && modelParts(job, model, tensor, slice, view);
   const cancelled = model

@@ -144,8 +144,7 @@ export function lineData(axis, values) {
   const place = (index) => axis.positions?.[index] ?? index;
   const points = outline(values).flatMap((index) => {
     const point = { x: place(index), y: Number.isNaN(values[index]) ? null : values[index], index };
-    const followsGap = index > 0 && Math.abs(point.x - place(index - 1)) > axis.longestStep;
-    return followsGap ? [{ ...point, y: null }, point] : [point];
+    return axis.gaps.has(index) ? [{ ...point, y: null }, point] : [point];
   });
   return points[0].x > points.at(-1).x ? points.reverse() : points;
 }

@@ -69,20 +69,20 @@ export function overlayFigure(versions, titles, modes) {
   ];
 }
 
-/** A study's validation at one rank. */
+/** A study's validation at one rank, with the `drawing` of its whole fit if it has one. */
 export function halvesFigure(
-  { modes, loadings, tests, validated, lowest_cosine: lowest, ...rest },
+  { modes, drawing, loadings, tests, validated, lowest_cosine: lowest, ...rest },
 ) {
   const shown = [...loadings.keys()].filter((mode) => loadings[mode]);
   const names = d3.range(rest.rank).map((r) => text.componentName(rest, r));
   const halves = tests.flatMap((test) =>
     test.halves.map((name, i) => ({
       name: text.words(name),
-      model: { modes, factors: test.loadings[i] },
+      model: { modes, drawing, factors: test.loadings[i] },
     }))
   );
   const versions = [
-    { name: "All samples", model: { modes, factors: loadings }, colour: theme.axis },
+    { name: "All samples", model: { modes, drawing, factors: loadings }, colour: theme.axis },
     ...halves.map((half, i) => ({ ...half, colour: colour(i) })),
   ];
   const cosine = (value) =>

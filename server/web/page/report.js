@@ -13,8 +13,10 @@ const MOST_ON_A_SHEET = 6;
 const PRINT_RESOLUTION = 2;
 
 const place = (id) => document.getElementById(id);
-const [{ slices, scores, diagnostics, halves }, model] = JSON.parse(place("contents").textContent);
-const modes = (model.modes = withRoles(model.modes, slices[0]));
+const [contents, factors] = JSON.parse(place("contents").textContent);
+const { slices, scores, diagnostics, halves, drawing } = contents;
+const modes = withRoles(factors.modes, drawing);
+const model = { ...factors, modes, drawing };
 const rank = model.weights.length;
 
 function loadings(from) {
@@ -66,7 +68,7 @@ fill(
   rank > MOST_COMPONENTS && element("p", `These are the first ${MOST_COMPONENTS} components.`),
 );
 fill(place("slices"), slices.map(example));
-if (halves) fill(place("halves"), halvesFigure({ ...halves, modes }));
+if (halves) fill(place("halves"), halvesFigure({ ...halves, modes, drawing }));
 if (diagnostics) fill(place("outliers"), outliers());
 if (scores && (scores.kind === "fmax" || scores.columns.length > 0)) {
   const { controls, plot } = scoreCharts(scores);

@@ -1,11 +1,9 @@
 // The maps of a slice, as the service's slice routes give one.
-import { isHorizontal, isMonotonic, isSpatial } from "./axes.js";
 import { element } from "./dom.js";
 import { mapBox, rangeOf } from "./maps.js";
 import * as text from "./text.js";
 
-function axisOf({ mode, indices, labels }, title, runsDown) {
-  const hasPositions = Boolean(labels) && isMonotonic(labels);
+function axisOf({ mode, indices, labels, has_positions: hasPositions }, title, runsDown) {
   return {
     mode,
     title,
@@ -19,7 +17,7 @@ function axisOf({ mode, indices, labels }, title, runsDown) {
 /** Gives `map(values, more)` for grids of the slice's shape. Columns of pixels stand upright. */
 export function mapsOf({ rows, columns, fluorescence }, modes) {
   const isFolded = rows.mode === columns.mode;
-  const isTurned = isHorizontal(rows.name);
+  const isTurned = rows.is_horizontal;
   const [down, across] = isTurned ? [columns, rows] : [rows, columns];
   function title({ mode, name }, part) {
     if (isFolded) return text.words(name || part);
@@ -30,7 +28,7 @@ export function mapsOf({ rows, columns, fluorescence }, modes) {
   const frame = {
     rows: axisOf(down, title(down, "row"), isFolded),
     columns: axisOf(across, title(across, "column")),
-    isPicture: isFolded || [rows, columns].every((axis) => isSpatial(axis.name)) ||
+    isPicture: isFolded || [rows, columns].every((axis) => axis.is_spatial) ||
       ([rows, columns].every(isBare) && rows.length === columns.length),
   };
   return (values, more) => ({

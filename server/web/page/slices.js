@@ -1,6 +1,5 @@
 // Pages through the slices of a tensor, or of a fit with its worst slices first.
 import { get, latest, withQuery } from "./api.js";
-import { guessImage } from "./axes.js";
 import { destroyCharts } from "./charts.js";
 import { actions, card, checkbox, element, failure, fill, select } from "./dom.js";
 import { sliceFigure } from "./slice-maps.js";
@@ -66,8 +65,7 @@ function planeChoices({ shape, modes }) {
 
 /** The first slice to show: of a picture, if two modes seem to make one. */
 export function firstSlice(tensor, signal, size = SIZE) {
-  const [rows, columns] = guessImage(tensor.modes, tensor.shape) ?? [];
-  return get(withQuery(`v1/tensors/${tensor.id}/slice`, { rows, columns, size }), signal);
+  return get(withQuery(`v1/tensors/${tensor.id}/slice`, { picture: true, size }), signal);
 }
 
 /** `first` is firstSlice's. With a `fit`, {id, diagnostics}, its model and residual are shown. */

@@ -126,8 +126,12 @@ function halvesCard(study, signal) {
     choices,
     study.recommended_rank,
   );
+  async function halves(own) {
+    const found = await get(`v1/studies/${study.id}/validation?rank=${picker.value}`, own);
+    return { ...found, drawing: found.job && await get(`v1/jobs/${found.job}/drawing`, own) };
+  }
   async function show() {
-    const figure = await get(`v1/studies/${study.id}/validation?rank=${picker.value}`, next())
+    const figure = await halves(next())
       .then(halvesFigure, (error) => error.name !== "AbortError" && failure(error.message));
     if (!figure) return;
     destroyCharts(plot);

@@ -217,6 +217,7 @@ def ask_model(session: Session, asked: Asked) -> Output:
     job = session.find(JobRecord, asked.id)
     needs_data = {
         "diagnostics": True,
+        "drawing": job.tensor and job.tensor.form is not None and not job.tensor.cells,
         "reconstruction": asked.query.get("kind") != "model" or "units" in asked.query,
         "scores": job.tensor and job.tensor.form is not None and job.tensor.info["missing"],
     }.get(asked.operation)
@@ -240,6 +241,7 @@ ROUTES: dict[str, Callable[[Session, Asked], Any]] = {
     "GET jobs/id/scores": ask_model,
     "GET jobs/id/openfluor": ask_model,
     "GET jobs/id/diagnostics": ask_model,
+    "GET jobs/id/drawing": ask_model,
     "GET jobs/id/reconstruction": ask_model,
     "GET studies/id": describe(StudyRecord),
     "POST studies/id/cancel": describe(StudyRecord),
