@@ -12,11 +12,13 @@ enum { POLYAD_WIDTH_MULTIPLE = 4, POLYAD_BATCH = 64 };
 /* Cells in compressed fibres (Smith and Karypis, 2015). The cells of a fibre differ only in their
  * leaf index, so the rest of their product is formed once. */
 typedef struct polyad_fibres {
-    size_t depth;   /* keys in a fibre: the order less 2 */
-    uint32_t *keys; /* fibres x depth */
-    size_t *starts; /* each fibre's first cell, and the end; NULL if every cell is a fibre */
-    uint32_t *leaves;
-    double *values;
+    size_t depth;         /* keys in a fibre: the order less 2 */
+    const uint32_t *keys; /* `depth` for each fibre */
+    const size_t *starts; /* each fibre's first cell, and the end; NULL if every cell is a fibre */
+    const uint32_t *leaves; /* one for each cell */
+    size_t key_stride, leaf_stride, cell_count;
+    const double *values; /* to be taken times `scale` */
+    double scale;
 } polyad_fibres;
 
 /* Fibres [fibre, end), from the cell `cell` on. */
@@ -24,6 +26,7 @@ typedef struct polyad_stretch {
     polyad_fibres fibres;
     const double *tables[POLYAD_MAX_ORDER]; /* one for each key, then the leaves' */
     size_t width, fibre, end, cell;
+    bool is_far; /* the tables are too large for a near cache, so their rows are prefetched */
 } polyad_stretch;
 
 /* A block of doubles beside a model. Its missing cells are marked with -1, and the others with 0.
@@ -38,9 +41,13 @@ typedef struct polyad_fill_sums {
     double squared_error, norm_squared; /* the norm is that of the filled-in block */
 } polyad_fill_sums;
 
+/* out[i] = the sum of value times product over the stretch's cells from starts[i] to starts[i + 1],
+ * for `count` rows. Each cell must be a fibre, whose leaf follows its keys. */
+typedef void polyad_contract(const polyad_stretch *stretch, const size_t *starts, size_t count,
+                             double *out);
+
 typedef struct polyad_listed_kernels {
-    /* out = the sum of value times product. */
-    void (*contract)(const polyad_stretch *stretch, double *out);
+    polyad_contract *contract;
     /* Writes the next products, at most POLYAD_BATCH, moves past them and returns their number. */
     size_t (*expand)(polyad_stretch *stretch, double *products);
     /* out[k] = <products[k], row>. Both arrays have room for a whole batch. */
@@ -66,6 +73,16 @@ static inline const polyad_listed_kernels *polyad_listed_best(void) {
         return &polyad_listed_avx2;
 #endif
     return &polyad_listed_portable;
+}
+
+polyad_contract polyad_contract_avx512;
+
+static inline polyad_contract *polyad_contract_best(void) {
+#ifdef __x86_64__
+    if (polyad_kernels_best() == &polyad_kernels_avx512)
+        return polyad_contract_avx512;
+#endif
+    return polyad_listed_best()->contract;
 }
 
 #endif

@@ -1,4 +1,4 @@
-/* The loops over listed cells for AVX2 and FMA. They wait on loads, so AVX-512 uses them too. */
+/* The loops over listed cells for AVX2 and FMA. AVX-512 uses all but `contract` too. */
 #include "core/kernels/inline.h"
 #include "core/kernels/listed.h"
 

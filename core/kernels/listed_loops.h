@@ -8,15 +8,10 @@
 #ifndef POLYAD_KERNELS_LISTED_LOOPS_H
 #define POLYAD_KERNELS_LISTED_LOOPS_H
 
-#include "core/kernels/listed.h"
+#include "core/kernels/listed_contract.h"
 #include "core/support/arena.h"
 
 enum { STRIP = 4, OUTER_ROWS = 4, OUTER_STRIP = 3, FILL_ROWS = 4, FILL_STRIP = 2 };
-
-// NOLINTBEGIN(bugprone-macro-parentheses): `index` is declared here
-#define UNROLLED(index, count)                                                                     \
-    _Pragma("GCC unroll 4") for (size_t index = 0; index < (count); index++)
-// NOLINTEND(bugprone-macro-parentheses)
 
 /* Calls FUNCTION(arguments, column, vectors) on each strip, with `vectors` as a constant. */
 #define EACH_STRIP(width, most, FUNCTION, ...)                                                     \
@@ -28,56 +23,34 @@ enum { STRIP = 4, OUTER_ROWS = 4, OUTER_STRIP = 3, FILL_ROWS = 4, FILL_STRIP = 2
                        : FUNCTION(__VA_ARGS__, column, 1);                                         \
     }
 
-INLINE const vector *vectors_at(const double *address) {
-    return (const vector *)address;
-}
-
-INLINE vector *room_at(double *address) {
-    return (vector *)address;
-}
-
 /* ---- Walking the fibres ---- */
 
 /* product *= the rows of a fibre's keys. */
 INLINE void apply_keys(const polyad_stretch *at, size_t depth, size_t fibre, size_t column,
                        size_t vectors, vector *product) {
     for (size_t level = 0; level < depth; level++) {
-        const size_t key = at->fibres.keys[fibre * depth + level];
+        const size_t key = at->fibres.keys[fibre * at->fibres.key_stride + level];
         const vector *row = vectors_at(at->tables[level] + key * at->width + column);
         UNROLLED(v, vectors) product[v] *= row[v];
     }
 }
 
-INLINE void contract_strip(const polyad_stretch *at, size_t depth, double *out, size_t column,
-                           size_t vectors) {
-    const size_t *starts = at->fibres.starts, width = at->width;
-    const uint32_t *leaves = at->fibres.leaves;
-    const double *values = at->fibres.values, *table = at->tables[depth] + column;
-    vector sums[STRIP] = {{0}}, part[STRIP] = {{0}};
-    for (size_t fibre = at->fibre, cell = at->cell; fibre < at->end; fibre++) {
-        UNROLLED(v, vectors) part[v] = values[cell] * vectors_at(table + leaves[cell] * width)[v];
-        for (cell++; starts && cell < starts[fibre + 1]; cell++) {
-            const vector *row = vectors_at(table + leaves[cell] * width);
-            UNROLLED(v, vectors) part[v] += values[cell] * row[v];
-        }
-        apply_keys(at, depth, fibre, column, vectors, part);
-        UNROLLED(v, vectors) sums[v] += part[v];
-    }
-    UNROLLED(v, vectors) room_at(out + column)[v] = sums[v];
-}
-
-static void contract(const polyad_stretch *at, double *out) {
-    if (at->fibres.depth == 1) {
-        EACH_STRIP(at->width, STRIP, contract_strip, at, 1, out)
-    } else {
-        EACH_STRIP(at->width, STRIP, contract_strip, at, at->fibres.depth, out)
+/* For a list whose every cell is a fibre. */
+INLINE void fetch_ahead(const polyad_stretch *at, size_t depth, size_t cell, size_t column,
+                        size_t vectors) {
+    const polyad_fibres *cells = &at->fibres;
+    const size_t later = cell_ahead(cells, cell, vectors);
+    for (size_t level = 0; level <= depth; level++) {
+        const size_t index = level < depth ? cells->keys[later * cells->key_stride + level]
+                                           : cells->leaves[later * cells->leaf_stride];
+        fetch(row_at(at->tables[level] + column, index, at->width), vectors);
     }
 }
 
 INLINE void expand_strip(const polyad_stretch *stretch, size_t depth, size_t count,
                          double *products, size_t column, size_t vectors) {
     const size_t *starts = stretch->fibres.starts, width = stretch->width;
-    const size_t last = stretch->cell + count;
+    const size_t last = stretch->cell + count, leaf_stride = stretch->fibres.leaf_stride;
     const uint32_t *leaves = stretch->fibres.leaves;
     const double *table = stretch->tables[depth] + column;
     double *out = products + column;
@@ -86,8 +59,10 @@ INLINE void expand_strip(const polyad_stretch *stretch, size_t depth, size_t cou
         const size_t end = starts ? polyad_smaller(starts[fibre + 1], last) : cell + 1;
         UNROLLED(v, vectors) shared[v] = 1 + (vector){0};
         apply_keys(stretch, depth, fibre, column, vectors, shared);
+        if (!starts && stretch->is_far)
+            fetch_ahead(stretch, depth, cell, column, vectors);
         for (; cell < end; cell++, out += width) {
-            const vector *row = vectors_at(table + leaves[cell] * width);
+            const vector *row = vectors_at(table + leaves[cell * leaf_stride] * width);
             UNROLLED(v, vectors) room_at(out)[v] = shared[v] * row[v];
         }
     }

@@ -2,13 +2,21 @@
 #include "core/solvers/balance.h"
 
 #include "core/kernels/algebra.h"
-#include "core/solvers/constraints.h"
+#include "core/solvers/objective.h"
 
 #include <string.h>
 
 double polyad_column_norm(const polyad_factors *factors, int mode, size_t r) {
     const double *column = polyad_column(factors, mode, r);
-    return sqrt(polyad_dot(factors->rows[mode], column, column));
+    return sqrt(polyad_total_across(factors, polyad_dot(factors->rows[mode], column, column)));
+}
+
+double polyad_largest_entry(const polyad_factors *factors, int mode, const double *column) {
+    double largest = 0;
+#pragma omp simd reduction(max : largest)
+    for (size_t i = 0; i < factors->rows[mode]; i++)
+        largest = fabs(column[i]) > largest ? fabs(column[i]) : largest;
+    return polyad_largest_across(factors, largest);
 }
 
 double polyad_component_size(const polyad_factors *factors, size_t r) {
@@ -22,8 +30,8 @@ double polyad_congruence(const polyad_factors *first, size_t r, const polyad_fac
                          size_t s) {
     double product = 1;
     for (int n = 0; n < first->order; n++)
-        product *=
-            polyad_dot(first->rows[n], polyad_column(first, n, r), polyad_column(second, n, s));
+        product *= polyad_total_across(first, polyad_dot(first->rows[n], polyad_column(first, n, r),
+                                                         polyad_column(second, n, s)));
     return fabs(product) / polyad_component_size(first, r) / polyad_component_size(second, s);
 }
 
@@ -93,8 +101,7 @@ static void balance_penalties(const polyad_problem *problem, polyad_factors *fac
         if (norm == 0)
             continue;
         if (polyad_is_penalized(&problem->rules[n])) {
-            penalties[count] = polyad_column_penalty(&problem->rules[n], factors->rows[n],
-                                                     polyad_column(factors, n, r));
+            penalties[count] = polyad_factor_penalty(problem, factors, n, r);
             modes[count] = n;
             count += penalties[count].linear + penalties[count].quadratic > 0;
         } else if (norm != 1) {
@@ -115,16 +122,17 @@ static void balance_penalties(const polyad_problem *problem, polyad_factors *fac
         rescale(factors, polyad_absorber(problem, r), r, product, followers);
 }
 
-static bool is_zero(size_t count, const double *values) {
-    for (size_t i = 0; i < count; i++)
-        if (values[i] != 0)
-            return false;
-    return true;
+static bool is_zero(const polyad_factors *factors, int mode, size_t r) {
+    const double *column = polyad_column(factors, mode, r);
+    size_t zeros = 0;
+    while (zeros < factors->rows[mode] && column[zeros] == 0)
+        zeros++;
+    return polyad_total_across(factors, zeros < factors->rows[mode]) == 0;
 }
 
 bool polyad_is_dead(const polyad_factors *factors, size_t r) {
     for (int n = 0; n < factors->order; n++)
-        if (is_zero(factors->rows[n], polyad_column(factors, n, r)))
+        if (is_zero(factors, n, r))
             return true;
     return false;
 }
@@ -184,7 +192,7 @@ size_t polyad_revive(polyad_run *run, int mode, polyad_followers followers) {
     size_t revived = 0;
     for (size_t r = 0; run->revives && !problem->shrinks && r < problem->rank; r++) {
         double *column = polyad_column(factors, mode, r);
-        if (!polyad_is_scalable(problem, mode, r) || !is_zero(rows, column))
+        if (!polyad_is_scalable(problem, mode, r) || !is_zero(factors, mode, r))
             continue;
         int next = (mode + 1) % problem->order;
         while (!polyad_is_scalable(problem, next, r))

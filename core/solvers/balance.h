@@ -13,6 +13,9 @@ typedef struct polyad_followers {
 
 double polyad_column_norm(const polyad_factors *factors, int mode, size_t r);
 
+/* The largest magnitude in a column that is as long as the mode's. */
+double polyad_largest_entry(const polyad_factors *factors, int mode, const double *column);
+
 /* The product of the component's column norms. */
 double polyad_component_size(const polyad_factors *factors, size_t r);
 

@@ -39,9 +39,9 @@ polyad_run *polyad_run_create(const polyad_problem *problem, const polyad_option
     polyad_team_within(&run->team, parent);
     run->team.capacity = run->team.threads = threads;
     polyad_run_reserve_factors(run, arena, &run->factors);
-    polyad_run_reserve_factors(run, arena, &run->best);
-    polyad_run_reserve_factors(run, arena, &run->gram_source);
-    run->grams = polyad_arena_matrix(arena, rank * rank, (size_t)problem->order);
+    polyad_run_reserve_factors(run, arena, &run->best_room);
+    run->best = run->best_room;
+    polyad_grams_reserve(run, arena);
     run->hessian = polyad_arena_matrix(arena, rank, rank);
     run->mttkrp = polyad_run_reserve_block(run, arena);
     run->product = polyad_run_reserve_block(run, arena);
@@ -90,6 +90,10 @@ static void begin(polyad_run *run, bool from_random) {
     polyad_run_report(run, polyad_squared_error(run, &run->factors));
     if (atomic_load(&run->team.interrupted))
         run->score = (polyad_score){NAN, INFINITY};
+    /* Restarts and swarms move models in and out of their runs. */
+    if (run->guards_best && run->problem->request->starts == 1 &&
+        run->options == &run->problem->options)
+        run->best = run->factors;
     polyad_run_keep(run);
     if (run->method->start)
         run->method->start(run, run->state);
@@ -193,6 +197,7 @@ static bool resumes(polyad_run *run) {
 /* Whatever may get a run that has come to rest further, from the cheapest up. */
 static bool tries_again(polyad_run *run, bool converged) {
     const polyad_method *method = run->method;
+    polyad_run_part_best(run);
     const bool moved = (!converged && resumes(run)) ||
                        (method->press_on && method->press_on(run, run->state)) ||
                        polyad_redraw(run, 0) || (method->retry && method->retry(run, run->state));
@@ -209,6 +214,7 @@ static bool passes_review(polyad_run *run) {
     const double before = run->reviewed;
     if (run->iteration < run->next_review)
         return true;
+    polyad_run_part_best(run);
     run->next_review = 2 * run->iteration;
     run->reviewed = run->best_score.objective;
     if (!polyad_redraw(run, before - run->reviewed))

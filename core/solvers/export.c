@@ -35,15 +35,21 @@ static double magnitude(const polyad_model *model, int mode, const double *colum
     return model->is_complex ? hypot(column[i], column[model->shape[mode] + i]) : fabs(column[i]);
 }
 
-/* The first entry of about the largest magnitude. */
-static size_t leading_entry(const polyad_model *model, int mode, const double *column) {
-    double largest = 0;
-    size_t first = 0;
-    for (size_t i = 0; i < model->shape[mode]; i++)
+/* The first entry of about the largest magnitude, in its real and imaginary parts. */
+static void find_leading(const polyad_factors *factors, const polyad_model *model, int mode,
+                         const double *column, double parts[2]) {
+    const size_t length = model->shape[mode];
+    double largest = model->is_complex ? 0 : polyad_largest_entry(factors, mode, column);
+    for (size_t i = 0; model->is_complex && i < length; i++)
         largest = fmax(largest, magnitude(model, mode, column, i));
-    while (magnitude(model, mode, column, first) < NEARLY_LARGEST * largest)
+    size_t first = 0;
+    while (first < length && magnitude(model, mode, column, first) < NEARLY_LARGEST * largest)
         first++;
-    return first;
+    const double row = first < length ? (double)polyad_whole_row(factors, first) : INFINITY;
+    const bool is_here = -polyad_largest_across(factors, -row) == row && first < length;
+    parts[0] = is_here ? column[first] : 0;
+    parts[1] = is_here && model->is_complex ? column[length + first] : 0;
+    polyad_sum_across(factors, parts, 2);
 }
 
 /* Multiplies a column by a number of magnitude 1. */
@@ -60,19 +66,21 @@ static void turn_column(const polyad_model *model, int mode, double real, double
 
 /* Signs and phases cancel between the modes that allow either. In each of those but the first, the
  * leading entry is made positive. A sum would not do: that of a centred column is rounding. */
-static void settle_signs(const polyad_problem *problem, polyad_model *model, size_t r) {
+static void settle_signs(const polyad_problem *problem, const polyad_factors *factors,
+                         polyad_model *model, size_t r) {
     int first = -1;
     for (int n = 0; n < problem->order; n++) {
         if (polyad_is_fixed(problem, n, r) || problem->rules[n].lower != -problem->rules[n].upper)
             continue;
         first = first < 0 ? n : first;
-        double *column = model->factors[n] + r * problem->rows[n];
-        const size_t i = leading_entry(model, n, column);
-        const double size = magnitude(model, n, column, i);
-        if (n == first || !(size > 0))
+        if (n == first)
             continue;
-        const double real = column[i] / size,
-                     imaginary = model->is_complex ? column[model->shape[n] + i] / size : 0;
+        double *column = model->factors[n] + r * problem->rows[n], leading[2];
+        find_leading(factors, model, n, column, leading);
+        const double size = hypot(leading[0], leading[1]);
+        if (!(size > 0) || (leading[0] > 0 && leading[1] == 0))
+            continue;
+        const double real = leading[0] / size, imaginary = leading[1] / size;
         turn_column(model, n, real, -imaginary, column);
         turn_column(model, first, real, imaginary,
                     model->factors[first] + r * problem->rows[first]);
@@ -119,7 +127,7 @@ void polyad_export_model(const polyad_problem *problem, const polyad_factors *fa
         for (int n = 0; n < problem->order; n++)
             model->weights[r] *=
                 export_column(problem, factors, n, r, model->factors[n] + r * problem->rows[n]);
-        settle_signs(problem, model, r);
+        settle_signs(problem, factors, model, r);
     }
     if (!any_fixed)
         sort_components(problem, model, tags);

@@ -5,6 +5,7 @@
 #include "core/solvers/constraints.h"
 #include "core/solvers/curve.h"
 #include "core/solvers/objective.h"
+#include "core/tensor/rows.h"
 
 #include <string.h>
 
@@ -45,8 +46,10 @@ static void differentiate(polyad_run *run, const polyad_factors *factors, int mo
 
 /* Under an l1 term or the KL loss, an entry with little or no curvature may still have much to gain
  * on its way to a bound. There the measure is twice the gain, which elsewhere is the same thing. */
-static double entry_step(const polyad_mode *rule, bool by_gain, double value, double slope,
-                         double curvature) {
+static inline double entry_step(const polyad_mode *rule, bool by_gain, double value, double slope,
+                                double curvature) {
+    if (rule->l1 == 0 && rule->constraint == POLYAD_UNCONSTRAINED && curvature > 1e-200)
+        return slope * slope * (1 / curvature);
     double next = value;
     if (curvature > 1e-200) {
         next -= slope / curvature;
@@ -111,11 +114,46 @@ static double simplex_step(polyad_run *run, const polyad_factors *factors, int m
     return curvature * polyad_dot(rank, step, step);
 }
 
+typedef struct row_steps {
+    const polyad_problem *problem;
+    int mode;
+    const double *hessian;
+} row_steps;
+
+static void add_entry_steps(const void *context, const polyad_row_tile *tile) {
+    const row_steps *task = context;
+    const polyad_mode rule = task->problem->rules[task->mode];
+    const double *pull = tile->spare[0];
+    polyad_tile_multiply(tile, tile->factor, task->hessian, tile->spare[0]);
+    for (size_t r = 0; r < tile->rank; r++) {
+        const double curvature = task->hessian[r * tile->rank + r];
+        double sum = 0;
+        for (size_t i = r; i < tile->count * tile->width; i += tile->width)
+            sum += entry_step(&rule, rule.l1 > 0, tile->factor[i], pull[i] - tile->mttkrp[i],
+                              curvature);
+        tile->sums[0] += polyad_is_pinned(task->problem, task->mode, r) ? 0 : sum;
+    }
+}
+
+/* For a mode whose entries are independent, with the factors loaded. It stores no slopes. */
+static double squared_step_by_rows(polyad_run *run, const polyad_factors *factors, int mode) {
+    const row_steps task = {run->problem, mode, run->hessian};
+    const double rank = (double)factors->rank;
+    double sum = 0;
+    polyad_hessian(run, factors, mode, run->hessian);
+    polyad_add_ridge(run, factors, mode, run->hessian);
+    run->data->by_rows->pass(
+        run->data, &(polyad_row_pass){mode, 1, rank * (rank + 100), add_entry_steps, &task}, &sum);
+    return sum;
+}
+
 static double squared_step(polyad_run *run, const polyad_factors *factors, int mode) {
     const polyad_problem *problem = run->problem;
     const polyad_mode *rule = &problem->rules[mode];
     const size_t rows = factors->rows[mode];
     const bool by_gain = rule->l1 > 0 || problem->source.loss == POLYAD_KL;
+    if (run->data->by_rows && !is_curve(rule) && rule->constraint != POLYAD_SIMPLEX)
+        return squared_step_by_rows(run, factors, mode);
     double sum = 0;
     differentiate(run, factors, mode);
     if (rule->constraint == POLYAD_SIMPLEX) {
@@ -137,6 +175,8 @@ static double squared_step(polyad_run *run, const polyad_factors *factors, int m
 
 double polyad_kkt_residual(polyad_run *run, const polyad_factors *factors) {
     double sum = 0;
+    if (run->data->by_rows)
+        run->data->by_rows->load(run->data, factors, -1);
     /* From the last mode, whose partial contraction a sweep has just left behind. */
     for (int step = 0; step < factors->order; step++) {
         const int n = (factors->order - 1 + step) % factors->order;

@@ -6,6 +6,7 @@
 #ifndef POLYAD_SOLVERS_OBJECTIVE_H
 #define POLYAD_SOLVERS_OBJECTIVE_H
 
+#include "core/solvers/constraints.h"
 #include "core/solvers/run.h"
 
 /* The rounding error of the squared error from M and H, relative to the data's squared norm. */
@@ -16,6 +17,8 @@ static inline bool polyad_formula_resolves(const polyad_problem *problem, double
     return squared_error > 1e-10 * problem->norm_squared;
 }
 
+void polyad_grams_reserve(polyad_run *run, polyad_arena *arena);
+
 /* A'A, computed only if the factor has changed. Valid until the next call for this mode. */
 const double *polyad_gram(polyad_run *run, const polyad_factors *factors, int mode);
 
@@ -24,6 +27,13 @@ void polyad_mttkrp(polyad_run *run, const polyad_factors *factors, int mode, dou
 
 /* The model's squared norm, from the Gram matrices. Real data only. */
 double polyad_model_energy(polyad_run *run, const polyad_factors *factors);
+
+/* <A, M>, which is the same in every mode. */
+double polyad_overlap(polyad_run *run, const polyad_factors *factors);
+
+/* The squared error from <A, M>, H and A'A of one mode. NaN if it is too small for that formula. */
+double polyad_error_by_formula(const polyad_run *run, double overlap, const double *hessian,
+                               const double *gram);
 
 /* The squared error, given the last MTTKRP, which was taken at these factors. Costs no pass over
  * the data unless the error is too small for the formula. */
@@ -46,6 +56,8 @@ void polyad_squares_gradient(polyad_run *run, const polyad_factors *factors, int
 /* The gradient of half the squared error, zero in fixed modes. Returns the squared error. */
 double polyad_gradient(polyad_run *run, const polyad_factors *factors, polyad_factors *gradient);
 
+polyad_penalty polyad_factor_penalty(const polyad_problem *problem, const polyad_factors *factors,
+                                     int mode, size_t r);
 double polyad_component_penalty(const polyad_problem *problem, const polyad_factors *factors,
                                 size_t r);
 double polyad_penalties(const polyad_problem *problem, const polyad_factors *factors);

@@ -4,8 +4,7 @@
 #ifndef POLYAD_SOLVERS_PEERS_H
 #define POLYAD_SOLVERS_PEERS_H
 
-#include <stdbool.h>
-#include <stddef.h>
+#include "core/support/factors.h"
 
 typedef struct polyad_peers {
     /* Task t, a start or a particle, is run by process t % count. */
@@ -19,6 +18,9 @@ typedef struct polyad_peers {
     /* Only where no process holds the whole tensor: sets `seen` above 0 for the rows that have an
      * observed cell, and to 0 for the others. */
     void (*mark_observed)(const struct polyad_peers *peers, int mode, double *seen);
+    /* Only where each process holds some rows of the factors. The problem's shape is then its own.
+     */
+    const polyad_spread *spread;
 } polyad_peers;
 
 static inline bool polyad_is_own_task(const polyad_peers *peers, size_t task) {

@@ -30,29 +30,34 @@ static void aim(polyad_run *run, int mode, const double *wanted, double *column)
     const size_t rows = run->factors.rows[mode];
     const double lower = rule->lower < 0 ? -INFINITY : 0, upper = rule->upper > 0 ? INFINITY : 0;
     const double sign = upper > 0 ? 1 : -1;
+    const polyad_factors *factors = &run->factors;
     size_t best = 0;
-    double largest = 0;
     for (size_t i = 0; i < rows; i++) {
         best = sign * wanted[i] > sign * wanted[best] ? i : best;
         column[i] = polyad_clamp(wanted[i], lower, upper);
-        largest = fmax(largest, fabs(column[i]));
     }
+    const double largest = polyad_largest_entry(factors, mode, column);
     if (!(largest > 1e-300 && largest < INFINITY)) {
+        const bool ties =
+            !(sign * wanted[best] < polyad_largest_across(factors, sign * wanted[best]));
+        const double row = ties ? (double)polyad_whole_row(factors, best) : INFINITY;
         memset(column, 0, rows * sizeof *column);
-        column[best] = sign;
+        column[best] = -polyad_largest_across(factors, -row) == row ? sign : 0;
         return;
     }
     polyad_scale(rows, 1 / largest, column);
     if (rule->constraint == POLYAD_UNIMODAL)
         polyad_make_unimodal(rows, NULL, column, run->projection_scratch);
-    polyad_scale(rows, 1 / sqrt(polyad_dot(rows, column, column)), column);
+    polyad_scale(rows, 1 / sqrt(polyad_total_across(factors, polyad_dot(rows, column, column))),
+                 column);
 }
 
 static void begin(const polyad_probe *probe, polyad_run *run, int mode, polyad_random *random) {
     const polyad_mode *rule = &run->problem->rules[mode];
     for (size_t k = 0; k < probe->count; k++) {
+        polyad_draw_signed(&run->factors, mode, random, probe->kept);
         for (size_t i = 0; i < run->factors.rows[mode]; i++) {
-            const double draw = polyad_random_normal(random);
+            const double draw = probe->kept[i];
             probe->kept[i] = rule->lower >= 0   ? draw * draw
                              : rule->upper <= 0 ? -draw * draw
                                                 : draw;
@@ -84,7 +89,9 @@ static void turn(const polyad_probe *probe, polyad_run *run, int mode) {
         double *descent = probe->kept + r * rows, *column = polyad_column(&run->factors, mode, r);
         polyad_scale(rows, -1, descent);
         aim(run, mode, descent, column);
-        const double length = polyad_dot(rows, descent, column) / run->per_component[r];
+        const double length =
+            polyad_total_across(&run->factors, polyad_dot(rows, descent, column)) /
+            run->per_component[r];
         probe->gains[k] = length > 0 && length < INFINITY ? length : 0;
     }
 }

@@ -11,7 +11,6 @@
 #include "core/tensor/cells.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Multiply-adds that a cancelled fit may still spend on its error: about half a second. */
 static const double WORK_AFTER_CANCEL = 5e9;
@@ -49,29 +48,33 @@ static void clear_dead(polyad_run *run) {
 
 /* Leaves run->best as it is to be returned. */
 static void tidy(polyad_run *run, polyad_shrinker *shrinker) {
-    polyad_factors_copy(&run->factors, &run->best);
+    const uint64_t before = polyad_fingerprint(run->best.size, run->best.values);
     polyad_clear_empty_slices(run);
     /* The model does not say how its modes share the scale, so the cheapest way is what counts. */
     if (run->problem->absorbing >= 0)
         polyad_balance(run, &run->best, 1, (polyad_followers){0});
     clear_dead(run);
-    if (memcmp(run->factors.values, run->best.values, run->best.size * sizeof(double)) == 0)
+    const bool has_changed = polyad_fingerprint(run->best.size, run->best.values) != before;
+    if (polyad_total_across(&run->best, has_changed) == 0)
         return;
     run->kkt_residual = NAN;
     shrinker->is_measured = false;
 }
 
-static void count_zeros(const polyad_problem *problem, polyad_result *result) {
+static void count_zeros(const polyad_factors *factors, polyad_result *result) {
     const polyad_model *model = &result->model;
     for (int n = 0; n < model->order; n++) {
         const size_t length = model->shape[n];
-        size_t zeros = 0;
+        size_t others = 0;
         for (size_t r = 0; r < model->rank; r++) {
-            const double *column = model->factors[n] + r * problem->rows[n];
+            const double *column = model->factors[n] + r * factors->rows[n];
             for (size_t i = 0; i < length; i++)
-                zeros += column[i] == 0 && (!model->is_complex || column[length + i] == 0);
+                others +=
+                    (size_t)((column[i] != 0) | (model->is_complex && column[length + i] != 0));
         }
-        result->sparsity[n] = (double)zeros / (double)(length * model->rank);
+        const size_t whole = model->is_complex ? length : polyad_whole_length(factors, n);
+        const double entries = (double)(whole * model->rank);
+        result->sparsity[n] = (entries - polyad_total_across(factors, (double)others)) / entries;
     }
 }
 
@@ -177,6 +180,8 @@ polyad_status polyad_result_fill(polyad_run *run, polyad_shrinker *shrinker, pol
         polyad_warn(result,
                     "To cancel promptly, the error was taken from the trace and not recomputed.");
     const double objective = polyad_objective(run, &run->best, squared_error);
+    if (run->data->operations->forget)
+        run->data->operations->forget(run->data); /* which may make room for the model */
     double *origins = run->per_component;
     for (size_t r = 0; r < problem->rank; r++)
         origins[r] = (double)r;
@@ -193,7 +198,7 @@ polyad_status polyad_result_fill(polyad_run *run, polyad_shrinker *shrinker, pol
     result->kkt_residual = run->kkt_residual;
     for (size_t r = 0; r < problem->rank; r++)
         result->components += !polyad_is_dead(&run->best, r);
-    count_zeros(problem, result);
+    count_zeros(&run->best, result);
     const polyad_status status =
         knows_shares ? report_hidden(run, shrinker, origins, result, error) : POLYAD_OK;
     polyad_warn_of_fit(problem, result);

@@ -30,9 +30,12 @@ struct polyad_run {
     polyad_score score;
     double details[POLYAD_MAX_DETAILS]; /* in the order of the solver's names; NaN before a step */
     bool finished;                      /* it can do no more */
+    /* Set on creation by a method that calls polyad_run_part_best before run->factors get any
+     * worse. Until then they are the best model too, which saves a copy. */
+    bool guards_best;
 
     /* The driver's. */
-    polyad_factors best;
+    polyad_factors best, best_room;
     polyad_score best_score;
     size_t iteration;
     bool from_random;        /* the start was drawn, so nothing is lost by leaving it far behind */
@@ -47,7 +50,8 @@ struct polyad_run {
     double reviewed, resumed; /* the best objective at the last review, and at the last stall */
 
     /* Work space of objective.h and balance.h. */
-    polyad_factors gram_source;
+    polyad_factors gram_source; /* without the long modes, which have fingerprints */
+    uint64_t gram_prints[POLYAD_MAX_ORDER];
     bool gram_known[POLYAD_MAX_ORDER];
     double *grams, *hessian, *mttkrp, *product, *per_component, *projection_scratch;
     double *systems; /* room for `system_batch` row systems, if the data have them */
@@ -64,8 +68,16 @@ void polyad_run_go_back(polyad_run *run);
 /* Makes run->factors the best model, as the driver does after a step that improves on it. */
 void polyad_run_keep(polyad_run *run);
 
+/* Gives run->best a copy of its own, if it has none. */
+void polyad_run_part_best(polyad_run *run);
+
 /* A nonzero random column within the mode's box, and unimodal if that is asked for. */
 void polyad_draw_column(polyad_run *run, int mode, double *column);
+
+/* Normal numbers for a column of the mode, or in a long mode cheaper ones of the same variance.
+ * Like polyad_draw_column, it gives each row the same whichever process holds it. */
+void polyad_draw_signed(const polyad_factors *factors, int mode, polyad_random *random,
+                        double *column);
 
 double polyad_relative_error(const polyad_problem *problem, double squared_error);
 

@@ -52,10 +52,9 @@ static void tame_magnitudes(polyad_run *run, size_t r) {
     const polyad_problem *problem = run->problem;
     const int holder = polyad_scale_holder(problem, r);
     for (int n = 0; n < problem->order; n++) {
-        double *column = polyad_column(&run->factors, n, r), largest = 0;
+        double *column = polyad_column(&run->factors, n, r);
         const bool gives = polyad_is_scalable(problem, n, r) && n != holder;
-        for (size_t i = 0; gives && i < problem->rows[n]; i++)
-            largest = fmax(largest, fabs(column[i]));
+        const double largest = gives ? polyad_largest_entry(&run->factors, n, column) : 0;
         if (largest == 0 || (largest > 1e-20 && largest < 1e20))
             continue;
         polyad_scale(problem->rows[n], ldexp(1, -ilogb(largest)), column);
@@ -78,12 +77,9 @@ static void scale_model(polyad_run *run, double by) {
 
 /* The multiple of the model that fits best, where that is clearly better than none. */
 static double best_multiple(polyad_run *run) {
-    const int mode = run->problem->first_free;
     if (run->data->operations->gradient || run->data->fills_in)
         return 1;
-    polyad_mttkrp(run, &run->factors, mode, run->mttkrp);
-    const double overlap =
-        polyad_dot(polyad_mode_size(&run->factors, mode), run->factors.mode[mode], run->mttkrp);
+    const double overlap = polyad_overlap(run, &run->factors);
     return atomic_load(&run->team.interrupted)
                ? 1
                : fmax(overlap / polyad_model_energy(run, &run->factors), 0.05);
@@ -107,7 +103,7 @@ static void fit_columns(polyad_run *run, polyad_init init, int mode) {
         polyad_multiply(NULL, rows, rank, 1, run->factors.mode[mode], couplings, next);
         for (size_t i = 0; i < rows; i++)
             next[i] = column[i] + (run->mttkrp[r * rows + i] - next[i]) / couplings[r];
-        if (polyad_dot(rows, next, next) > 0)
+        if (polyad_total_across(&run->factors, polyad_dot(rows, next, next)) > 0)
             memcpy(column, next, rows * sizeof *column);
     }
 }

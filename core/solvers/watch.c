@@ -28,8 +28,9 @@ void polyad_watch_run(void *context, polyad_run *run) {
     /* A resumed fit begins at a point that its trace already has. */
     if (monitor->progress && (run->iteration > 0 || watch->request->iterations_done == 0))
         monitor->progress(monitor->context, &point);
-    if (monitor->checkpoint && run->iteration > 0 &&
-        now - watch->last_checkpoint >= monitor->checkpoint_seconds) {
+    /* Processes that each hold some rows export them together, whatever their clocks say. */
+    const bool is_due = now - watch->last_checkpoint >= monitor->checkpoint_seconds;
+    if (monitor->checkpoint && run->iteration > 0 && polyad_total_across(&run->best, is_due) > 0) {
         polyad_export_model(run->problem, &run->best, watch->checkpoint, NULL);
         monitor->checkpoint(monitor->context, watch->checkpoint, &point);
         watch->last_checkpoint = polyad_clock();

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 enum { LINE = 64, PAGE = 4096, HUGE_PAGES_FROM = 4 << 20 };
 
@@ -40,6 +41,12 @@ void *polyad_arena_array(polyad_arena *arena, size_t count, size_t size) {
 
 double *polyad_arena_matrix(polyad_arena *arena, size_t rows, size_t columns) {
     return polyad_arena_array(arena, polyad_times(rows, columns), sizeof(double));
+}
+
+void polyad_arena_discard(void *array, size_t bytes) {
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    if (bytes >= HUGE_PAGES_FROM)
+        madvise(align_up(array, page), (bytes / page - 1) * page, MADV_DONTNEED);
 }
 
 void polyad_arena_release(polyad_arena *arena) {

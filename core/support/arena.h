@@ -25,6 +25,9 @@ double *polyad_arena_matrix(polyad_arena *arena, size_t rows, size_t columns);
 
 void polyad_arena_release(polyad_arena *arena);
 
+/* Gives a large array's memory back until it is next used. Any of its bytes may become zero. */
+void polyad_arena_discard(void *array, size_t bytes);
+
 /* Size arithmetic that saturates, so an overflow ends as a failed allocation. */
 static inline size_t polyad_times(size_t a, size_t b) {
     size_t product;

@@ -21,6 +21,30 @@ void polyad_factors_copy(polyad_factors *to, const polyad_factors *from) {
     memcpy(to->values, from->values, from->size * sizeof *from->values);
 }
 
+/* One to one in each argument. */
+static uint64_t mix(uint64_t state, uint64_t word) {
+    state = (state ^ word) * 0x9e3779b97f4a7c15U;
+    return state ^ state >> 29;
+}
+
+uint64_t polyad_fingerprint(size_t count, const double *values) {
+    enum { CHAINS = 8 };
+    uint64_t chains[CHAINS] = {1, 2, 3, 4, 5, 6, 7, 8}, word, whole = count;
+    size_t i = 0;
+    for (; i + CHAINS <= count; i += CHAINS)
+        for (size_t k = 0; k < CHAINS; k++) {
+            memcpy(&word, values + i + k, sizeof word);
+            chains[k] = mix(chains[k], word);
+        }
+    for (; i < count; i++) {
+        memcpy(&word, values + i, sizeof word);
+        whole = mix(whole, word);
+    }
+    for (size_t k = 0; k < CHAINS; k++)
+        whole = mix(mix(whole, chains[k]), 0);
+    return whole;
+}
+
 size_t polyad_span(const size_t *rows, int first, int end) {
     size_t span = 1;
     for (int n = first; n < end; n++)

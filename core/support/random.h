@@ -9,11 +9,18 @@ typedef struct polyad_random {
     uint64_t state;
 } polyad_random;
 
+#define POLYAD_RANDOM_STRIDE 0x9e3779b97f4a7c15U
+
 static inline uint64_t polyad_random_bits(polyad_random *random) {
-    uint64_t z = random->state += 0x9e3779b97f4a7c15U;
+    uint64_t z = random->state += POLYAD_RANDOM_STRIDE;
     z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9U;
     z = (z ^ (z >> 27)) * 0x94d049bb133111ebU;
     return z ^ (z >> 31);
+}
+
+/* What `random` would be after so many draws of bits. A normal number takes two. */
+static inline polyad_random polyad_random_after(polyad_random random, uint64_t draws) {
+    return (polyad_random){random.state + draws * POLYAD_RANDOM_STRIDE};
 }
 
 /* Independent sequences from one seed: one for each start or particle. */

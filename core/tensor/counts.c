@@ -91,11 +91,6 @@ static double loss(polyad_data *data, const polyad_factors *factors) {
     return measure(data, factors)->divergence;
 }
 
-/* For a start from the data's singular vectors. Missing cells count as zeros here. */
-static void mttkrp(polyad_data *data, const polyad_factors *factors, int mode, double *out) {
-    polyad_walk_mttkrp(&((counts *)data)->walk, factors, mode, out);
-}
-
 /* ---- The gradient ---- */
 
 static void sum_ratios(polyad_visit *visit, double *sums) {
@@ -121,6 +116,19 @@ static void sum_by_columns(polyad_walk *walk, int mode, polyad_visitor *visitor,
                                           .cost = 4 * (double)walk->width + DIVISION,
                                           .visitor = visitor});
     polyad_walk_store(walk, mode, walk->width, out);
+}
+
+static void sum_values(polyad_visit *visit, double *sums) {
+    while (polyad_visit_next(visit))
+        visit->walk->kernels->add_products(visit->count, visit->walk->width, visit->products,
+                                           visit->values, sums);
+}
+
+/* For a start from the data's singular vectors. Missing cells count as zeros here. */
+static void mttkrp(polyad_data *data, const polyad_factors *factors, int mode, double *out) {
+    polyad_walk *walk = &((counts *)data)->walk;
+    polyad_walk_load(walk, factors, -1);
+    sum_by_columns(walk, mode, sum_values, out);
 }
 
 static void gradient_parts(polyad_data *data, const polyad_factors *factors, int mode,

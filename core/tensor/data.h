@@ -53,6 +53,7 @@ struct polyad_data {
      * error from above, so a sweep still descends, and it saves a pass for each mode. */
     bool keeps_fill;
     double work; /* multiply-adds so far, or their equal in time; never read from a clock */
+    const struct polyad_row_access *by_rows; /* optional (rows.h) */
 };
 
 typedef struct polyad_data_source {

@@ -3,10 +3,12 @@
 #include "core/tensor/walk.h"
 
 #include "core/kernels/algebra.h"
+#include "core/tensor/rows.h"
 
 #include <string.h>
 
 enum { MOST_PIECES = 256, FEWEST_CARRIES = 16, PIECE_WORK = 200000, COPIED_ROWS = 512 };
+enum { NEAR_DOUBLES = 1 << 17, TURNED_ROWS = 8 };
 
 /* A multiply-add on rows that are fetched by index takes as long as this many in a dense kernel. */
 static const double GATHER_COST = 3, CELL_COST = 16, SORTING_COST = 200;
@@ -14,7 +16,7 @@ static const double GATHER_COST = 3, CELL_COST = 16, SORTING_COST = 200;
 void polyad_walk_reserve(polyad_walk *walk, polyad_arena *arena, const polyad_data_source *source,
                          polyad_data *data, polyad_selection selection, bool with_systems) {
     const polyad_tensor *tensor = source->tensor;
-    const size_t width = polyad_pieces(source->rank, POLYAD_WIDTH_MULTIPLE) * POLYAD_WIDTH_MULTIPLE;
+    const size_t width = polyad_table_width(source->rank);
     *walk = (polyad_walk){.data = data,
                           .kernels = polyad_listed_best(),
                           .order = tensor->order,
@@ -23,7 +25,7 @@ void polyad_walk_reserve(polyad_walk *walk, polyad_arena *arena, const polyad_da
                           .width = width,
                           .with_systems = with_systems,
                           .carry_size = MOST_PIECES * (width + POLYAD_EXTRA_SUMS),
-                          .scratch_size = POLYAD_BATCH * (width + 3) + width + 16};
+                          .scratch_size = POLYAD_BATCH * (width + 4) + width + 16};
     for (int n = 0; n < tensor->order; n++) {
         polyad_list_reserve(&walk->lists[n], arena, tensor, selection, n);
         walk->tables[n] = polyad_arena_matrix(arena, tensor->shape[n], width);
@@ -33,7 +35,8 @@ void polyad_walk_reserve(polyad_walk *walk, polyad_arena *arena, const polyad_da
         walk->carry_size += FEWEST_CARRIES * width * (width + 1);
         walk->scratch_size += (POLYAD_BATCH + width) * width;
     }
-    walk->sums = polyad_arena_matrix(arena, walk->longest, width + POLYAD_EXTRA_SUMS);
+    walk->sums =
+        polyad_arena_matrix(arena, walk->longest, (with_systems ? width : 0) + POLYAD_EXTRA_SUMS);
     walk->carries = polyad_arena_matrix(arena, walk->carry_size, 1);
     walk->scratch = polyad_arena_matrix(arena, walk->scratch_size, (size_t)data->team->capacity);
 }
@@ -51,22 +54,28 @@ static void transpose_piece(void *context, size_t piece, int worker) {
     (void)worker;
     const transposition job = *(const transposition *)context;
     const size_t end = polyad_smaller(job.rows, (piece + 1) * COPIED_ROWS);
+    size_t first = piece * COPIED_ROWS;
+    /* A cache line of each column at a time. */
+    for (; first + TURNED_ROWS <= end; first += TURNED_ROWS)
+        for (size_t r = 0; r < job.rank; r++)
+            for (size_t i = first; i < first + TURNED_ROWS; i++)
+                job.to[i * job.to_row + r * job.to_column] =
+                    job.from[i * job.from_row + r * job.from_column];
     for (size_t r = 0; r < job.rank; r++)
-        for (size_t i = piece * COPIED_ROWS; i < end; i++)
+        for (size_t i = first; i < end; i++)
             job.to[i * job.to_row + r * job.to_column] =
                 job.from[i * job.from_row + r * job.from_column];
 }
 
-static void transpose(const polyad_walk *walk, transposition job) {
+static void transpose(const polyad_walk *walk, polyad_team *team, transposition job) {
     const double work = 8 * (double)job.rows * (double)job.rank;
-    polyad_parallel(walk->data->team, polyad_pieces(job.rows, COPIED_ROWS), work, transpose_piece,
-                    &job);
+    polyad_parallel(team, polyad_pieces(job.rows, COPIED_ROWS), work, transpose_piece, &job);
     walk->data->work += work;
 }
 
 static void load_rows(polyad_walk *walk, const polyad_factors *factors, int mode, size_t first,
                       size_t count) {
-    transpose(walk,
+    transpose(walk, walk->data->team,
               (transposition){factors->mode[mode] + first, walk->tables[mode] + first * walk->width,
                               count, walk->rank, 1, factors->rows[mode], walk->width, 1});
 }
@@ -84,13 +93,23 @@ void polyad_walk_load_range(polyad_walk *walk, const polyad_factors *factors, in
     load_rows(walk, factors, mode, first, count);
 }
 
+void polyad_walk_unload(const polyad_walk *walk, polyad_factors *factors, int mode) {
+    const size_t rows = factors->rows[mode];
+    polyad_team unwatched = {.capacity = walk->data->team->capacity,
+                             .threads = walk->data->team->threads};
+    transpose(walk, &unwatched,
+              (transposition){walk->tables[mode], factors->mode[mode], rows, walk->rank,
+                              walk->width, 1, 1, rows});
+}
+
 static size_t rows_of(const polyad_walk *walk, int mode) {
     return walk->lists[mode].tensor->shape[mode];
 }
 
 void polyad_walk_store(const polyad_walk *walk, int mode, size_t outputs, double *out) {
     const size_t rows = rows_of(walk, mode);
-    transpose(walk, (transposition){walk->sums, out, rows, walk->rank, outputs, 1, 1, rows});
+    transpose(walk, walk->data->team,
+              (transposition){walk->sums, out, rows, walk->rank, outputs, 1, 1, rows});
 }
 
 double polyad_walk_total(const polyad_walk *walk, int mode, size_t outputs, size_t output) {
@@ -142,15 +161,25 @@ static void cut(journey *plan, size_t cells, size_t pieces) {
     plan->fibres[pieces] = end;
 }
 
+polyad_stretch polyad_walk_stretch(const polyad_walk *walk, int mode) {
+    polyad_stretch stretch = {.fibres = walk->lists[mode].fibres, .width = walk->width};
+    size_t rows = 0;
+    for (int level = 0; level + 1 < walk->order; level++) {
+        stretch.tables[level] = walk->tables[level + (level >= mode)];
+        rows += rows_of(walk, level + (level >= mode));
+    }
+    stretch.is_far = rows * walk->width > NEAR_DOUBLES;
+    return stretch;
+}
+
 static polyad_visit visit_for(const polyad_walk *walk, const polyad_route *route, int worker) {
-    polyad_visit visit = {
-        .walk = walk,
-        .context = route->context,
-        .stretch = {.fibres = walk->lists[route->mode].fibres, .width = walk->width},
-        .products = walk->scratch + (size_t)worker * walk->scratch_size};
-    for (int n = 0; n + 1 < walk->order; n++)
-        visit.stretch.tables[n] = walk->tables[n + (n >= route->mode)];
-    visit.models = visit.products + POLYAD_BATCH * walk->width;
+    polyad_visit visit = {.walk = walk,
+                          .context = route->context,
+                          .stretch = polyad_walk_stretch(walk, route->mode),
+                          .products = walk->scratch + (size_t)worker * walk->scratch_size};
+    visit.models = visit.products + POLYAD_BATCH * (walk->width + 1);
+    if (visit.stretch.fibres.values)
+        visit.values = visit.models - POLYAD_BATCH;
     visit.slopes = visit.models + POLYAD_BATCH;
     visit.curvatures = visit.slopes + POLYAD_BATCH;
     visit.spare_row = visit.curvatures + POLYAD_BATCH;
@@ -194,7 +223,7 @@ static void build_list(void *context, size_t mode, int worker) {
 }
 
 /* After an interruption, only the lists that the result still needs are sorted. */
-static bool has_list(polyad_walk *walk, int mode) {
+const polyad_list *polyad_walk_list(polyad_walk *walk, int mode) {
     const polyad_list *list = &walk->lists[mode];
     if (!walk->attempted) {
         const double cells = (double)polyad_cells_bound(list->tensor, list->selection);
@@ -204,18 +233,22 @@ static bool has_list(polyad_walk *walk, int mode) {
     }
     if (!list->built && !polyad_interrupted(walk->data->team))
         build_list(walk, (size_t)mode, 0);
-    return list->built;
+    return list->built ? list : NULL;
+}
+
+double polyad_walk_cell_cost(const polyad_walk *walk, const polyad_list *list) {
+    const double gathered = (double)walk->width * (list->fibres.starts ? 1 : walk->order - 1);
+    return CELL_COST + GATHER_COST * gathered;
 }
 
 void polyad_walk_rows(polyad_walk *walk, const polyad_route *route, double *out) {
-    const polyad_list *list = &walk->lists[route->mode];
-    if (!has_list(walk, route->mode))
+    const polyad_list *list = polyad_walk_list(walk, route->mode);
+    if (!list)
         return;
     const size_t *starts = list->row_starts + route->first;
     const size_t cells = polyad_first_cell(&list->fibres, starts[route->count]) -
                          polyad_first_cell(&list->fibres, starts[0]);
-    const double gathered = (double)walk->width * (list->fibres.starts ? 1 : walk->order - 1);
-    const double work = (double)cells * (CELL_COST + GATHER_COST * gathered + route->cost) +
+    const double work = (double)cells * (polyad_walk_cell_cost(walk, list) + route->cost) +
                         8 * (double)route->count * (double)route->outputs;
     const size_t pieces =
         polyad_smaller(polyad_smaller(MOST_PIECES, walk->carry_size / route->outputs),
@@ -248,17 +281,6 @@ void polyad_walk_systems(polyad_walk *walk, int mode, size_t first, size_t count
                      out);
 }
 
-static void contract_values(polyad_visit *visit, double *sums) {
-    visit->walk->kernels->contract(&visit->stretch, sums);
-}
-
-void polyad_walk_mttkrp(polyad_walk *walk, const polyad_factors *factors, int mode, double *out) {
-    polyad_walk_load(walk, factors, mode);
-    polyad_walk_mode(
-        walk, (polyad_route){.mode = mode, .outputs = walk->width, .visitor = contract_values});
-    polyad_walk_store(walk, mode, walk->width, out);
-}
-
 /* ---- Batches ---- */
 
 bool polyad_visit_next(polyad_visit *visit) {
@@ -266,11 +288,15 @@ bool polyad_visit_next(polyad_visit *visit) {
     polyad_stretch *stretch = &visit->stretch;
     if (stretch->fibre == stretch->end)
         return false;
-    visit->values = stretch->fibres.values ? stretch->fibres.values + stretch->cell : NULL;
+    const size_t first = stretch->cell;
     visit->count = walk->kernels->expand(stretch, visit->products);
-    if (visit->values)
-        walk->kernels->evaluate(visit->count, walk->width, visit->products, visit->factor_row,
-                                visit->models);
+    if (!visit->values)
+        return true;
+    const double scale = stretch->fibres.scale, *values = stretch->fibres.values + first;
+    for (size_t k = 0; k < visit->count; k++)
+        visit->values[k] = scale * values[k];
+    walk->kernels->evaluate(visit->count, walk->width, visit->products, visit->factor_row,
+                            visit->models);
     return true;
 }
 

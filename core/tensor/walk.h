@@ -15,7 +15,8 @@ typedef struct polyad_walk {
     bool attempted; /* to build all the lists at once */
     polyad_list lists[POLYAD_MAX_ORDER];
     double *tables[POLYAD_MAX_ORDER];
-    double *sums; /* room for width + POLYAD_EXTRA_SUMS outputs for each row of any mode */
+    double
+        *sums; /* for each row of any mode, POLYAD_EXTRA_SUMS outputs; with systems, width more */
     double *carries, *scratch;
     size_t carry_size, scratch_size;
 } polyad_walk;
@@ -32,8 +33,7 @@ typedef struct polyad_visit {
 
     /* The current batch. Missing cells have no values and no models. */
     size_t count;
-    const double *values;
-    double *products, *models;
+    double *values, *products, *models;
 
     /* The visitor's own: a batch each, twice; a row; and, for row systems, a batch of products and
      * a square. */
@@ -78,8 +78,17 @@ double polyad_walk_total(const polyad_walk *walk, int mode, size_t outputs, size
 void polyad_walk_systems(polyad_walk *walk, int mode, size_t first, size_t count,
                          polyad_visitor *visitor, double *out);
 
-/* The MTTKRP of the listed values. */
-void polyad_walk_mttkrp(polyad_walk *walk, const polyad_factors *factors, int mode, double *out);
+/* Copies the first rows of a table back to the factor. It is never interrupted. */
+void polyad_walk_unload(const polyad_walk *walk, polyad_factors *factors, int mode);
+
+/* The mode's list, sorted when it is first needed. NULL if that was interrupted. */
+const polyad_list *polyad_walk_list(polyad_walk *walk, int mode);
+
+/* The mode's cells with their tables, but with no range yet. */
+polyad_stretch polyad_walk_stretch(const polyad_walk *walk, int mode);
+
+/* What it costs to form the product of one cell of the list, in multiply-adds. */
+double polyad_walk_cell_cost(const polyad_walk *walk, const polyad_list *list);
 
 /* Moves to the next batch of cells. False at the end. */
 bool polyad_visit_next(polyad_visit *visit);

@@ -19,6 +19,7 @@ void polyad_gram_product(polyad_data *data, const polyad_factors *factors, int s
             continue;
         polyad_cross(data->team, factors->rows[n], factors->rank, factors->mode[n],
                      factors->mode[n], gram);
+        polyad_sum_across(factors, gram, count);
         for (size_t i = 0; i < count; i++)
             out[i] *= gram[i];
         data->work += (double)factors->rows[n] * (double)count;
@@ -60,6 +61,19 @@ static wide widened(double value) {
     return (wide){value, 0};
 }
 
+/* One process at a time, as a plain sum would round the low parts away. */
+static wide wide_total_across(const polyad_factors *factors, wide own) {
+    const polyad_spread *spread = factors->spread;
+    wide total = spread ? widened(0) : own;
+    for (size_t process = 0; spread && process < spread->count; process++) {
+        const bool tells = process == spread->index;
+        double parts[] = {tells ? own.high : 0, tells ? own.low : 0};
+        spread->sum(parts, 2);
+        total = wide_sum(total, (wide){parts[0], parts[1]});
+    }
+    return total;
+}
+
 /* The sum over all cells of component r times component s, or of r alone if s is the rank. */
 static wide whole_overlap(const polyad_factors *factors, size_t r, size_t s) {
     wide product = widened(1);
@@ -70,7 +84,7 @@ static wide whole_overlap(const polyad_factors *factors, size_t r, size_t s) {
             if (a[i] != 0)
                 sum = wide_sum(sum,
                                wide_product(widened(a[i]), widened(s < factors->rank ? b[i] : 1)));
-        product = wide_product(product, sum);
+        product = wide_product(product, wide_total_across(factors, sum));
     }
     return product;
 }
@@ -82,8 +96,9 @@ static wide wide_model(const polyad_visit *visit, size_t fibre, size_t cell) {
     for (size_t r = 0; r < visit->walk->rank; r++) {
         wide term = widened(visit->factor_row[r]);
         for (size_t level = 0; level <= depth && term.high != 0; level++) {
-            const size_t index =
-                level < depth ? at->fibres.keys[fibre * depth + level] : at->fibres.leaves[cell];
+            const size_t index = level < depth
+                                     ? at->fibres.keys[fibre * at->fibres.key_stride + level]
+                                     : at->fibres.leaves[cell * at->fibres.leaf_stride];
             term = wide_product(term, widened(at->tables[level][index * at->width + r]));
         }
         if (term.high != 0)
@@ -119,11 +134,14 @@ static polyad_moments precise_unlisted(polyad_walk *walk, const polyad_factors *
                                           .cost = 30.0 * (double)factors->rank * factors->order,
                                           .whole_rows = true,
                                           .visitor = sum_wide_moments});
-    for (size_t i = 0; i < factors->rows[0]; i++) {
+    wide listed_mass = widened(0), listed_energy = widened(0); /* negated */
+    for (size_t i = 0; i < walk->lists[0].tensor->shape[0]; i++) {
         const double *sums = walk->sums + 4 * i;
-        mass = wide_sum(mass, (wide){-sums[0], -sums[1]});
-        energy = wide_sum(energy, (wide){-sums[2], -sums[3]});
+        listed_mass = wide_sum(listed_mass, (wide){-sums[0], -sums[1]});
+        listed_energy = wide_sum(listed_energy, (wide){-sums[2], -sums[3]});
     }
+    mass = wide_sum(mass, wide_total_across(factors, listed_mass));
+    energy = wide_sum(energy, wide_total_across(factors, listed_energy));
     return (polyad_moments){mass.high, energy.high};
 }
 
@@ -131,7 +149,8 @@ polyad_moments polyad_unlisted_moments(polyad_walk *walk, const polyad_factors *
                                        polyad_moments listed, polyad_moments floors,
                                        double *scratch) {
     const size_t rank = factors->rank;
-    if (walk->lists[0].cell_count == polyad_span(factors->rows, 0, factors->order))
+    if (!factors->spread &&
+        walk->lists[0].fibres.cell_count == polyad_span(factors->rows, 0, factors->order))
         return (polyad_moments){0, 0};
     polyad_moments rest = {-listed.mass, -listed.energy}, gross = {0, 0};
     polyad_gram_product(walk->data, factors, -1, scratch);
@@ -139,8 +158,9 @@ polyad_moments polyad_unlisted_moments(polyad_walk *walk, const polyad_factors *
         rest.energy += scratch[i];
         gross.energy += fabs(scratch[i]);
     }
-    polyad_column_sum_product(factors, -1, scratch);
-    for (size_t r = 0; r < rank; r++) {
+    if (isfinite(floors.mass))
+        polyad_column_sum_product(factors, -1, scratch);
+    for (size_t r = 0; isfinite(floors.mass) && r < rank; r++) {
         rest.mass += scratch[r];
         gross.mass += fabs(scratch[r]);
     }

@@ -22,7 +22,8 @@ typedef struct polyad_moments {
  * They are a difference, which rounding swamps where the model is nearly zero outside the list.
  * They are to be added to `floors`; if rounding would show in either total, they are computed again
  * in twice the precision. The walk must have the factors loaded, and its sums are overwritten.
- * `scratch` has room for two rank x rank matrices. */
+ * `scratch` has room for two rank x rank matrices. The mass is not wanted if its floor is infinite.
+ */
 polyad_moments polyad_unlisted_moments(polyad_walk *walk, const polyad_factors *factors,
                                        polyad_moments listed, polyad_moments floors,
                                        double *scratch);

@@ -5,13 +5,15 @@
 
 #include <string.h>
 
-static bool portable_only;
+/* How many of the fastest instruction sets the library is not to see. */
+static size_t passed_over;
 
 // NOLINTBEGIN(bugprone-reserved-identifier): the linker's names
 const polyad_kernels *__real_polyad_kernels_at(size_t index);
 const polyad_kernels *__wrap_polyad_kernels_at(size_t index);
 const polyad_kernels *__wrap_polyad_kernels_at(size_t index) {
-    return portable_only ? &polyad_kernels_portable : __real_polyad_kernels_at(index);
+    const polyad_kernels *kernels = __real_polyad_kernels_at(index + passed_over);
+    return kernels || index > 0 ? kernels : &polyad_kernels_portable;
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
@@ -247,20 +249,64 @@ static void check_shapes(polyad_layout layout, polyad_loss loss, bool incomplete
         {.order = 4, .shape = {7, 1, 9, 6}, .rank = 18, .listed = 0.6},
         {.order = 5, .shape = {4, 3, 5, 2, 9}, .rank = 15, .listed = 0.2}};
     polyad_random random = {11};
-    for (size_t k = 0; k < 2 * sizeof shapes / sizeof *shapes; k++) {
-        recipe plan = shapes[k / 2];
+    for (size_t k = 0; k < 3 * sizeof shapes / sizeof *shapes; k++) {
+        recipe plan = shapes[k / 3];
         plan.layout = layout;
         plan.loss = loss;
         plan.incomplete = incomplete;
-        portable_only = k % 2;
+        passed_over = k % 3;
         check_recipe(&plan, &random);
     }
-    portable_only = false;
+    passed_over = 0;
 }
 
 static void sparse_with_zeros(void **state) {
     (void)state;
     check_shapes(POLYAD_SPARSE, POLYAD_FROBENIUS, false);
+}
+
+/* Pieces that end within a row and among empty rows, tables that are prefetched, and each width of
+ * strip. The oracle's row systems would take long here, so this has one of its own. */
+static void check_large_sparse(const recipe *plan, polyad_random *random) {
+    sample s;
+    draw_sample(&s, plan, random);
+    for (size_t i = 0; i < s.factors.size; i++)
+        s.factors.values[i] = polyad_random_uniform(random) - 0.3;
+    for (int mode = 0; mode < plan->order; mode++) {
+        const size_t size = polyad_mode_size(&s.factors, mode);
+        double *expected = numbers(&s, size), *found[] = {numbers(&s, size), numbers(&s, size)};
+        for (size_t entry = 0; entry < s.tensor.entries; entry++)
+            for (size_t r = 0; r < plan->rank; r++) {
+                const uint32_t *index = s.tensor.indices + entry * (size_t)plan->order;
+                double term = s.source.scale * ((const double *)s.tensor.values)[entry];
+                for (int n = 0; n < plan->order; n++)
+                    term *= n == mode ? 1 : polyad_column(&s.factors, n, r)[index[n]];
+                expected[r * plan->shape[mode] + index[mode]] += term;
+            }
+        for (size_t k = 0; k < 2; k++)
+            s.data[k]->operations->mttkrp(s.data[k], &s.factors, mode, found[k]);
+        assert_all_near(size, found[0], expected, 1e-11);
+        assert_memory_equal(found[0], found[1], size * sizeof(double));
+    }
+    polyad_arena_release(&s.arena);
+}
+
+static void large_sparse_with_zeros(void **state) {
+    (void)state;
+    static const recipe shapes[] = {
+        {.order = 2, .shape = {3, 9000}, .rank = 23, .listed = 0.3},
+        {.order = 3, .shape = {2500, 2, 9}, .rank = 72, .listed = 0.1},
+        {.order = 3, .shape = {4, 3, 12000}, .rank = 16, .listed = 0.05},
+        {.order = 4, .shape = {2, 5000, 3, 4}, .rank = 32, .listed = 0.04},
+        {.order = 4, .shape = {9, 8, 7, 30}, .rank = 61, .listed = 0.2}};
+    polyad_random random = {12};
+    for (size_t k = 0; k < 3 * sizeof shapes / sizeof *shapes; k++) {
+        recipe plan = shapes[k / 3];
+        plan.layout = POLYAD_SPARSE;
+        passed_over = k % 3;
+        check_large_sparse(&plan, &random);
+    }
+    passed_over = 0;
 }
 
 static void missing_cells(void **state) {
@@ -309,6 +355,7 @@ static void a_tiny_error_outside_the_list_is_resolved(void **state) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(sparse_with_zeros),
+                                       cmocka_unit_test(large_sparse_with_zeros),
                                        cmocka_unit_test(missing_cells), cmocka_unit_test(counts),
                                        cmocka_unit_test(a_tiny_error_outside_the_list_is_resolved)};
     return cmocka_run_group_tests_name("listed data", tests, NULL, NULL);

@@ -5,9 +5,6 @@
 #include "core/solvers/given.h"
 #include "core/solvers/objective.h"
 
-/* Without penalties, scales are evened out only when they have drifted this far apart. */
-static const double SCALE_SLACK = 100;
-
 static polyad_block bare_block(polyad_run *run, const polyad_factors *factors, int mode) {
     return (polyad_block){mode,
                           factors->rows[mode],
@@ -48,7 +45,7 @@ void polyad_sweep_modes(polyad_run *run, const polyad_sweep *sweep) {
     const polyad_problem *problem = run->problem;
     double squared_error = NAN;
     if (!sweep->keeps_scale)
-        polyad_balance(run, &run->factors, SCALE_SLACK, sweep->followers);
+        polyad_balance(run, &run->factors, POLYAD_SCALE_SLACK, sweep->followers);
     for (int n = problem->first_free; n <= problem->last_free; n++) {
         if (problem->rules[n].fixed)
             continue;

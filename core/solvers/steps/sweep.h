@@ -4,6 +4,9 @@
 
 #include "core/solvers/balance.h"
 
+/* Without penalties, scales are evened out only when they have drifted this far apart. */
+#define POLYAD_SCALE_SLACK 100.0
+
 /* One mode's problem: minimise tr(A H A') / 2 - <M, A> plus the rule's l1 and smoothness terms,
  * over its constraint. The l2 term is already in H. H is singular where a component is dead
  * elsewhere. */

@@ -80,8 +80,8 @@ static void name_stop(polyad_result *result) {
 static polyad_status fit_prepared(mpi_session *session, const task_terms *terms,
                                   polyad_problem *problem, polyad_monitor *monitor,
                                   polyad_result *result, polyad_error *error) {
-    const polyad_peers spread = {world_size(), world_index(), world_part,
-                                 world_meet,   share_task,    NULL};
+    const polyad_peers spread = {world_size(), world_index(), world_part, world_meet,
+                                 share_task,   NULL,          NULL};
     summed_source source;
     monitor->threads = terms->threads > 0 ? terms->threads : world_cores();
     if (terms->split == SPLIT_TENSOR) {

@@ -205,11 +205,12 @@ static void share_nothing(size_t task, void *bytes, size_t size) {
 void summed_attach(summed_source *source, polyad_problem *problem, const tensor_block *block,
                    int threads) {
     /* Every process runs every start. */
-    *source = (summed_source){.peers = {1, 0, do_nothing, do_nothing, share_nothing, mark_observed},
-                              .tensor = block->tensor,
-                              .cut = block->cut,
-                              .shape = problem->tensor.shape,
-                              .threads = threads};
+    *source =
+        (summed_source){.peers = {1, 0, do_nothing, do_nothing, share_nothing, mark_observed, NULL},
+                        .tensor = block->tensor,
+                        .cut = block->cut,
+                        .shape = problem->tensor.shape,
+                        .threads = threads};
     source->local = cut_source(&problem->source, &source->tensor);
     problem->source.open = summed_open;
     problem->source.context = source;
