@@ -13,7 +13,7 @@ from backend import write_wheel
 
 COMMON = Path("/usr/share/common-licenses")
 INDEX = """\
-This wheel holds unmodified builds of the libraries below. The folder of each package has its
+This wheel holds the distribution's builds of the libraries below. Each package's folder has its
 copyright file, and common-licenses the texts that those refer to. `apt-get source SOURCE=VERSION`
 gives a library's source. The shared ones are in polyad.libs, and may be replaced there.
 

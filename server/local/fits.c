@@ -11,7 +11,7 @@
 
 #include <stdlib.h>
 
-enum { TRACE_POINTS = 2000 };
+enum { TRACE_POINTS = 2000, FEW_CELLS = 1 << 18 };
 
 typedef struct job_record {
     job_trace *trace;
@@ -179,13 +179,19 @@ static bool run_job(void *context) {
     return ok;
 }
 
-/* With several starts, the thread that fits may wait long for the others. */
+/* Otherwise the thread that fits may wait long for its helpers, and so be deaf to Ctrl-C. */
+static bool is_light(const local_job *job) {
+    const polyad_tensor *tensor = &job->work.tensor->stored.tensor;
+    const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
+    return job->request.fit.starts <= 1 && cells > 0 && cells <= FEW_CELLS;
+}
+
 bool local_fit(local_call *call) {
     local_job job;
     if (!work_open(&job.work, call) ||
         !request_parse(job.work.body, &job.work.context, &job.request, &call->problem))
         return false;
-    const bool ok = job.request.fit.starts > 1 ? call_aside(call, run_job, &job) : run_job(&job);
+    const bool ok = is_light(&job) ? run_job(&job) : call_aside(call, run_job, &job);
     request_destroy(&job.request);
     return ok;
 }
