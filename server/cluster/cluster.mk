@@ -33,6 +33,6 @@ uninstall: uninstall-mpi
 uninstall-mpi:
 	rm -f "$(DESTDIR)$(PREFIX)/bin/polyad-mpi"
 
-bench-cluster: test-tools mpi ## measure memory, speed-up and traffic under MPI, and project them
+bench-cluster: test-tools mpi ## measure memory, speed-up and traffic under MPI (PARTS=dense rows)
 	@POLYAD_PROGRAM=$(abspath $(BUILD)/polyad) PYTHONPATH=tests/e2e $(VENV)/bin/python \
-		tests/bench/cluster.py
+		tests/bench/cluster.py $(PARTS)

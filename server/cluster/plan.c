@@ -1,11 +1,15 @@
 #include "server/cluster/plan.h"
 
+#include "core/solvers/peers.h"
 #include "core/solvers/restarts.h"
+#include "core/tensor/rows.h"
 
 #include <string.h>
 
 /* An earlier mode is read in longer runs, so it is cut even if its blocks are this much larger. */
 static const double TOLERATED_IMBALANCE = 1.1;
+
+enum { FEW_UNKNOWNS = 1 << 17 };
 
 static int longest_mode(const polyad_tensor *tensor) {
     int longest = 0;
@@ -56,6 +60,13 @@ polyad_data_source cut_source(const polyad_data_source *whole, polyad_tensor *bl
     return source;
 }
 
+polyad_tensor outline_of_rows(const polyad_tensor *whole, size_t processes) {
+    polyad_tensor outline = *whole;
+    for (int n = 0; n < whole->order; n++)
+        outline.shape[n] = polyad_pieces(whole->shape[n], processes);
+    return outline;
+}
+
 bool plan_has_many_runs(const polyad_request *request) {
     return request->starts > 1 || strcmp(request->solver, "cno") == 0;
 }
@@ -88,28 +99,56 @@ static polyad_data *open_block(const polyad_data_source *source, polyad_arena *a
 }
 
 /* Takes the largest block to have an even share of the entries and of the missing cells. */
-static size_t block_bytes(const cluster_plan *plan, const polyad_request *request,
-                          const polyad_tensor *tensor) {
-    const block_cut cut = cut_for(tensor, 0, plan->processes);
-    const double share = (double)cut.count / (double)tensor->shape[cut.mode];
+static polyad_tensor largest_block(const polyad_tensor *tensor, const block_cut *cut) {
+    const double share = (double)cut->count / (double)tensor->shape[cut->mode];
     polyad_tensor block = *tensor;
-    block.shape[cut.mode] = cut.count;
+    block.shape[cut->mode] = cut->count;
     block.entries = (size_t)(share * (double)tensor->entries);
     if (tensor->layout == POLYAD_DENSE)
         block.summary.missing = (uint64_t)(share * (double)tensor->summary.missing);
+    return block;
+}
+
+/* Takes each entry to borrow a row of its own, and a process to lend as many as it borrows. */
+static void reserve_loans(polyad_tensor *block, const polyad_tensor *owned, size_t rank,
+                          polyad_arena *arena) {
+    size_t most = 0;
+    for (int n = 0; n < block->order; n++) {
+        const size_t borrowed = polyad_smaller(block->shape[n] - owned->shape[n], block->entries);
+        block->shape[n] = owned->shape[n] + borrowed;
+        most = polyad_larger(most, borrowed);
+    }
+    polyad_arena_matrix(arena, most, polyad_table_width(rank));
+}
+
+static size_t block_bytes(const cluster_plan *plan, const polyad_request *given,
+                          const polyad_tensor *tensor) {
+    const bool by_rows = plan->split == SPLIT_ROWS;
+    const block_cut cut = cut_for(tensor, 0, plan->processes);
+    const polyad_tensor seen = by_rows ? outline_of_rows(tensor, plan->processes) : *tensor;
+    const polyad_peers peers = {.count = 1, .spread = &(polyad_spread){.count = plan->processes}};
+    polyad_tensor block = largest_block(tensor, &cut);
+    polyad_request request = *given;
+    request.init = by_rows ? POLYAD_INIT_RANDOM : request.init; /* a given one has all the rows */
     polyad_problem problem;
-    if (polyad_problem_prepare(&problem, tensor, request, NULL) != POLYAD_OK)
+    if (polyad_problem_prepare(&problem, &seen, &request, NULL) != POLYAD_OK)
         return SIZE_MAX;
     plan_avoid_values(&problem);
     polyad_data_source source = cut_source(&problem.source, &block);
     problem.source.open = open_block;
     problem.source.context = &source;
-    const polyad_team team = {.capacity = plan_has_many_runs(request) ? 1 : plan->threads};
+    const polyad_team team = {.capacity = plan_has_many_runs(&request) ? 1 : plan->threads};
     polyad_arena arena = {.measuring = true};
-    for (int copy = 0; copy < 3; copy++) /* the result, the block's rows, and MPI's buffers */
-        polyad_factors_reserve(&(polyad_factors){0}, &arena, problem.order, problem.rows,
-                               problem.rank);
-    if (request->starts > 1)
+    /* The result, the block's rows and MPI's buffers; or the result, a start and the whole model.
+     */
+    for (int copy = 0; copy < 3; copy++)
+        polyad_factors_reserve(&(polyad_factors){0}, &arena, problem.order,
+                               copy == 2 ? tensor->shape : problem.rows, problem.rank);
+    if (by_rows) {
+        problem.peers = &peers;
+        reserve_loans(&block, &seen, problem.rank, &arena);
+    }
+    if (request.starts > 1)
         polyad_fit_restarts(&problem, &team, NULL, &arena, NULL, NULL);
     else
         polyad_run_create(&problem, &problem.options, &team, team.capacity, &arena);
@@ -146,6 +185,40 @@ static bool check_blocks(const cluster_plan *plan, const polyad_request *request
                        "from a model.");
 }
 
+/* What keeps the processes from owning rows, or NULL. The solver must treat each row by itself, and
+ * take its sums over them with polyad_sum_across. */
+static const char *obstacle_to_rows(const polyad_request *request, const polyad_tensor *tensor) {
+    if (tensor->layout != POLYAD_SPARSE || request->loss != POLYAD_FROBENIUS)
+        return "a sparse tensor with no missing cells, and the frobenius loss";
+    if (strcmp(request->solver, "auto") != 0 && strcmp(request->solver, "als") != 0 &&
+        strcmp(request->solver, "hals") != 0)
+        return "the solver auto, als or hals";
+    for (int n = 0; n < tensor->order; n++) {
+        const polyad_mode *mode = &request->modes[n];
+        if (mode->fixed || request->fixed_columns[n] || mode->smoothness > 0 ||
+            (mode->constraint != POLYAD_UNCONSTRAINED && mode->constraint != POLYAD_NONNEGATIVE))
+            return "modes that are nonnegative or unconstrained, and neither smooth nor fixed";
+    }
+    return request->starts > 1 ? "one start" : NULL;
+}
+
+/* Then the updates, which blocks alone would repeat in every process, are most of the work. */
+static bool has_long_modes(const polyad_request *request, const polyad_tensor *tensor) {
+    size_t unknowns = 0;
+    for (int n = 0; n < tensor->order; n++)
+        unknowns = polyad_plus(unknowns, polyad_times(tensor->shape[n], request->rank));
+    return unknowns > polyad_larger(tensor->entries, FEW_UNKNOWNS);
+}
+
+static cluster_split best_split(const cluster_plan *plan, const polyad_request *request,
+                                const polyad_tensor *tensor) {
+    if ((plan->processes == 1 && !cut_is_possible(tensor, 1)) ||
+        (plan_has_many_runs(request) && plan->bytes <= plan->budget))
+        return SPLIT_STARTS;
+    return has_long_modes(request, tensor) && !obstacle_to_rows(request, tensor) ? SPLIT_ROWS
+                                                                                 : SPLIT_TENSOR;
+}
+
 bool plan_make(cluster_plan *plan, const job_request *request, const polyad_tensor *tensor,
                api_problem *problem) {
     if (!check_extras(request, problem) ||
@@ -154,9 +227,10 @@ bool plan_make(cluster_plan *plan, const job_request *request, const polyad_tens
     plan->bytes = polyad_plus(plan->bytes, tensor_bytes(tensor));
     const bool has_many_runs = plan_has_many_runs(&request->fit);
     if (plan->split == SPLIT_AUTOMATIC)
-        plan->split = plan->processes == 1 && !cut_is_possible(tensor, 1) ? SPLIT_STARTS
-                      : has_many_runs && plan->bytes <= plan->budget      ? SPLIT_STARTS
-                                                                          : SPLIT_TENSOR;
+        plan->split = best_split(plan, &request->fit, tensor);
+    if (plan->split == SPLIT_ROWS && obstacle_to_rows(&request->fit, tensor))
+        return problem_set(problem, PROBLEM_INVALID, NULL, "--split rows needs %s.",
+                           obstacle_to_rows(&request->fit, tensor));
     if (plan->split == SPLIT_STARTS)
         return has_many_runs || plan->processes == 1 ||
                problem_set(problem, PROBLEM_INVALID, "/starts",

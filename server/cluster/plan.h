@@ -28,8 +28,13 @@ polyad_data_source cut_source(const polyad_data_source *whole, polyad_tensor *bl
 typedef enum cluster_split {
     SPLIT_AUTOMATIC,
     SPLIT_TENSOR, /* each process holds a block */
-    SPLIT_STARTS  /* each holds the whole tensor, and runs some of the starts or particles */
+    SPLIT_STARTS, /* each holds the whole tensor, and runs some of the starts or particles */
+    SPLIT_ROWS    /* each holds a block, and owns some rows of every factor */
 } cluster_split;
+
+/* What one process's solver sees under SPLIT_ROWS: the tensor with only its share of each length.
+ */
+polyad_tensor outline_of_rows(const polyad_tensor *whole, size_t processes);
 
 typedef struct cluster_plan {
     size_t processes;

@@ -1,15 +1,20 @@
-"""Memory, speed-up and traffic of polyad-mpi on order4, and what they project to (docs/cluster.md).
+"""Memory, speed-up and traffic of polyad-mpi (docs/cluster.md). Name the parts, or get both.
 
-order4 is a nonnegative 1000 x 100 x 100 x 5 tensor of rank 7, with noise of 1%.
+dense: order4, a nonnegative 1000 x 100 x 100 x 5 tensor of rank 7 with noise of 1%, and what its
+figures project to. rows: a sparse tensor with long modes, whose rows the processes own.
 """
 
 import math
 import os
+import sys
 
 from harness import planted
 from mpi_site import Site
+from skewed import write_tns
 
 SHAPE, RANK, SWEEPS, REPEATS = (1000, 100, 100, 5), 7, 40, 3
+
+LONG_SHAPE, LONG_ENTRIES, LONG_RANK, LONG_SWEEPS = (1_000_000, 500_000, 200), 5_000_000, 16, 10
 
 # The projection: 1 TB of doubles, and one process on each node.
 LARGE, NODES = (5000, 5000, 5000), (8, 16, 32, 64)
@@ -25,8 +30,8 @@ def seconds(report):
     return report["result"]["solve_seconds"]
 
 
-def peak(report):
-    return max(entry["peak_bytes"] for entry in report["statistics"]) / 1e6
+def peak(report, processes=slice(None)):
+    return max(entry["peak_bytes"] for entry in report["statistics"][processes]) / 1e6
 
 
 def measure(site, path):
@@ -75,11 +80,41 @@ def project(sweep_seconds, sums_per_mode, traffic_ratio):
         )
 
 
+def measure_dense(site):
+    path = site.save(planted(SHAPE, RANK, noise=0.01))
+    project(measure(site, path), *count_traffic(site, path))
+
+
+def measure_rows(site):
+    """The most that any process takes. Processor time leaves out the waiting, and so can be
+    compared even with more processes than cores."""
+    site.hosts.write_text("localhost slots=8\n")
+    path = write_tns(site.folder / "long.tns", LONG_SHAPE, LONG_ENTRIES)
+    flags = [path, "--rank", LONG_RANK, "--solver", "als", "--tolerance", 0]
+    flags += ["--max-iterations", LONG_SWEEPS]
+    expected = site.fit(None, *flags)["result"]["relative_error"]
+    print("processes | fit s | processor s | first's MB | others' MB | MB sent | error difference")
+    for processes in (1, 2, 4, 8):
+        report = site.fit(processes, *flags)
+        each = report["statistics"]
+        is_timed = processes <= len(os.sched_getaffinity(0))
+        print(
+            f"{processes} | {f'{seconds(report):.1f}' if is_timed else 'too few cores'}"
+            f" | {max(entry['processor_seconds'] for entry in each):.1f}"
+            f" | {peak(report, slice(1)):.0f}"
+            f" | {f'{peak(report, slice(1, None)):.0f}' if processes > 1 else '-'}"
+            f" | {max(entry['exchanged_bytes'] for entry in each) / 1e6:.0f}"
+            f" | {abs(report['result']['relative_error'] - expected):.0e}",
+            flush=True,
+        )
+
+
 def main():
+    parts = {"dense": measure_dense, "rows": measure_rows}
     site = Site()
     try:
-        path = site.save(planted(SHAPE, RANK, noise=0.01))
-        project(measure(site, path), *count_traffic(site, path))
+        for name in sys.argv[1:] or parts:
+            parts[name](site)
     finally:
         site.close()
 

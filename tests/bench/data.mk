@@ -4,8 +4,8 @@ DATA_BENCH = POLYAD_PROGRAM=$(abspath $(BUILD)/polyad) PYTHONPATH=tests/e2e $(VE
 bench-pyttb-tools: test-tools
 	$(call install_python,tests/bench/pyttb.txt)
 
-bench-sparse: bench-pyttb-tools $(BUILD)/polyad ## time a sparse sweep against pyttb (NONZEROS=10000000)
-	@$(DATA_BENCH) tests/bench/sparse.py $(NONZEROS)
+bench-sparse: test-tools $(BUILD)/polyad ## time sparse fits, beside SPLATT if that names its program (ARGS=--help)
+	@$(BENCH_PYTHON) tests/bench/sparse.py $(ARGS)
 
 bench-missing: test-tools $(BUILD)/polyad ## time a sweep with missing cells against a complete one
 	@$(DATA_BENCH) tests/bench/missing.py

@@ -1,70 +1,99 @@
-"""Seconds for an ALS sweep of a sparse tensor, against pyttb from the same start."""
+"""Whole processes, from a .tns file through ten ALS sweeps on two threads, beside SPLATT.
 
+SPLATT is the path of its program; without it only Polyad is timed. Polyad saves its model, and
+SPLATT, which would write it as text, is spared that. SPLATT runs once with each of its two faster
+layouts. Its time is the lower of the two, and so is its memory.
+"""
+
+import argparse
+import json
 import os
-import sys
+import re
+import subprocess
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-import pyttb
-from timed_fit import fit, sweep_seconds, write_entries, write_start
+from harness import PROGRAM
+from skewed import write_tns
 
-RANK = 10
-SWEEPS = 3
+SWEEPS, THREADS = 10, 2
 
-# The shape, and the power of a uniform number that gives each index: 1 spreads the cells evenly,
-# and more gives a few heavy slices, as real counts have.
-CASES = {"even": ((20_000, 10_000, 5_000), 1), "skewed": ((2_000, 2_000, 50_000), 4)}
-
-
-def draw(random: np.random.Generator, shape: tuple, power: int, count: int) -> np.ndarray:
-    cells = np.empty(0, dtype=np.int64)
-    while len(cells) < count:
-        drawn = [(length * random.random(count) ** power).astype(int) for length in shape]
-        cells = np.sort(np.append(cells, np.ravel_multi_index(drawn, shape)))
-        cells = cells[np.diff(cells, prepend=-1) > 0]
-    cells = np.sort(random.choice(cells, count, replace=False))
-    return np.column_stack(np.unravel_index(cells, shape))
+# The shape, the entries and the ranks.
+CASES = {
+    "three": ((12_000, 9_000, 28_000), 4_000_000, (16, 64)),
+    "four": ((183, 24, 1_140, 1_717), 2_800_000, (16, 64)),
+    "long": ((1_000_000, 500_000, 200), 5_000_000, (16,)),
+}
 
 
-def run_pyttb(tensor: pyttb.sptensor, start: list[np.ndarray], sweeps: int) -> tuple[float, float]:
-    """Processor seconds, and the relative error."""
-    began = time.process_time()
-    *_, output = pyttb.cp_als(
-        tensor, RANK, stoptol=0, maxiters=sweeps, init=pyttb.ktensor(start), printitn=0
-    )
-    return time.process_time() - began, 1 - output["fit"]
+class Run(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+    output: str
 
 
-def run_polyad(folder: Path, flags: list, sweeps: int) -> tuple[float, dict]:
-    """Processor seconds on one thread, reading included, and the result."""
-    began = os.times().children_user
-    result = fit(folder / "tensor.txt", *flags, "--max-iterations", sweeps, "--threads", 1)
-    return os.times().children_user - began, result
+def measure(*command: object) -> Run:
+    began = time.perf_counter()
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise RuntimeError(f"{command[0]} failed: {output}")
+    seconds = time.perf_counter() - began
+    return Run(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6, output)
 
 
-def compare(name: str, count: int, folder: Path) -> None:
-    shape, power = CASES[name]
-    random = np.random.default_rng(0)
-    indices, values = draw(random, shape, power, count), random.integers(1, 10, count)
-    start = [random.random((length, RANK)) for length in shape]
-    write_entries(folder / "tensor.txt", indices, values, shape)
-    write_start(folder / "start.json", start)
-    flags = ["--rank", RANK, "--solver", "als", "--init", folder / "start.json", "--tolerance", 0]
-    (short, _), (long, one) = (run_polyad(folder, flags, sweeps) for sweeps in (2, 42))
-    every = fit(folder / "tensor.txt", *flags, "--max-iterations", 12)
-    tensor = pyttb.sptensor(indices, values[:, None].astype(float), shape)
-    (first, _), (whole, error) = (run_pyttb(tensor, start, sweeps) for sweeps in (1, SWEEPS))
-    theirs = (whole - first) / (SWEEPS - 1)
-    np.testing.assert_allclose(one["trace"][SWEEPS]["relative_error"], error, rtol=1e-9)
-    print(f"{name} {shape}, {count} nonzeros, rank {RANK}: pyttb {theirs:.3f} s a sweep")
-    for label, ours in [("one thread", (long - short) / 40), ("every core", sweep_seconds(every))]:
-        print(f"  {label}: {ours:.3f} s, {theirs / ours:.0f} times faster")
-    print(f"  sorting and the start: {every['trace'][0]['seconds']:.2f} s")
+def run_polyad(path: Path, rank: int) -> tuple[Run, float]:
+    flags = ["--rank", rank, "--solver", "als", "--max-iterations", SWEEPS, "--tolerance", 0]
+    out = ["--out", path.with_suffix(".npz"), "--json", "--quiet"]
+    run = measure(PROGRAM, "fit", path, *flags, "--threads", THREADS, *out)
+    return run, json.loads(run.output)["result"]["relative_error"]
+
+
+def run_splatt(program: str, path: Path, rank: int) -> tuple[Run, float]:
+    flags = ["-r", rank, "-i", SWEEPS, "--tol", 0, "-t", THREADS, "--seed", 1, "--nowrite"]
+    runs = [measure(program, "cpd", path, *flags, "--csf", layout) for layout in ("two", "all")]
+    best = min(runs)._replace(megabytes=min(run.megabytes for run in runs))
+    return best, 1 - float(re.search(r"Final fit: (\S+)", best.output)[1])
+
+
+def cells_of(run: Run, error: float) -> str:
+    return f"{run.seconds:.1f} ({run.processor_seconds:.1f}) | {run.megabytes:.0f} | {error:.5f}"
+
+
+def compare(path: Path, shape: tuple, rank: int) -> str:
+    ours, error = run_polyad(path, rank)
+    row = f"{'x'.join(map(str, shape))} | {rank} | {cells_of(ours, error)}"
+    if not os.environ.get("SPLATT"):
+        return row
+    theirs, error = run_splatt(os.environ["SPLATT"], path, rank)
+    ratios = f"{theirs.seconds / ours.seconds:.1f} | {ours.megabytes / theirs.megabytes:.2f}"
+    return f"{row} | {cells_of(theirs, error)} | {ratios}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--power", type=float, default=3, help="the skew; 1 for none")
+    parser.add_argument("--shuffled", action="store_true", help="write the lines in no order")
+    options = vars(parser.parse_args())
+    columns = "s (processor s) | MB | error"
+    print(f"shape | rank | Polyad: {columns} | SPLATT: {columns} | times faster | memory ratio")
+    for name in options.pop("cases"):
+        shape, entries, ranks = CASES[name]
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "tensor.tns"
+            # A child's peak memory starts from this process's, which must therefore stay small.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(write_tns, path, shape, entries, **options).result()
+            for rank in ranks:
+                print(compare(path, shape, rank), flush=True)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for case in CASES:
-            compare(case, int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000, Path(scratch))
+    main()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from harness import planted, reconstruct, run_program, until
 from mpi_site import Site
+from skewed import write_tns
 
 DATA = planted((41, 30, 20), 30, noise=0.1)  # large enough to be stored as a file
 
@@ -96,6 +97,27 @@ def test_a_job_survives_a_killed_process_only_so_often(cluster):
     assert "failed 2 times" in job["error"]["detail"]
     assert "signal 9" in job["error"]["detail"]
     assert_one_trace(service, job)
+
+
+def test_owned_rows_are_gathered_for_a_checkpoint_and_dealt_out_again(cluster):
+    site, service = cluster("--checkpoint-interval", 0.05)
+    path = write_tns(site.folder / "tensor.tns", (30_000, 20_000, 5), 2000)
+    job = service.submit_endless(service.upload(path), 3, processes=2)
+    until_checkpointed(service)
+    os.kill(site.ranks()[1], signal.SIGKILL)
+    resumed = until(lambda: service.log("processes_lost"))[0]["iteration"]
+    until_checkpointed(service)
+    job = service.cancel(job)
+    weights, factors = service.model(job)
+    table = np.loadtxt(path)
+    rows = [factor[table[:, n].astype(int) - 1] for n, factor in enumerate(factors)]
+    energy = weights @ np.prod([factor.T @ factor for factor in factors], axis=0) @ weights
+    gain = 2 * table[:, -1] @ np.prod(rows, axis=0) @ weights - energy
+    error = np.sqrt(1 - gain / np.sum(table[:, -1] ** 2))
+    assert job["result"]["relative_error"] == pytest.approx(error, rel=1e-9)
+    errors = [point["relative_error"] for point in service.trace(job)]
+    assert resumed > 0
+    assert np.all(np.diff(errors) < 1e-6)
 
 
 def test_a_killed_service_takes_its_processes_along_and_resumes_the_job(cluster):

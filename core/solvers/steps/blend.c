@@ -1,6 +1,7 @@
 /* When to sweep, and when to take Gauss-Newton steps. */
 #include "core/solvers/steps/blend.h"
 #include "core/solvers/objective.h"
+#include "core/solvers/peers.h"
 
 /* Chosen by counted work on exact, noisy, image and spectral tensors; all lie on broad plateaus. */
 enum {
@@ -32,10 +33,13 @@ static void update(polyad_run *run, const polyad_block *block, void *state) {
         (double)block->rows * rank * (3 * rank + 30) + passes * pass + 40 * rank * rank + 5000;
 }
 
-/* Gauss-Newton needs eight more copies of the factors, and passes over them in each inner iteration.
- * Where large factors outweigh a sparse tensor, that doubles the memory and costs many sweeps. */
+/* Gauss-Newton needs eight more copies of the factors, and passes over them in each inner
+ * iteration. Where large factors outweigh a sparse tensor, that doubles the memory and costs many
+ * sweeps. */
 static bool outweighs_data(const polyad_problem *problem) {
     enum { FEW_UNKNOWNS = 1 << 17 };
+    if (problem->peers && problem->peers->spread)
+        return true; /* that is why the rows were dealt out, and its sums would miss the others' */
     size_t unknowns = 0;
     for (int n = 0; n < problem->order; n++)
         unknowns = polyad_plus(unknowns, polyad_times(problem->rows[n], problem->rank));

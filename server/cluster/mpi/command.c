@@ -15,10 +15,12 @@ static const char HELP[] =
     "Fits one model with N processes. Each reads only its own block of a .npy or .tns FILE, which\n"
     "all must see. It takes the flags of `polyad fit`, which follow, but for --holdout and\n"
     "--diagnostics. --threads is for each process. SIGUSR1 ends the fit and saves its model.\n\n"
-    "  --split tensor|starts  Cut the tensor into blocks, or give each process all of it and some\n"
-    "                         of the starts or particles (the default, if there are any and it "
-    "fits).\n"
-    "  --statistics           Print each process's memory and traffic to standard error.\n";
+    "  --split HOW    tensor: cut it into blocks. rows: deal out the rows of the factors too (the\n"
+    "                 default for a sparse tensor with fewer entries than they have). starts: "
+    "give\n"
+    "                 each process all of it and some of the starts or particles (the default, if\n"
+    "                 there are any and it fits).\n"
+    "  --statistics   Print each process's memory, time and traffic to standard error.\n";
 
 typedef enum order { ORDER_READ, ORDER_FIT, ORDER_END } order;
 
@@ -142,6 +144,15 @@ static int follow(mpi_command *command, int argc, char **argv) {
 
 /* ---- Both ---- */
 
+static cluster_split split_named(const char *name) {
+    static const char *const NAMES[] = {
+        [SPLIT_TENSOR] = "tensor", [SPLIT_STARTS] = "starts", [SPLIT_ROWS] = "rows"};
+    for (cluster_split split = SPLIT_TENSOR; split <= SPLIT_ROWS; split++)
+        if (strcmp(name, NAMES[split]) == 0)
+            return split;
+    return SPLIT_AUTOMATIC;
+}
+
 /* Takes this program's own flags out of the arguments. False if --split has no proper value. */
 static bool take_flags(mpi_command *command, int *argc, char **argv) {
     int kept = 1;
@@ -150,9 +161,9 @@ static bool take_flags(mpi_command *command, int *argc, char **argv) {
             command->wants_statistics = true;
         } else if (strcmp(argv[i], "--split") == 0 || strncmp(argv[i], "--split=", 8) == 0) {
             const char *value = argv[i][7] ? argv[i] + 8 : i + 1 < *argc ? argv[++i] : "";
-            if (strcmp(value, "tensor") != 0 && strcmp(value, "starts") != 0)
+            command->plan.split = split_named(value);
+            if (command->plan.split == SPLIT_AUTOMATIC)
                 return false;
-            command->plan.split = value[0] == 't' ? SPLIT_TENSOR : SPLIT_STARTS;
         } else {
             argv[kept++] = argv[i];
         }
@@ -167,19 +178,19 @@ static void print_statistics(const mpi_session *session) {
     getrusage(RUSAGE_SELF, &usage);
     fprintf(stderr,
             "{\"process\": %zu, \"values\": %zu, \"peak_bytes\": %ld, \"exchanges\": %ju, "
-            "\"exchanged_bytes\": %ju, \"exchange_seconds\": %.6f}\n",
+            "\"exchanged_bytes\": %ju, \"exchange_seconds\": %.6f, \"processor_seconds\": %.6f}\n",
             world_index(),
             block->layout == POLYAD_DENSE ? polyad_cell_count(block->order, block->shape)
                                           : block->entries,
             1024 * usage.ru_maxrss, (uintmax_t)session->traffic.calls,
-            (uintmax_t)session->traffic.bytes, session->traffic.seconds);
+            (uintmax_t)session->traffic.bytes, session->traffic.seconds, session->traffic.computed);
 }
 
 int run_command_line(int argc, char **argv) {
     mpi_command command = {0};
     if (!take_flags(&command, &argc, argv)) {
         if (world_index() == 0)
-            fit_print_message("polyad-mpi: ", "--split takes tensor or starts.");
+            fit_print_message("polyad-mpi: ", "--split takes tensor, rows or starts.");
         return world_index() == 0 ? EXIT_USAGE : EXIT_SUCCESS;
     }
     const int status = (world_index() == 0 ? lead : follow)(&command, argc, argv);

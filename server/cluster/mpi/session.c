@@ -2,6 +2,7 @@
 
 #include "core/solvers/fit.h"
 #include "core/solvers/result.h"
+#include "server/cluster/mpi/by_rows.h"
 #include "server/cluster/mpi/summed.h"
 
 #include <float.h>
@@ -83,7 +84,6 @@ static polyad_status fit_prepared(mpi_session *session, const task_terms *terms,
     const polyad_peers spread = {world_size(), world_index(), world_part, world_meet,
                                  share_task,   NULL,          NULL};
     summed_source source;
-    monitor->threads = terms->threads > 0 ? terms->threads : world_cores();
     if (terms->split == SPLIT_TENSOR) {
         summed_attach(&source, problem, &session->block, monitor->threads);
         if (plan_has_many_runs(problem->request))
@@ -93,12 +93,8 @@ static polyad_status fit_prepared(mpi_session *session, const task_terms *terms,
     } else {
         world_part(); /* there is only this process */
     }
-    const world_traffic before = world_traffic_so_far();
     const polyad_status status =
         polyad_fit_problem(problem, monitor, polyad_clock(), result, error);
-    const world_traffic after = world_traffic_so_far();
-    session->traffic = (world_traffic){after.calls - before.calls, after.bytes - before.bytes,
-                                       after.seconds - before.seconds};
     problem->peers = NULL;
     problem->source.context = NULL;
     return status;
@@ -115,13 +111,21 @@ bool session_fit(mpi_session *session, const task_terms *terms, const job_reques
     in_step.cancelled = world_is_stopping;
     world_watch(monitor,
                 polyad_clock() + fmax(request->fit.stop.max_seconds - fit.seconds_done, 0));
+    in_step.threads = terms->threads > 0 ? terms->threads : world_cores();
     polyad_problem prepared;
     polyad_error error;
     polyad_tensor tensor = is_spread ? session->block.tensor : session->outline.tensor;
     tensor.labels = &request->labels;
+    const world_traffic before = world_traffic_so_far();
     polyad_status status = polyad_problem_prepare(&prepared, &tensor, &fit, &error);
     if (status == POLYAD_OK)
-        status = fit_prepared(session, terms, &prepared, &in_step, result, &error);
+        status = terms->split == SPLIT_ROWS
+                     ? fit_by_rows(&session->block, &tensor, &fit, &in_step, result, &error)
+                     : fit_prepared(session, terms, &prepared, &in_step, result, &error);
+    const world_traffic after = world_traffic_so_far();
+    session->traffic =
+        (world_traffic){after.calls - before.calls, after.bytes - before.bytes,
+                        after.seconds - before.seconds, after.computed - before.computed};
     if (status == POLYAD_NO_MEMORY)
         world_abort(error.message);
     world_meet();

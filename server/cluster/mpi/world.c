@@ -4,10 +4,12 @@
 #include "core/support/arena.h"
 #include "server/machine.h"
 
+#include <limits.h>
 #include <mpi.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 /* MPI counts with an int, and allocates a buffer as large as what it sums. */
@@ -16,6 +18,7 @@ enum { PIECE_BYTES = 16 << 20, MOST_SETTLED = 4 };
 static struct {
     int size, index, neighbours; /* the processes on this host, with this one */
     world_traffic traffic;
+    double polled; /* processor seconds in MPI, which waits by polling */
     const polyad_monitor *monitor;
     double deadline;
     atomic_bool is_signalled, is_alone, is_stopping;
@@ -58,18 +61,35 @@ size_t world_index(void) {
     return (size_t)world.index;
 }
 
-static void count_traffic(size_t bytes, double began) {
+static double seconds_on(clockid_t clock) {
+    struct timespec now = {0};
+    clock_gettime(clock, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+typedef struct moment {
+    double wall, processor;
+} moment;
+
+static moment this_moment(void) {
+    return (moment){polyad_clock(), seconds_on(CLOCK_THREAD_CPUTIME_ID)};
+}
+
+static void count_traffic(size_t bytes, moment began) {
+    const moment now = this_moment();
     world.traffic.calls++;
     world.traffic.bytes += bytes;
-    world.traffic.seconds += polyad_clock() - began;
+    world.traffic.seconds += now.wall - began.wall;
+    world.polled += now.processor - began.processor;
 }
 
 world_traffic world_traffic_so_far(void) {
+    world.traffic.computed = seconds_on(CLOCK_PROCESS_CPUTIME_ID) - world.polled;
     return world.traffic;
 }
 
 void world_share(size_t from, void *bytes, size_t size) {
-    const double began = polyad_clock();
+    const moment began = this_moment();
     for (size_t done = 0; done < size; done += PIECE_BYTES)
         MPI_Bcast((char *)bytes + done, (int)polyad_smaller(PIECE_BYTES, size - done), MPI_BYTE,
                   (int)from, MPI_COMM_WORLD);
@@ -78,7 +98,7 @@ void world_share(size_t from, void *bytes, size_t size) {
 
 /* MPI_Allreduce may add in another order, and so round differently, in each process. */
 void world_sum(double *values, size_t count) {
-    const double began = polyad_clock();
+    const moment began = this_moment();
     const size_t most = PIECE_BYTES / sizeof *values;
     for (size_t done = 0; done < count; done += most) {
         const int piece = (int)polyad_smaller(most, count - done);
@@ -87,6 +107,49 @@ void world_sum(double *values, size_t count) {
                    MPI_DOUBLE, MPI_SUM, 0, MPI_COMM_WORLD);
         MPI_Bcast(part, piece, MPI_DOUBLE, 0, MPI_COMM_WORLD);
     }
+    count_traffic(count * sizeof *values, began);
+}
+
+double world_largest(double value) {
+    const moment began = this_moment();
+    MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
+    count_traffic(sizeof value, began);
+    return value;
+}
+
+static int as_int(size_t count) {
+    if (count > INT_MAX)
+        world_abort("It has too many rows to exchange. Use more processes.");
+    return (int)count;
+}
+
+void world_swap(world_parcels sent, world_parcels received, size_t size) {
+    const moment began = this_moment();
+    const size_t count = world_size();
+    int *lengths = calloc(4 * count, sizeof *lengths);
+    if (!lengths)
+        world_abort("There is not enough memory.");
+    int *starts = lengths + 2 * count;
+    for (size_t p = 0; p < count; p++) {
+        lengths[p] = as_int(sent.starts[p + 1] - sent.starts[p]);
+        lengths[count + p] = as_int(received.starts[p + 1] - received.starts[p]);
+        starts[p] = as_int(sent.starts[p]);
+        starts[count + p] = as_int(received.starts[p]);
+    }
+    MPI_Datatype item;
+    MPI_Type_contiguous(as_int(size), MPI_BYTE, &item);
+    MPI_Type_commit(&item);
+    MPI_Alltoallv(sent.items, lengths, starts, item, received.items, lengths + count,
+                  starts + count, item, MPI_COMM_WORLD);
+    MPI_Type_free(&item);
+    free(lengths);
+    count_traffic(sent.starts[count] * size, began);
+}
+
+void world_gather(const double *values, size_t count, double *all) {
+    const moment began = this_moment();
+    MPI_Gather(values, as_int(count), MPI_DOUBLE, all, as_int(count), MPI_DOUBLE, 0,
+               MPI_COMM_WORLD);
     count_traffic(count * sizeof *values, began);
 }
 

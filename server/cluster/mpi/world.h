@@ -26,6 +26,19 @@ void world_share(size_t from, void *bytes, size_t size);
 /* Replaces the values with their sums, to the same bits in every process. */
 void world_sum(double *values, size_t count);
 uint64_t world_most(uint64_t value);
+double world_largest(double value);
+
+/* Items of `size` bytes for each process: p's are those from starts[p] to starts[p + 1]. */
+typedef struct world_parcels {
+    void *items;
+    const size_t *starts;
+} world_parcels;
+
+/* Each process sends every other its parcel, and must know the lengths of those that it gets. */
+void world_swap(world_parcels sent, world_parcels received, size_t size);
+
+/* Puts every process's values side by side in the first one's `all`. */
+void world_gather(const double *values, size_t count, double *all);
 
 /* Whether all succeeded. If not, each gets the problem of the first that failed. */
 bool world_agree(bool ok, api_problem *problem);
@@ -47,8 +60,9 @@ bool world_is_stopping(void *unused);
 bool world_was_cancelled(void);
 
 typedef struct world_traffic {
-    uint64_t calls, bytes; /* of sums and shares; a sum's bytes count once */
+    uint64_t calls, bytes; /* a sum's bytes count once, and a swap's as they are sent */
     double seconds;        /* in them, waiting for slower processes included */
+    double computed;       /* the process's processor seconds outside them */
 } world_traffic;
 
 world_traffic world_traffic_so_far(void);
