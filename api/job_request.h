@@ -25,7 +25,6 @@ typedef struct job_request {
     polyad_holdout holdout;
     bool core_consistency; /* whether the result is to have it */
     bool by_columns;       /* the tensor's transpose is what is fitted; see transposed.h */
-    const char *scratch;   /* the caller's to set: the folder for that copy, if not TMPDIR */
     size_t processes;      /* 1 unless the job is to run under MPI */
     const char *name;      /* the user's label for the job, or NULL */
     const char *init_job;  /* the id in "init": {"job": id}, or NULL */

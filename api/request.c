@@ -194,9 +194,8 @@ void request_review(const job_request *request, const polyad_tensor *tensor, boo
              "Its scores are on the first model's scale, but less certain, and its Fmax is lower.");
 }
 
-static bool fit_as_it_lies(const job_request *request, const polyad_tensor *tensor,
-                           const polyad_monitor *monitor, polyad_result *result,
-                           api_problem *problem) {
+bool request_fit(const job_request *request, const polyad_tensor *tensor,
+                 const polyad_monitor *monitor, polyad_result *result, api_problem *problem) {
     const polyad_tensor named = with_labels(request, tensor);
     polyad_error error;
     if (polyad_holdout_fit(&named, &request->holdout, &request->fit, monitor, result, &error) !=
@@ -211,22 +210,10 @@ bool request_fit_transpose(const job_request *request, const polyad_tensor *tran
                            api_problem *problem) {
     transposed_request turned;
     const bool ok = transposed_open(&turned, request, monitor, problem) &&
-                    fit_as_it_lies(&turned.request, transpose, &turned.monitor, result, problem);
+                    request_fit(&turned.request, transpose, &turned.monitor, result, problem);
     transposed_close(&turned);
     if (ok)
         transposed_restore(result);
-    return ok;
-}
-
-bool request_fit(const job_request *request, const polyad_tensor *tensor,
-                 const polyad_monitor *monitor, polyad_result *result, api_problem *problem) {
-    if (!request->by_columns)
-        return fit_as_it_lies(request, tensor, monitor, result, problem);
-    polyad_tensor transpose;
-    if (!transposed_copy(tensor, request->scratch, &transpose, problem))
-        return false;
-    const bool ok = request_fit_transpose(request, &transpose, monitor, result, problem);
-    transposed_release(&transpose);
     return ok;
 }
 

@@ -17,11 +17,11 @@ bool request_check(const job_request *request, const polyad_tensor *tensor, int 
 /* The request with its defaults filled in, which parses back to the same request. */
 json_t *request_echo(const job_request *request);
 
-/* polyad_fit with the holdout, and then request_review. */
+/* polyad_fit with the holdout, and then request_review. The request is not `by_columns`. */
 bool request_fit(const job_request *request, const polyad_tensor *tensor,
                  const polyad_monitor *monitor, polyad_result *result, api_problem *problem);
 
-/* The same, for a request that is `by_columns`, if the tensor's transpose is at hand. */
+/* The same, for a request that is `by_columns`, given the tensor's transpose. */
 bool request_fit_transpose(const job_request *request, const polyad_tensor *transpose,
                            const polyad_monitor *monitor, polyad_result *result,
                            api_problem *problem);

@@ -1,14 +1,6 @@
 #include "api/transposed.h"
 
-#include "api/formats/bytes/transpose.h"
-#include "api/formats/import.h"
-#include "api/formats/registry.h"
-#include "api/formats/stored/write_dense.h"
-
-#include <errno.h>
-#include <limits.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
 static void reverse(void *items, size_t count, size_t size) {
     unsigned char *bytes = items;
@@ -26,47 +18,10 @@ static void reverse_model(polyad_model *model) {
     reverse((void *)model->factors, (size_t)model->order, sizeof *model->factors);
 }
 
-/* ---- Tensors ---- */
-
 polyad_tensor transposed_outline(polyad_tensor tensor) {
     reverse(tensor.shape, (size_t)tensor.order, sizeof *tensor.shape);
     return tensor;
 }
-
-static size_t value_bytes(const polyad_tensor *tensor) {
-    return polyad_cell_count(tensor->order, tensor->shape) * polyad_element_size(tensor->element);
-}
-
-static bool map_values(int fd, polyad_tensor *copy, api_problem *problem) {
-    copy->values = mmap(NULL, value_bytes(copy), PROT_READ, MAP_SHARED | MAP_POPULATE, fd, 0);
-    return copy->values != MAP_FAILED || problem_from_errno(problem, errno, "map the transpose");
-}
-
-bool transposed_copy(const polyad_tensor *tensor, const char *folder, polyad_tensor *copy,
-                     api_problem *problem) {
-    char space[PATH_MAX];
-    const import_request where = {.limits.max_bytes = INT64_MAX};
-    importer in;
-    importer_start(&in, &every_reader, &where,
-                   folder ? folder : import_scratch_folder(&where, space, sizeof space), problem);
-    *copy = transposed_outline(*tensor);
-    const bool is_mapped =
-        spool_to_file(&in.output, problem) &&
-        array_transpose((span){.bytes = tensor->values, .size = value_bytes(tensor)}, copy->order,
-                        copy->shape, polyad_element_size(copy->element), &in.output, problem) &&
-        map_values(in.output.fd, copy, problem);
-    const bool ok = is_mapped && dense_summarize(&in, copy);
-    if (is_mapped && !ok)
-        transposed_release(copy);
-    importer_destroy(&in);
-    return ok;
-}
-
-void transposed_release(const polyad_tensor *copy) {
-    munmap((void *)copy->values, value_bytes(copy));
-}
-
-/* ---- Requests ---- */
 
 static void name_slice(const void *context, int mode, size_t index, char *text, size_t size) {
     const job_request *request = context;

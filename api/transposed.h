@@ -1,6 +1,7 @@
 /* An array that is stored by columns is a tensor in C order with its modes reversed, and can be
  * fitted as that without a copy. Modes are then drawn and swept in another order, which gives other
- * bits. So a request says which it wants, and data that lies the other way is copied. */
+ * bits. So a request says which it wants, and data that lies the other way is copied
+ * (columns/by_columns.h). */
 #ifndef POLYAD_API_TRANSPOSED_H
 #define POLYAD_API_TRANSPOSED_H
 
@@ -10,12 +11,6 @@ enum { TRANSPOSING_BYTES = 16 << 20 }; /* the most memory that making a copy tak
 
 /* With its modes reversed. The values stay as they lie. */
 polyad_tensor transposed_outline(polyad_tensor tensor);
-
-/* The transpose of a dense tensor, with the summary that storing it would give, mapped from an
- * unnamed file in `folder`, or if that is NULL under TMPDIR. */
-bool transposed_copy(const polyad_tensor *tensor, const char *folder, polyad_tensor *copy,
-                     api_problem *problem);
-void transposed_release(const polyad_tensor *copy);
 
 /* The same request of the transposed tensor. It borrows from the user's, and must not be moved. */
 typedef struct transposed_request {

@@ -2,6 +2,7 @@
  * 128 plus the signal after an interrupt, which still saves and reports the best model so far. */
 #include "server/commands/fit.h"
 
+#include "api/columns/by_columns.h"
 #include "api/prepare/provenance.h"
 #include "api/result.h"
 #include "server/commands/commands.h"
@@ -101,8 +102,8 @@ static bool run_fit(fit_command *command) {
     const stored_tensor *stored = &command->input.tensor->stored;
     const bool fitted = engine ? engine->fit(engine->context, &command->request, &monitor,
                                              &command->result, &command->problem)
-                               : request_fit(&command->request, &stored->tensor, &monitor,
-                                             &command->result, &command->problem);
+                               : fit_in_either_order(&command->request, &stored->tensor, NULL,
+                                                     &monitor, &command->result, &command->problem);
     if (command->shows_progress)
         fputs(ERASE_LINE, stderr);
     if (fitted)

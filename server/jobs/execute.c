@@ -1,5 +1,6 @@
 #include "server/jobs/execute.h"
 
+#include "api/columns/by_columns.h"
 #include "api/json.h"
 #include "api/prepare/provenance.h"
 #include "server/cluster/jobs.h"
@@ -32,7 +33,6 @@ bool execute_parse(const service_parts *service, json_t *body, const stored_tens
                                      .modes = json_object_get(metadata, "modes")};
     const bool ok = request_parse(body, &context, request, problem);
     json_decref(metadata);
-    request->scratch = service->store->path;
     if (ok && request->fit.automatic_starts && request->fit.starts > service->config->max_starts)
         request->fit.starts = service->config->max_starts;
     return ok;
@@ -85,7 +85,8 @@ bool execute_fit(const service_parts *service, const char *job_id, const job_req
         tensor_populate(tensor, monitor->cancelled, monitor->context);
     const bool ok = request->processes > 1
                         ? cluster_fit(service, job_id, request, tensor, monitor, result, problem)
-                        : request_fit(request, &tensor->stored.tensor, monitor, result, problem);
+                        : fit_in_either_order(request, &tensor->stored.tensor, service->store->path,
+                                              monitor, result, problem);
     if (ok && request->processes > 1) /* the tensor may be too large for this machine */
         request_review(request, &tensor->stored.tensor, false, monitor, result);
     if (ok)

@@ -1,5 +1,6 @@
 #include "server/local/fits.h"
 
+#include "api/columns/by_columns.h"
 #include "api/json.h"
 #include "api/prepare/provenance.h"
 #include "api/prepare/scoring.h"
@@ -164,11 +165,11 @@ static bool run_job(void *context) {
     call->stop = request->fit.stop;
     job_record record = begin_job(work);
     polyad_result result;
-    const bool is_fitted =
-        tensor->transpose.values
-            ? request_fit_transpose(request, &tensor->transpose, &work->monitor, &result,
-                                    &call->problem)
-            : request_fit(request, &tensor->stored.tensor, &work->monitor, &result, &call->problem);
+    const bool is_fitted = tensor->transpose.values
+                               ? request_fit_transpose(request, &tensor->transpose, &work->monitor,
+                                                       &result, &call->problem)
+                               : fit_in_either_order(request, &tensor->stored.tensor, NULL,
+                                                     &work->monitor, &result, &call->problem);
     record.finished_at = wall_milliseconds();
     end_jobs(call);
     if (!is_fitted)

@@ -1,5 +1,6 @@
 #include "server/local/tensors.h"
 
+#include "api/columns/by_columns.h"
 #include "api/fields.h"
 #include "api/formats/registry.h"
 #include "api/formats/stored/write_dense.h"

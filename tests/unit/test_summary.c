@@ -1,5 +1,5 @@
 /* A tensor's summary against plain loops, and its transposed fit as a monitor sees it. */
-#include "api/request.h"
+#include "api/columns/by_columns.h"
 
 #include <math.h>
 #include <setjmp.h>
@@ -76,12 +76,12 @@ static void a_fit_by_columns_resumes_from_its_checkpoint(void **state) {
     polyad_model kept = {0};
     const polyad_monitor monitor = {.context = &kept, .checkpoint = keep_checkpoint};
     polyad_result first, resumed;
-    assert_true(request_fit(&request, &tensor, &monitor, &first, &problem));
+    assert_true(fit_in_either_order(&request, &tensor, NULL, &monitor, &first, &problem));
     assert_memory_equal(kept.shape, tensor.shape, 3 * sizeof *kept.shape);
     request.fit.init = POLYAD_INIT_GIVEN;
     request.fit.start = &kept;
     request.fit.iterations_done = 3;
-    assert_true(request_fit(&request, &tensor, NULL, &resumed, &problem));
+    assert_true(fit_in_either_order(&request, &tensor, NULL, NULL, &resumed, &problem));
     assert_true(fabs(resumed.relative_error - first.relative_error) < 1e-12);
     polyad_result_destroy(&first);
     polyad_result_destroy(&resumed);
