@@ -8,20 +8,15 @@
 #include <math.h>
 #include <string.h>
 
-enum { LAPACK_FROM = 32, ROWS_PER_PIECE = 192, COLUMNS_PER_PIECE = 24 };
+enum { SHORTEST_FOR_KERNEL = 16, LAPACK_FROM = 32, ROWS_PER_PIECE = 192, COLUMNS_PER_PIECE = 24 };
 
 double polyad_dot(size_t count, const double *x, const double *y) {
-    enum { CHAINS = 8 };
-    double sums[CHAINS] = {0}, rest = 0;
-    size_t i = 0;
-    for (; i + CHAINS <= count; i += CHAINS)
-#pragma omp simd
-        for (size_t k = 0; k < CHAINS; k++)
-            sums[k] += x[i + k] * y[i + k];
-    for (; i < count; i++)
-        rest += x[i] * y[i];
-    return ((sums[0] + sums[2]) + (sums[4] + sums[6])) +
-           ((sums[1] + sums[3]) + (sums[5] + sums[7])) + rest;
+    if (count >= SHORTEST_FOR_KERNEL)
+        return polyad_kernels_best()->dot(count, x, y);
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += x[i] * y[i];
+    return sum;
 }
 
 void polyad_scale(size_t count, double factor, double *x) {
@@ -30,6 +25,10 @@ void polyad_scale(size_t count, double factor, double *x) {
 }
 
 void polyad_add_scaled(size_t count, double factor, const double *x, double *y) {
+    if (count >= SHORTEST_FOR_KERNEL) {
+        polyad_kernels_best()->add_scaled(count, factor, x, y);
+        return;
+    }
     for (size_t i = 0; i < count; i++)
         y[i] += factor * x[i];
 }

@@ -47,6 +47,5 @@ INLINE double total(vector value) {
 
 #include "core/kernels/vector_loops.h"
 
-const polyad_kernels polyad_kernels_avx2 = {"avx2",           LANES,  combine_rows, dot_rows,
-                                            squared_distance, descend};
+const polyad_kernels polyad_kernels_avx2 = POLYAD_VECTOR_KERNELS("avx2");
 #endif

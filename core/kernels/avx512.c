@@ -48,6 +48,5 @@ INLINE double total(vector value) {
 
 #include "core/kernels/vector_loops.h"
 
-const polyad_kernels polyad_kernels_avx512 = {"avx512",         LANES,  combine_rows, dot_rows,
-                                              squared_distance, descend};
+const polyad_kernels polyad_kernels_avx512 = POLYAD_VECTOR_KERNELS("avx512");
 #endif

@@ -46,6 +46,33 @@ typedef struct polyad_descent {
     double *scratch; /* 2 * rank * POLYAD_DESCENT_ROWS */
 } polyad_descent;
 
+/* A symmetric matrix for each row of a factor. Entry (r, s) with s <= r of all the rows is column
+ * r (r + 1) / 2 + s of `entries`. Factor-shaped arrays beside it are by columns too. */
+typedef struct polyad_row_matrices {
+    double *entries;
+    size_t rows, rank;
+} polyad_row_matrices;
+
+enum { POLYAD_ROW_MATRIX_RANK = 16 }; /* the largest that the kernels take */
+
+static inline size_t polyad_triangle(size_t rank) {
+    return rank * (rank + 1) / 2;
+}
+
+/* For each row a of A, moves towards the least a H a' / 2 - a m' within the box, by up to `rounds`
+ * exact solves over the entries that seem free. No row gets worse. */
+typedef struct polyad_pivoting {
+    double *factor;
+    const double *mttkrp, *hessian;
+    size_t rows, stride, rank, rounds;
+    double lower, upper;
+} polyad_pivoting;
+
+enum { POLYAD_PIVOTING_RANK = 24 }; /* the largest that the kernels take */
+
+/* The share by which H's diagonal is raised in those solves, so that it may be singular. */
+#define POLYAD_PIVOTING_RAISE 1e-9
+
 typedef struct polyad_kernels {
     const char *name;
     size_t lanes;
@@ -56,6 +83,15 @@ typedef struct polyad_kernels {
     /* sum (scale * x(i, j) - model(i, j))^2 */
     double (*squared_distance)(const polyad_comparison *task);
     void (*descend)(const polyad_descent *task);
+    void (*pivot)(const polyad_pivoting *task); /* not in the reference: its outcome defines it */
+    double (*dot)(size_t count, const double *x, const double *y);
+    /* y += factor * x */
+    void (*add_scaled)(size_t count, double factor, const double *x, double *y);
+    /* Gives each row the inverse of the part of a positive definite `matrix` in which that row of
+     * `free` is 1, and zeros where it is 0. */
+    void (*invert_rows)(const polyad_row_matrices *out, const double *matrix, const double *free);
+    /* Each row of `out` is that row's matrix times that row of `x`. They must not overlap. */
+    void (*multiply_rows)(const polyad_row_matrices *matrices, const double *x, double *out);
 } polyad_kernels;
 
 extern const polyad_kernels polyad_kernels_avx512, polyad_kernels_avx2, polyad_kernels_portable;

@@ -62,6 +62,19 @@ void polyad_dgemm(bool transposed, int rows, int columns, int inner, const doubl
     sem_post(&turns);
 }
 
+void polyad_dtrmm(int rows, int columns, const double *u, double *b, int b_stride) {
+    take_turn();
+    cblas_dtrmm(CblasColMajor, CblasLeft, CblasUpper, CblasNoTrans, CblasNonUnit, rows, columns, 1,
+                u, rows, b, b_stride);
+    sem_post(&turns);
+}
+
+void polyad_dsyrk(int rows, int columns, const double *b, double *c) {
+    take_turn();
+    cblas_dsyrk(CblasColMajor, CblasUpper, CblasTrans, columns, rows, -1, b, rows, 1, c, columns);
+    sem_post(&turns);
+}
+
 bool polyad_dpotrf(int size, double *matrix) {
     int info = 0;
     take_turn();

@@ -17,6 +17,12 @@ void polyad_blas_prepare(void);
 void polyad_dgemm(bool transposed, int rows, int columns, int inner, const double *a, int a_stride,
                   const double *b, int b_stride, double keep, double *c, int c_stride);
 
+/* B = U B, for the upper triangle U of a square with B's rows. */
+void polyad_dtrmm(int rows, int columns, const double *u, double *b, int b_stride);
+
+/* The upper triangle of C -= B'B. */
+void polyad_dsyrk(int rows, int columns, const double *b, double *c);
+
 /* LAPACK's routines of these names, on the upper triangle. Each says whether it succeeded. */
 bool polyad_dpotrf(int size, double *matrix);
 bool polyad_dpotri(int size, double *factor);

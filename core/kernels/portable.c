@@ -6,5 +6,4 @@ enum { LANES = 2, ACCUMULATORS = 12, DOT_ROWS = 3 };
 
 #include "core/kernels/vector_loops.h"
 
-const polyad_kernels polyad_kernels_portable = {"portable",       LANES,  combine_rows, dot_rows,
-                                                squared_distance, descend};
+const polyad_kernels polyad_kernels_portable = POLYAD_VECTOR_KERNELS("portable");

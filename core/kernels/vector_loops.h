@@ -391,4 +391,12 @@ static void descend(const polyad_descent *task) {
     }
 }
 
+#include "core/kernels/factor_loops.h"
+
+#define POLYAD_VECTOR_KERNELS(name)                                                                \
+    {                                                                                              \
+        name, LANES, combine_rows, dot_rows, squared_distance, descend, pivot, dot, add_scaled,    \
+            invert_rows, multiply_rows                                                             \
+    }
+
 #endif

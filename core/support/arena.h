@@ -46,6 +46,13 @@ static inline size_t polyad_larger(size_t a, size_t b) {
     return a > b ? a : b;
 }
 
+static inline size_t polyad_longest_of(int count, const size_t *lengths) {
+    size_t longest = 0;
+    for (int n = 0; n < count; n++)
+        longest = polyad_larger(longest, lengths[n]);
+    return longest;
+}
+
 /* How many pieces of length `piece` cover `total`. */
 static inline size_t polyad_pieces(size_t total, size_t piece) {
     return total / piece + (total % piece != 0);

@@ -75,3 +75,14 @@ void polyad_khatri_rao_column(const polyad_factors *factors, int first, int end,
         length *= factors->rows[n];
     }
 }
+
+void polyad_multiply_pairs(const polyad_factors *factors, int mode, double *restrict out) {
+    const size_t rows = factors->rows[mode];
+    for (size_t a = 0; a < factors->rank; a++)
+        for (size_t b = 0; b <= a; b++, out += rows) {
+            const double *first = polyad_column(factors, mode, a),
+                         *second = polyad_column(factors, mode, b);
+            for (size_t i = 0; i < rows; i++)
+                out[i] = first[i] * second[i];
+        }
+}

@@ -70,6 +70,9 @@ uint64_t polyad_fingerprint(size_t count, const double *values);
 /* The product of the lengths of modes [first, end). */
 size_t polyad_span(const size_t *rows, int first, int end);
 
+/* The elementwise product of columns r and s of a mode, for s <= r, as column r (r + 1) / 2 + s. */
+void polyad_multiply_pairs(const polyad_factors *factors, int mode, double *restrict out);
+
 /* Column r of the Khatri-Rao product of modes [first, end), last mode fastest, times `scale`. */
 void polyad_khatri_rao_column(const polyad_factors *factors, int first, int end, size_t r,
                               double scale, double *out);

@@ -101,12 +101,123 @@ static void check_descent(const polyad_kernels *kernels) {
     }
 }
 
+/* a'a, with a ridge unless it may be singular. */
+static double *random_hessian(polyad_random *random, size_t rank, bool singular) {
+    const size_t rows = singular ? rank / 2 + 1 : rank + 2;
+    double *a = random_values(random, POLYAD_FLOAT64, rows * rank);
+    double *hessian = random_values(random, POLYAD_FLOAT64, rank * rank);
+    for (size_t i = 0; i < rows * rank; i++)
+        a[i] += 1; /* alike, as components are */
+    polyad_cross(NULL, rows, rank, a, a, hessian);
+    for (size_t r = 0; !singular && r < rank; r++)
+        hessian[r * rank + r] += 0.01;
+    free(a);
+    return hessian;
+}
+
+/* The row's objective, and the furthest that a projected gradient step would move an entry. */
+static double row_objective(const polyad_pivoting *task, size_t i, double *violation) {
+    double objective = 0;
+    *violation = 0;
+    for (size_t r = 0; r < task->rank; r++) {
+        const double a = task->factor[r * task->stride + i], m = task->mttkrp[r * task->stride + i];
+        double product = 0;
+        for (size_t s = 0; s < task->rank; s++)
+            product += task->hessian[r * task->rank + s] * task->factor[s * task->stride + i];
+        assert_true(a >= task->lower && a <= task->upper);
+        objective += a * (product / 2 - m);
+        *violation =
+            fmax(*violation, fabs(fmin(fmax(a - product + m, task->lower), task->upper) - a));
+    }
+    return objective;
+}
+
+/* No row gets worse, and with rounds enough nearly all are solved: pivoting may cycle. */
+static void check_pivoting(const polyad_kernels *kernels) {
+    polyad_random random = {5};
+    size_t tried = 0, solved = 0;
+    for (size_t trial = 0; trial < TRIALS / 4; trial++) {
+        const size_t rows = pick(&random, 19), rank = pick(&random, POLYAD_PIVOTING_RANK);
+        const size_t size = rank * (rows + 1) - 1;
+        const bool singular = trial % 4 == 0, in_full = trial % 2;
+        double *hessian = random_hessian(&random, rank, singular), before[19], violation;
+        double *mttkrp = random_values(&random, POLYAD_FLOAT64, size);
+        polyad_pivoting task = {random_values(&random, POLYAD_FLOAT64, size),
+                                mttkrp,
+                                hessian,
+                                rows,
+                                rows + 1,
+                                rank,
+                                in_full ? 40 : 1,
+                                trial % 3 ? 0 : -0.5,
+                                trial % 5 ? INFINITY : 1};
+        for (size_t i = 0; i < size; i++)
+            task.factor[i] = fmax(task.factor[i], task.lower);
+        for (size_t i = 0; i < rows; i++)
+            before[i] = row_objective(&task, i, &violation);
+        kernels->pivot(&task);
+        for (size_t i = 0; i < rows; i++) {
+            assert_true(row_objective(&task, i, &violation) <= before[i] + 1e-9);
+            tried += in_full;
+            solved += in_full && violation < 1e-5;
+        }
+        free(task.factor);
+        free(mttkrp);
+        free(hessian);
+    }
+    assert_true(tried > 0 && 10 * solved >= 9 * tried);
+}
+
+/* The matrix times what the inverses give is the vector again, in the free entries. */
+static void check_row_inverses(const polyad_kernels *kernels) {
+    polyad_random random = {6};
+    for (size_t trial = 0; trial < TRIALS / 4; trial++) {
+        const size_t rows = pick(&random, 21), rank = pick(&random, POLYAD_ROW_MATRIX_RANK);
+        const size_t size = rows * rank;
+        double *hessian = random_hessian(&random, rank, false);
+        double *x = random_values(&random, POLYAD_FLOAT64, 4 * size);
+        double *is_free = x + size, *back = is_free + size, *out = back + size;
+        const polyad_row_matrices inverses = {
+            random_values(&random, POLYAD_FLOAT64, rows * polyad_triangle(rank)), rows, rank};
+        for (size_t i = 0; i < size; i++)
+            is_free[i] = is_free[i] > -0.5;
+        kernels->invert_rows(&inverses, hessian, is_free);
+        kernels->multiply_rows(&inverses, x, out);
+        polyad_multiply(NULL, rows, rank, rank, out, hessian, back);
+        for (size_t i = 0; i < size; i++)
+            assert_true(is_free[i] != 0 ? fabs(back[i] - x[i]) < 1e-9 : out[i] == 0);
+        free(inverses.entries);
+        free(x);
+        free(hessian);
+    }
+}
+
+static void check_vectors(const polyad_kernels *kernels) {
+    polyad_random random = {7};
+    for (size_t count = 1; count < 80; count++) {
+        double *x = random_values(&random, POLYAD_FLOAT64, count);
+        double *expected = random_values(&(polyad_random){count}, POLYAD_FLOAT64, count);
+        double *actual = random_values(&(polyad_random){count}, POLYAD_FLOAT64, count);
+        assert_true(fabs(kernels->dot(count, x, actual) -
+                         polyad_kernels_reference.dot(count, x, actual)) < 1e-13);
+        polyad_kernels_reference.add_scaled(count, 0.3, x, expected);
+        kernels->add_scaled(count, 0.3, x, actual);
+        assert_all_near(count, actual, expected, 1e-15);
+        free(x);
+        free(expected);
+        free(actual);
+    }
+}
+
 static void check_set(const polyad_kernels *kernels) {
     print_message("kernels: %s\n", kernels->name);
     check_contraction(kernels, false);
     check_contraction(kernels, true);
     check_distance(kernels);
     check_descent(kernels);
+    check_pivoting(kernels);
+    check_row_inverses(kernels);
+    check_vectors(kernels);
 }
 
 static void every_set_that_runs_here_matches_the_reference(void **state) {
