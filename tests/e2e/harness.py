@@ -88,6 +88,7 @@ class Service:
         self.flags, self.env, self.token = list(flags), dict(env or {}), token
         self.validate, self.strict = validate, strict
         self.description = DESCRIPTION
+        self.program = PROGRAM
         self.launcher = []  # a command to run it under
         self.process = self.url = self.session = None
 
@@ -95,7 +96,8 @@ class Service:
 
     def start(self, *flags):
         """Starts it, with these flags besides its own, and waits until it listens."""
-        command = [*self.launcher, PROGRAM, "serve", "--listen", "127.0.0.1:0", "--data", self.data]
+        command = [*self.launcher, self.program, "serve", "--listen", "127.0.0.1:0"]
+        command += ["--data", self.data]
         with open(self.log_path, "ab") as log:
             offset = log.tell()
             self.process = subprocess.Popen(
@@ -150,6 +152,10 @@ class Service:
         """A figure of /proc/PID/status in bytes; by default the peak resident memory."""
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
         return next(1024 * int(line.split()[1]) for line in lines if line.startswith(f"{name}:"))
+
+    def processor_seconds(self):
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def children(self):
         """The ids of the processes that it has started."""

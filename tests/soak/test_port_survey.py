@@ -2,22 +2,10 @@
 
 import numpy as np
 import pytest
-from harness import data_file, job_path
-from preparing import prepare, step, values, zipped
+from harness import job_path
+from port_survey import corrected_survey, reference, scaled_survey, without_outliers
+from preparing import values
 from sizes import LONG
-
-
-def reference(name):
-    return data_file(f"port_survey_reference/{name}")
-
-
-def corrected_survey(service):
-    curves = [service.upload(reference(name))["id"] for name in ("mcorrs_4nm.csv", "xc06se06n.csv")]
-    steps = [step("correct", mode="emission", curve=curves[0])]
-    steps += [step("correct", mode="excitation", curve=curves[1])]
-    steps += [step("blank"), step("inner_filter"), step("raman_units")]
-    steps += [step("select", mode="emission", to=580), step("select", mode="excitation", from_=250)]
-    return prepare(service, zipped(data_file("port_survey")), *steps)
 
 
 def lowest_cosine(service, job):
@@ -40,15 +28,14 @@ def test_the_survey_is_corrected_as_published(launch):
 @pytest.mark.skipif(not LONG, reason="its study takes minutes")
 def test_the_published_model_is_found_and_validated(launch):
     service = launch()
-    survey = prepare(service, corrected_survey(service), step("scatter"), step("scale", mode=0))
+    survey = scaled_survey(service)
     first = service.fit(survey, 6, starts=10)
     outliers = service.get(job_path(first, "/diagnostics")).json()["outliers"][0]
     second = service.fit(survey, 6, starts=10, holdout={"mode": 0, "slices": outliers})
     print(f"{len(outliers)} outliers; lowest cosine {lowest_cosine(service, second):.4f}")
     assert len(outliers) <= 25 and lowest_cosine(service, second) >= 0.96
 
-    excluded = reference("excluded_samples.txt").read_text().split()
-    published = prepare(service, survey, step("select", mode=0, exclude=excluded))
+    published = without_outliers(service, survey)
     request = {"tensor": published["id"], "ranks": [3, 4, 5, 6, 7, 8], "validation": "s4c6t3"}
     study = service.post("/v1/studies", request, 202).json()
     while study["status"] in ("queued", "running"):
