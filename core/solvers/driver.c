@@ -81,7 +81,7 @@ static void clear_details(polyad_run *run) {
 
 static void begin(polyad_run *run, bool from_random) {
     run->from_random = from_random;
-    run->iteration = 0;
+    run->iteration = run->inner_steps = 0;
     run->next_review = FIRST_REVIEW;
     run->reviewed = run->resumed = INFINITY;
     run->watches_hidden = run->problem->shrinks_hidden;

@@ -152,3 +152,15 @@ polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tenso
         status = check_options(problem, &problem->inner_options, "/options/inner_options", error);
     return status == POLYAD_OK ? polyad_data_choose(&problem->source, error) : status;
 }
+
+void polyad_problem_restage(polyad_problem *problem, polyad_request *request,
+                            const polyad_problem *parent, polyad_data_opener *open, void *context) {
+    *request = *parent->request;
+    if (request->init == POLYAD_INIT_SVD)
+        request->init = POLYAD_INIT_RANDOM;
+    *problem = *parent;
+    problem->request = request;
+    problem->shrinks_hidden = false;
+    problem->source.open = open;
+    problem->source.context = context;
+}

@@ -35,6 +35,11 @@ struct polyad_problem {
 polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tensor *tensor,
                                      const polyad_request *request, polyad_error *error);
 
+/* The same problem on other data, for a stage of a fit. `request` is room for its own request. It
+ * points into `parent`, and draws no start from the tensor. */
+void polyad_problem_restage(polyad_problem *problem, polyad_request *request,
+                            const polyad_problem *parent, polyad_data_opener *open, void *context);
+
 /* Checks all that polyad_problem_prepare relies on, given its tensor, request and options. */
 polyad_status polyad_problem_check(const polyad_problem *problem, polyad_error *error);
 

@@ -19,13 +19,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { ROUND = 2, PACE_ROUNDS = 2, GRACE_ITERATIONS = 6, LARGEST_HEAT = 16 };
+enum { ROUND = 2, PACE_ROUNDS = 2, GRACE_STEPS = 6, LARGEST_HEAT = 16 };
 static const size_t HEAT_BYTES = (size_t)512 << 20;
 
-/* A start is dropped when, at its recent pace, it would need this many iterations to draw level. */
-static const double HOPELESS_ITERATIONS = 25;
+/* A start is dropped when, at its recent pace, it would need this many steps to draw level. */
+static const double HOPELESS_STEPS = 25;
 /* Automatic starts are after the very best minimum, and the way there often crosses a plateau. */
-static const double PATIENT_ITERATIONS = 1000;
+static const double PATIENT_STEPS = 1000;
 /* That was premature if the leader's objective then fell by this factor. */
 static const double PREMATURE_GAIN = 1.05;
 /* Models this alike are the same solution, and this alike need only one of them finished. */
@@ -40,15 +40,21 @@ static const double AUTOMATIC_BUDGET = 5e11; /* multiply-adds, after which no he
 static const double UNLIKELY = 0.025;        /* the chance of a new minimum at which they end */
 static const double SAME_MINIMUM = 1e-5;     /* a relative gap between converged objectives */
 
+/* Steps are iterations, and the inner steps of those that hold many. */
+typedef struct milestone {
+    double objective;
+    size_t steps;
+} milestone;
+
 typedef struct entrant {
     polyad_run *run; /* valid during its heat */
     polyad_factors best;
     polyad_score score;
     double kkt_residual, work;
-    double past[PACE_ROUNDS + 1];  /* its objective after the last rounds, newest first */
-    size_t iterations, last_round; /* in all, and in its latest round */
+    milestone past[PACE_ROUNDS + 1]; /* after the last rounds, newest first */
+    size_t iterations, last_round;   /* in all, and in its latest round */
     polyad_stop_reason reason;
-    size_t grace;   /* it cannot be found hopeless in fewer iterations */
+    size_t grace;   /* it cannot be found hopeless in fewer steps */
     double lost_to; /* the leader's objective when it was dropped */
     bool is_started, dropped, merged, revived;
 } entrant;
@@ -100,18 +106,25 @@ static bool reserve(race *self, polyad_arena *arena) {
     return self->heat_size > 0 && !arena->failed;
 }
 
+static size_t steps_of(const polyad_run *run) {
+    return run->iteration + run->inner_steps;
+}
+
 static void advance(void *context, size_t piece, int worker) {
     (void)worker;
     const race *self = context;
     entrant *one = self->own[piece];
     polyad_run *run = one->run;
     polyad_stop stop = self->problem->request->stop;
-    stop.max_iterations =
-        one->is_started ? polyad_smaller(one->iterations + ROUND, stop.max_iterations) : 0;
+    const size_t limit = one->is_started ? stop.max_iterations : 0;
     if (!one->is_started)
         polyad_run_start_seeded(run, (uint64_t)(one - self->entrants));
     one->is_started = true;
-    one->reason = polyad_run_advance(run, &stop, NULL, NULL);
+    do {
+        stop.max_iterations = polyad_smaller(run->iteration + 1, limit);
+        one->reason = polyad_run_advance(run, &stop, NULL, NULL);
+    } while (one->reason == POLYAD_MAX_ITERATIONS && run->iteration < limit &&
+             steps_of(run) < one->past[0].steps + ROUND);
     polyad_factors_copy(&one->best, &run->best);
     one->score = run->best_score;
     one->kkt_residual = run->kkt_residual;
@@ -119,7 +132,7 @@ static void advance(void *context, size_t piece, int worker) {
     one->last_round = run->iteration - one->iterations;
     one->iterations = run->iteration;
     memmove(one->past + 1, one->past, PACE_ROUNDS * sizeof *one->past);
-    one->past[0] = one->score.objective;
+    one->past[0] = (milestone){one->score.objective, steps_of(run)};
 }
 
 /* With fewer starts than threads, they take turns on all of them, if each has work enough. */
@@ -176,19 +189,26 @@ static polyad_status match(const race *self, const entrant *first, const entrant
     return status;
 }
 
+/* The recent fall in its objective for each step. Infinite until it has a past. */
+static double pace_of(const entrant *one) {
+    const milestone now = one->past[0], then = one->past[PACE_ROUNDS];
+    return then.steps > 0 ? (then.objective - now.objective) / (double)(now.steps - then.steps)
+                          : INFINITY;
+}
+
 static polyad_status judge(const race *self, entrant *one, polyad_error *error) {
-    if (one == self->leader || one->iterations < GRACE_ITERATIONS)
+    if (one == self->leader || one->past[0].steps < GRACE_STEPS)
         return POLYAD_OK;
     const double gap = one->score.objective - self->leader->score.objective;
-    const double pace = (one->past[PACE_ROUNDS] - one->past[0]) / (PACE_ROUNDS * ROUND);
+    const double pace = pace_of(one);
     double score = 0;
     const polyad_status status = gap <= MERGING_GAP * fabs(one->score.objective)
                                      ? match(self, one, self->leader, &score, error)
                                      : POLYAD_OK;
     const double patience =
-        self->problem->request->automatic_starts ? PATIENT_ITERATIONS : HOPELESS_ITERATIONS;
+        self->problem->request->automatic_starts ? PATIENT_STEPS : HOPELESS_STEPS;
     one->merged = score >= MERGING_MATCH;
-    one->dropped = one->merged || (one->iterations >= one->grace && gap > patience * pace);
+    one->dropped = one->merged || (one->past[0].steps >= one->grace && gap > patience * pace);
     if (one->dropped)
         one->lost_to = self->leader->score.objective;
     return status;
@@ -249,7 +269,7 @@ static polyad_status settle_round(race *self, polyad_error *error) {
 static void revive(race *self, entrant *one) {
     one->dropped = one->merged = false;
     one->revived = true;
-    one->grace = 2 * polyad_larger(one->iterations, self->leader->iterations);
+    one->grace = 2 * polyad_larger(one->past[0].steps, self->leader->past[0].steps);
     self->running[self->running_count++] = one;
 }
 

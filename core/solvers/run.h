@@ -28,6 +28,7 @@ struct polyad_run {
     /* The solver's to change. */
     polyad_factors factors;
     polyad_score score;
+    size_t inner_steps; /* counted where an iteration holds many, as on a compressed copy */
     double details[POLYAD_MAX_DETAILS]; /* in the order of the solver's names; NaN before a step */
     bool finished;                      /* it can do no more */
     /* Set on creation by a method that calls polyad_run_part_best before run->factors get any

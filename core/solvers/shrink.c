@@ -20,17 +20,12 @@ static const double NO_LOSS = 1e-16;
 
 void polyad_shrinker_reserve(polyad_shrinker *self, polyad_run *run, polyad_arena *arena) {
     const polyad_problem *problem = run->problem;
-    *self = (polyad_shrinker){
-        .request = *problem->request, .problem = *problem, .damper = {run->data, 0}};
+    *self = (polyad_shrinker){.damper = {run->data, 0}};
     if (!problem->shrinks_hidden)
         return;
+    polyad_problem_restage(&self->problem, &self->request, problem, polyad_damped_open,
+                           &self->damper);
     self->request.stop.target_error = 0;
-    if (self->request.init == POLYAD_INIT_SVD)
-        self->request.init = POLYAD_INIT_RANDOM;
-    self->problem.request = &self->request;
-    self->problem.shrinks_hidden = false;
-    self->problem.source.open = polyad_damped_open;
-    self->problem.source.context = &self->damper;
     self->stage = polyad_run_create(&self->problem, polyad_local_options(problem), &run->team,
                                     run->team.capacity, arena);
     /* What a component seems to be worth is judged over all cells, so it may be only its holes. */

@@ -1,6 +1,7 @@
 /* Runs of selected cells from dense and sparse tensors. */
 #include "core/tensor/cells.h"
 
+#include "core/kernels/algebra.h"
 #include "core/support/arena.h"
 
 #include <math.h>
@@ -48,10 +49,16 @@ static bool next_listed(polyad_cells *cells) {
     return true;
 }
 
+static bool has_missing(size_t length, const double *values) {
+    return isnan(polyad_dot(length, values, values));
+}
+
 /* Without a branch on the value, which a random mask would defeat. */
 static void select_values(polyad_cells *cells, size_t length) {
     const bool wants_missing = cells->selection == POLYAD_MISSING_CELLS;
     const bool wants_zeros = cells->selection != POLYAD_NONZERO_CELLS;
+    if (wants_missing && !has_missing(length, cells->values))
+        length = 0;
     size_t count = 0;
     for (size_t k = 0; k < length; k++) {
         const double value = cells->values[count] = cells->values[k];

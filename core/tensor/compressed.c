@@ -29,6 +29,8 @@ typedef struct layout {
 typedef struct compressed {
     polyad_data base;
     const polyad_data_source *source;
+    const void *values;
+    double scale;
     layout plan;
     double *buffers[2], *sample, *mixed, *weights;
     polyad_unfolding *unfolding; /* NULL where the bases come from samples */
@@ -37,10 +39,6 @@ typedef struct compressed {
     polyad_factors seen, small; /* the last factors, and their projections in the core's order */
     double *small_mttkrp, *grams;
 } compressed;
-
-static size_t basis_size(size_t rank) {
-    return rank + rank / 4 + 2;
-}
 
 static void add_stage(layout *plan, int position, size_t size) {
     polyad_tensor *core = &plan->core;
@@ -72,16 +70,22 @@ static layout plan_nothing(const polyad_data_source *source) {
 }
 
 /* Longest mode first, since that leaves the least for the others. */
-static layout plan_stages(const polyad_data_source *source) {
+static layout plan_stages(const polyad_data_source *source, polyad_compression wanted) {
     layout plan = plan_nothing(source);
-    const size_t size = basis_size(source->rank);
+    const size_t size = wanted.size;
+    const int only = wanted.only;
+    if (only >= 0) {
+        if (plan.core.shape[only] > size)
+            add_stage(&plan, only, size);
+        return plan;
+    }
     for (;;) {
         int longest = 0;
         for (int n = 1; n < plan.core.order; n++)
             longest = plan.core.shape[n] > plan.core.shape[longest] ? n : longest;
         const size_t length = plan.core.shape[longest];
-        if (length < 2 * size ||
-            polyad_cell_count(plan.core.order, plan.core.shape) / length < 4 * size)
+        if (2 * length < 3 * size ||
+            polyad_cell_count(plan.core.order, plan.core.shape) / length < 2 * size)
             return plan;
         add_stage(&plan, longest, size);
     }
@@ -101,57 +105,92 @@ static layout plan_sizes(const polyad_data_source *source, const size_t *sizes) 
     }
 }
 
-bool polyad_compression_pays(const polyad_data_source *source) {
-    if (source->open != polyad_dense_open)
-        return false;
-    const layout plan = plan_stages(source);
+double polyad_compression_gain(const polyad_data_source *source, polyad_compression wanted) {
+    const layout plan = plan_stages(source, wanted);
     const polyad_tensor *tensor = source->tensor;
     const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
-    size_t lengths = 0;
-    for (int n = 0; n < tensor->order; n++)
-        lengths += tensor->shape[n];
-    /* For each component: the core's pass, and the factors' projections and updates. */
-    const size_t sweep = polyad_cell_count(plan.core.order, plan.core.shape) +
-                         5 * lengths * basis_size(source->rank);
     /* The first stage's output must stay small beside the tensor, or be small in itself. */
     const polyad_pass *first = &plan.stages[0].pass;
-    return plan.stage_count > 0 && cells >= 3 * sweep && cells >= 30000 &&
-           first->rank * first->before * first->after <= polyad_larger(cells / 8, (size_t)1 << 22);
+    if (plan.stage_count == 0 ||
+        first->rank * first->before * first->after > polyad_larger(cells / 8, (size_t)1 << 22))
+        return 0;
+    /* For each component: the passes, and the factors' updates and projections. */
+    const double updates = wanted.update_work / (double)source->rank;
+    double projections = 0;
+    for (int index = 0; index < plan.stage_count; index++)
+        projections += 2.0 * (double)(plan.stages[index].pass.length * first->rank) + 500;
+    const double core = (double)polyad_cell_count(plan.core.order, plan.core.shape);
+    return (2 * (double)cells + updates) / (2 * core + updates + projections);
 }
 
 /* ---- Compressing ---- */
 
-/* Gram-Schmidt, twice over. A column that depends on the earlier ones becomes zero. */
+/* Gram-Schmidt, twice over, on column j. False, leaving zeros, if it depends on the earlier ones.
+ */
+static bool orthonormalize_column(size_t rows, size_t j, double *matrix) {
+    double *column = matrix + j * rows;
+    const double original = polyad_dot(rows, column, column);
+    double left = original, before;
+    int rounds = 0;
+    do {
+        before = left;
+        for (size_t i = 0; i < j; i++)
+            polyad_add_scaled(rows, -polyad_dot(rows, matrix + i * rows, column), matrix + i * rows,
+                              column);
+        left = polyad_dot(rows, column, column);
+    } while (++rounds < 2 && left < 1e-2 * before);
+    const bool is_new = left > 1e-26 * original && left > 1e-280;
+    polyad_scale(rows, is_new ? 1 / sqrt(left) : 0, column);
+    return is_new;
+}
+
 static void orthonormalize(size_t rows, size_t columns, double *matrix) {
-    for (size_t j = 0; j < columns; j++) {
-        double *column = matrix + j * rows;
-        const double original = polyad_dot(rows, column, column);
-        double left = original, before;
-        int rounds = 0;
-        do {
-            before = left;
-            for (size_t i = 0; i < j; i++)
-                polyad_add_scaled(rows, -polyad_dot(rows, matrix + i * rows, column),
-                                  matrix + i * rows, column);
-            left = polyad_dot(rows, column, column);
-        } while (++rounds < 2 && left < 1e-4 * before);
-        polyad_scale(rows, left > 1e-28 * original ? 1 / sqrt(left) : 0, column);
-    }
+    for (size_t j = 0; j < columns; j++)
+        orthonormalize_column(rows, j, matrix);
+}
+
+static void gather_fibre(const polyad_pass *pass, size_t fibre, double scale, double *out) {
+    const size_t first = fibre / pass->after * pass->length * pass->after + fibre % pass->after;
+    for (size_t k = 0; k < pass->length; k++)
+        out[k] = scale * polyad_value_at(pass->values, pass->element, first + k * pass->after);
 }
 
 /* One fibre from each of `sample` equal stretches, so that every part of the tensor is seen. */
-static void gather_fibres(const stage *step, double scale, polyad_random *random, double *out) {
+static void gather_evenly(const stage *step, double scale, polyad_random *random, double *out) {
     const polyad_pass *pass = &step->pass;
     const double stretch = (double)(pass->before * pass->after) / (double)step->sample;
     for (size_t s = 0; s < step->sample; s++) {
         const size_t fibre =
             polyad_smaller((size_t)(stretch * ((double)s + polyad_random_uniform(random))),
                            pass->before * pass->after - 1);
-        const size_t first = fibre / pass->after * pass->length * pass->after + fibre % pass->after;
-        for (size_t k = 0; k < pass->length; k++)
-            out[s * pass->length + k] =
-                scale * polyad_value_at(pass->values, pass->element, first + k * pass->after);
+        gather_fibre(pass, fibre, scale, out + s * pass->length);
     }
+}
+
+/* An earlier stage leaves nearly all in a few fibres. So these are drawn by their norms, which go
+ * to `norms`, and each is weighted by the fibres that it stands for. */
+static void gather_by_norm(const stage *step, double *restrict norms, double *out) {
+    const polyad_pass *pass = &step->pass;
+    const size_t count = pass->before * pass->after;
+    const double *values = pass->values;
+    memset(norms, 0, count * sizeof *norms);
+    for (size_t i = 0; i < pass->before; i++)
+        for (size_t k = 0; k < pass->length; k++, values += pass->after)
+            for (size_t j = 0; j < pass->after; j++)
+                norms[i * pass->after + j] += values[j] * values[j];
+    double total = 0, passed = 0;
+    for (size_t fibre = 0; fibre < count; fibre++)
+        total += norms[fibre] = sqrt(norms[fibre]);
+    const double stretch = total / (double)step->sample;
+    size_t taken = 0;
+    for (size_t fibre = 0; fibre < count && taken < step->sample; fibre++) {
+        passed += fmin(norms[fibre], stretch);
+        if (!(passed > stretch * ((double)taken + 0.5)))
+            continue;
+        gather_fibre(pass, fibre, sqrt(fmax(stretch / norms[fibre], 1)),
+                     out + taken++ * pass->length);
+    }
+    memset(out + taken * pass->length, 0, (step->sample - taken) * pass->length * sizeof *out);
 }
 
 static void find_basis(compressed *self, const stage *step, polyad_random *random) {
@@ -190,19 +229,45 @@ static void forget(polyad_data *data) {
     self->core->operations->forget(self->core);
 }
 
-void polyad_compress(polyad_data *data, polyad_random *random) {
-    compressed *self = (compressed *)data;
-    const void *values = self->source->tensor->values;
-    double scale = self->source->scale;
+/* Room that the given columns leave goes to those of the basis before. */
+static void find_basis_around(compressed *self, const stage *step,
+                              const polyad_factors *const *around) {
+    const size_t length = step->pass.length, size = step->pass.rank, rank = self->source->rank;
+    size_t given = 0;
+    while (around[given / rank])
+        given += rank;
+    memcpy(self->weights, step->basis, length * size * sizeof(double));
+    size_t found = 0;
+    for (size_t k = 0; k < given + size && found < size; k++) {
+        const double *column = k < given ? polyad_column(around[k / rank], step->mode, k % rank)
+                                         : self->weights + (k - given) * length;
+        memcpy(step->basis + found * length, column, length * sizeof(double));
+        found += orthonormalize_column(length, found, step->basis);
+    }
+    memset(step->basis + found * length, 0, (size - found) * length * sizeof(double));
+    self->base.work += 4 * (double)(length * size * size);
+}
+
+/* With bases laid `around` a model, or else found with the help of `random`. */
+static void compress(compressed *self, const polyad_factors *const *around, polyad_random *random) {
+    polyad_data *data = &self->base;
+    const void *values = self->values;
+    double scale = self->scale;
     for (int index = 0; index < self->plan.stage_count; index++, scale = 1) {
         stage *step = &self->plan.stages[index];
         polyad_pass *pass = &step->pass;
         pass->values = values;
-        if (self->unfolding) {
+        if (around) {
+            find_basis_around(self, step, around);
+        } else if (self->unfolding) {
             find_basis_from_all(self, step, random);
         } else {
-            gather_fibres(step, scale, random, self->sample);
+            if (index == 0)
+                gather_evenly(step, scale, random, self->sample);
+            else
+                gather_by_norm(step, self->buffers[index % 2], self->sample);
             find_basis(self, step, random);
+            data->work += 4 * (double)step->sample * (double)(pass->length * pass->rank);
         }
         for (size_t j = 0; j < pass->rank; j++)
             for (size_t k = 0; k < pass->length; k++)
@@ -210,12 +275,48 @@ void polyad_compress(polyad_data *data, polyad_random *random) {
                     scale * step->basis[j * pass->length + k];
         polyad_pass_run(pass, data->team, self->weights, self->buffers[index % 2]);
         values = self->buffers[index % 2];
-        data->work += (double)(pass->before * pass->after + 4 * step->sample) *
-                      (double)(pass->length * pass->rank);
+        data->work += (double)(pass->before * pass->after) * (double)(pass->length * pass->rank);
     }
     const size_t cells = polyad_cell_count(self->plan.core.order, self->plan.core.shape);
     self->lost = fmax(data->norm_squared - polyad_dot(cells, values, values), 0);
     forget(data);
+}
+
+void polyad_compress(polyad_data *data, polyad_random *random) {
+    compress((compressed *)data, NULL, random);
+}
+
+void polyad_compress_around(polyad_data *data, const polyad_factors *const *around) {
+    compress((compressed *)data, around, NULL);
+}
+
+void polyad_compressed_read_from(polyad_data *data, const double *values, double norm_squared) {
+    compressed *self = (compressed *)data;
+    self->values = values;
+    self->scale = 1;
+    data->norm_squared = norm_squared;
+}
+
+void polyad_compressed_clear(polyad_data *data, size_t count, const size_t *places) {
+    const compressed *self = (compressed *)data;
+    const polyad_pass *pass = &self->plan.stages[0].pass;
+    double removed = 0;
+    for (size_t j = 0; j < pass->rank; j++) {
+        double *slice = self->buffers[0] + j * pass->before * pass->after;
+        for (size_t h = 0; h < count; h++) {
+            removed += slice[places[h]] * slice[places[h]];
+            slice[places[h]] = 0;
+        }
+    }
+    data->norm_squared -= removed;
+}
+
+void polyad_compressed_forget_bases(polyad_data *data) {
+    const compressed *self = (compressed *)data;
+    for (int index = 0; index < self->plan.stage_count; index++) {
+        const stage *step = &self->plan.stages[index];
+        memset(step->basis, 0, step->pass.length * step->pass.rank * sizeof(double));
+    }
 }
 
 /* ---- The data interface ---- */
@@ -313,8 +414,8 @@ static double residual(polyad_data *data, const polyad_factors *factors) {
     return within + outside + self->lost;
 }
 
-polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const size_t *sizes,
-                                       polyad_arena *arena, polyad_team *team) {
+static polyad_data *open_copy(const polyad_data_source *source, layout plan, bool from_all,
+                              polyad_arena *arena, polyad_team *team) {
     static const polyad_data_operations operations = {
         .mttkrp = mttkrp, .residual = residual, .forget = forget};
     compressed *self = polyad_arena_object(arena, sizeof *self);
@@ -325,7 +426,9 @@ polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const s
     self->base =
         (polyad_data){.operations = &operations, .team = team, .norm_squared = norm * norm};
     self->source = source;
-    self->plan = sizes ? plan_sizes(source, sizes) : plan_stages(source);
+    self->values = source->tensor->values;
+    self->scale = source->scale;
+    self->plan = plan;
     size_t outputs[2] = {0, 0}, sample = 0, fibres = 0, stride = 0, size = 0;
     for (int index = 0; index < self->plan.stage_count; index++) {
         stage *step = &self->plan.stages[index];
@@ -340,7 +443,7 @@ polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const s
     }
     for (size_t i = 0; i < 2; i++)
         self->buffers[i] = polyad_arena_matrix(arena, outputs[i], size);
-    if (sizes) {
+    if (from_all) {
         size_t widths[POLYAD_MAX_ORDER] = {0};
         for (int index = 0; index < self->plan.stage_count; index++)
             widths[self->plan.stages[index].mode] = self->plan.stages[index].pass.rank;
@@ -362,7 +465,12 @@ polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const s
     return &self->base;
 }
 
-polyad_data *polyad_compressed_open(const polyad_data_source *source, polyad_arena *arena,
-                                    polyad_team *team) {
-    return polyad_compressed_open_to(source, NULL, arena, team);
+polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const size_t *sizes,
+                                       polyad_arena *arena, polyad_team *team) {
+    return open_copy(source, plan_sizes(source, sizes), true, arena, team);
+}
+
+polyad_data *polyad_compressed_open(const polyad_data_source *source, polyad_compression wanted,
+                                    polyad_arena *arena, polyad_team *team) {
+    return open_copy(source, plan_stages(source, wanted), false, arena, team);
 }

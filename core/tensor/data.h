@@ -39,6 +39,10 @@ typedef struct polyad_data_operations {
     /* KL only. For each row, what adding that row of `steps` (by columns) would add to the loss. */
     void (*row_changes)(polyad_data *data, const polyad_factors *factors, int mode,
                         const double *steps, double *out);
+    /* Optional, with missing cells. `product` is J'J `vector` over all cells, for the Jacobian J at
+     * `factors`. Takes out what some of the missing ones added to it. */
+    void (*discount_holes)(polyad_data *data, const polyad_factors *factors,
+                           const polyad_factors *vector, polyad_factors *product);
 } polyad_data_operations;
 
 /* The first member of each implementation's own struct. */
@@ -56,16 +60,20 @@ struct polyad_data {
     const struct polyad_row_access *by_rows; /* optional (rows.h) */
 };
 
-typedef struct polyad_data_source {
+typedef struct polyad_data_source polyad_data_source;
+
+/* Reserves an instance (see arena.h), or returns NULL with the arena failed. */
+typedef polyad_data *polyad_data_opener(const polyad_data_source *source, polyad_arena *arena,
+                                        polyad_team *team);
+
+struct polyad_data_source {
     const polyad_tensor *tensor; /* with its summary known */
     polyad_loss loss;
     double scale;
     size_t rank;
-    /* Reserves an instance (see arena.h), or returns NULL with the arena failed. */
-    polyad_data *(*open)(const struct polyad_data_source *source, polyad_arena *arena,
-                         polyad_team *team);
+    polyad_data_opener *open;
     void *context; /* for an `open` from outside the library */
-} polyad_data_source;
+};
 
 /* Sets `open` to the implementation that suits the tensor and the loss. */
 polyad_status polyad_data_choose(polyad_data_source *source, polyad_error *error);

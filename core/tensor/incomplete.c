@@ -2,8 +2,11 @@
  *
  * For an MTTKRP they take the model's values. For row systems they are zeros, and a row's Hessian
  * is the complete one less the terms of its missing cells. */
+#include "core/tensor/incomplete.h"
+
 #include "core/kernels/algebra.h"
 #include "core/kernels/tree.h"
+#include "core/tensor/marked.h"
 #include "core/tensor/tiles.h"
 #include "core/tensor/whole.h"
 
@@ -25,6 +28,7 @@ typedef struct incomplete {
     const polyad_data_source *source;
     polyad_tensor copy; /* scaled, and in doubles */
     size_t cells;
+    double observed_norm_squared;
     double *values;
     int8_t *missing;
     bool copied;
@@ -35,6 +39,8 @@ typedef struct incomplete {
     polyad_tiles tiles;
     polyad_fill_sums *sums;
     polyad_walk walk; /* over the missing cells */
+    polyad_holes holes;
+    polyad_marked *marked; /* where that is faster than the walk */
     double *hessian, *mttkrp;
 } incomplete;
 
@@ -63,6 +69,8 @@ static void fill_with_zeros(incomplete *self) {
                     self);
     polyad_tree_forget(&self->tree);
     const bool finished = !atomic_load(&self->base.team->interrupted);
+    if (finished && !self->copied && self->holes.mode >= 0)
+        polyad_holes_find(&self->holes, &self->copy, self->missing);
     self->copied |= finished;
     self->holds = finished ? ZEROS : OUT_OF_DATE;
 }
@@ -102,27 +110,46 @@ static void fill_from(incomplete *self, const polyad_factors *factors) {
         self->holds = MODEL;
 }
 
+static bool has_only_holes(incomplete *self) {
+    if (!self->copied)
+        fill_with_zeros(self);
+    return self->holes.mode >= 0 &&
+           self->holes.count * self->copy.shape[self->holes.mode] == self->copy.summary.missing;
+}
+
+static bool stays_zeros(incomplete *self) {
+    return self->base.operations->discount_holes && has_only_holes(self);
+}
+
 static void forget(polyad_data *data) {
-    ((incomplete *)data)->holds = OUT_OF_DATE;
+    incomplete *self = (incomplete *)data;
+    if (!self->copied || !stays_zeros(self))
+        self->holds = OUT_OF_DATE;
+    polyad_tree_forget(&self->tree);
+    if (self->marked)
+        polyad_marked_forget(self->marked);
     data->keeps_fill = false;
 }
 
 static void contract(incomplete *self, const polyad_factors *factors, int mode, double *out) {
-
     polyad_tree_mttkrp(&self->tree, self->base.team, factors, mode, out);
     self->base.work += self->tree.mttkrp_work;
 }
 
 static void mttkrp(polyad_data *data, const polyad_factors *factors, int mode, double *out) {
     incomplete *self = (incomplete *)data;
-    if (!data->keeps_fill || self->holds != MODEL)
+    const bool by_holes = stays_zeros(self);
+    if (!by_holes && (!data->keeps_fill || self->holds != MODEL))
         fill_from(self, factors);
     contract(self, factors, mode, out);
+    if (by_holes)
+        data->norm_squared = self->observed_norm_squared +
+                             polyad_holes_mttkrp(&self->holes, data, factors, mode, out);
 }
 
 static double residual(polyad_data *data, const polyad_factors *factors) {
     incomplete *self = (incomplete *)data;
-    if (self->holds == ZEROS)
+    if (stays_zeros(self) || self->holds == ZEROS)
         return compare(self, factors).squared_error;
     fill_from(self, factors);
     return self->squared_error;
@@ -173,22 +200,58 @@ static void row_systems(polyad_data *data, const polyad_factors *factors, int mo
         polyad_gram_product(data, factors, mode, self->hessian);
     }
     polyad_walk_load_range(&self->walk, factors, mode, first, count);
-    polyad_walk_systems(&self->walk, mode, first, count, sum_missing_terms, out);
+    if (has_only_holes(self))
+        polyad_holes_systems(&self->holes, data, factors, mode, first, count, out);
+    else if (self->marked)
+        polyad_marked_systems(self->marked, data, factors, mode, first, count, out);
+    else
+        polyad_walk_systems(&self->walk, mode, first, count, sum_missing_terms, out);
     polyad_parallel(data->team, count, 8 * (double)count * (double)(factors->rank * factors->rank),
                     complete_system, &(range){self, mode, first, out});
 }
 
+static void discount_holes(polyad_data *data, const polyad_factors *factors,
+                           const polyad_factors *vector, polyad_factors *product) {
+    polyad_holes_discount(&((incomplete *)data)->holes, data, factors, vector, product);
+}
+
+const double *polyad_incomplete_filled(polyad_data *data, const polyad_factors *factors) {
+    incomplete *self = (incomplete *)data;
+    if (stays_zeros(self))
+        data->norm_squared = self->observed_norm_squared;
+    else
+        fill_from(self, factors);
+    return self->values;
+}
+
+const polyad_holes *polyad_incomplete_holes(const polyad_data *data) {
+    return &((const incomplete *)data)->holes;
+}
+
+static const polyad_data_operations FILLING = {
+    .forget = forget, .mttkrp = mttkrp, .residual = residual, .row_systems = row_systems};
+
+void polyad_incomplete_spare_holes(polyad_data *data) {
+    static const polyad_data_operations sparing = {.forget = forget,
+                                                   .mttkrp = mttkrp,
+                                                   .residual = residual,
+                                                   .row_systems = row_systems,
+                                                   .discount_holes = discount_holes};
+    if (data && data->operations == &FILLING && ((incomplete *)data)->holes.mode >= 0)
+        data->operations = &sparing;
+}
+
 polyad_data *polyad_incomplete_open(const polyad_data_source *source, polyad_arena *arena,
                                     polyad_team *team) {
-    static const polyad_data_operations operations = {
-        .forget = forget, .mttkrp = mttkrp, .residual = residual, .row_systems = row_systems};
     incomplete *self = polyad_arena_object(arena, sizeof *self);
     if (!self)
         return NULL;
     const polyad_tensor *tensor = source->tensor;
     const size_t rank = source->rank;
-    self->base = (polyad_data){.operations = &operations, .team = team, .fills_in = true};
+    polyad_holes_reserve(&self->holes, arena, tensor, rank);
+    self->base = (polyad_data){.operations = &FILLING, .team = team, .fills_in = true};
     self->source = source;
+    self->observed_norm_squared = pow(tensor->summary.norm * source->scale, 2);
     self->cells = polyad_cell_count(tensor->order, tensor->shape);
     self->values = polyad_arena_matrix(arena, self->cells, 1);
     self->missing = polyad_arena_array(arena, self->cells, 1);
@@ -200,6 +263,8 @@ polyad_data *polyad_incomplete_open(const polyad_data_source *source, polyad_are
     polyad_tiles_reserve(&self->tiles, arena, &self->copy, 1, rank);
     self->sums = polyad_arena_array(arena, self->tiles.count, sizeof *self->sums);
     polyad_walk_reserve(&self->walk, arena, source, &self->base, POLYAD_MISSING_CELLS, true);
+    if (polyad_marked_pays(tensor, rank))
+        self->marked = polyad_marked_reserve(tensor, self->missing, rank, arena, team);
     self->hessian = polyad_arena_matrix(arena, rank, 2 * rank);
     self->mttkrp = polyad_arena_matrix(arena, self->walk.longest, rank);
     return &self->base;

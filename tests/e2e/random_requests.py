@@ -7,6 +7,9 @@ from harness import reconstruct
 from oracle import Fit, box, is_fixed
 
 KINDS = ["dense", "integers", "float32", "sparse", "missing", "observed", "counts"]
+# `auto` takes most of its steps on compressed copies of these.
+COMPRESSIBLE_KINDS = ["dense", "integers", "float32", "missing"]
+COMPRESSIBLE_SHAPES = [(70, 26, 24), (300, 11, 12), (4, 110, 90), (40, 3, 10, 35), (220, 180)]
 CONSTRAINTS = ("nonnegative", "unconstrained", "simplex", "unimodal", "bounds")
 PENALTIES = ("l1", "l2", "smoothness")
 
@@ -146,7 +149,7 @@ def rounding(request):
     return 1e-7 if any(set(rule) & set(PENALTIES) for rule in request["modes"]) else 1e-13
 
 
-def check_request(service, solvers, kind, case):
+def check_request(service, solvers, kind, case, compressible=False):
     """Returns the request's stop reason, or "redrawn" if it converged and a restart got to another
     minimum. That repeats the fit's own redraws, but rounding may tip one that only just failed."""
     random = np.random.default_rng([KINDS.index(kind), case])
@@ -155,6 +158,8 @@ def check_request(service, solvers, kind, case):
     solver = able[case // 2 % len(able) if case % 2 else 0]
     rank, style = pick(random, 1, 2, 3, 5), pick(random, "uniform", "peaks", "blocks")
     shape = [pick(random, 1, 2, 5, 5, 9) for _ in range(pick(random, 2, 3, 3, 3, 4))]
+    if compressible:
+        solver, shape = able[0], pick(random, *COMPRESSIBLE_SHAPES)
     factors = [draw_factor(random, style, length, rank) for length in shape]
     tensor = draw_tensor(random, kind, factors)
     norm = np.sqrt(np.nansum(tensor**2))

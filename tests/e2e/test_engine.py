@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from harness import planted, reconstruct
+from oracle import Fit
+from traps import full, peaks, with_noise
 
 
 def true_error(service, job, values):
@@ -72,6 +74,32 @@ def test_compression_ends_at_the_same_fit(service, shape, kind):
     assert first_steps[0]["compressed_iterations"] > 0
     assert first_steps[1].get("compressed_iterations") is None
     assert first_steps[0]["relative_error"] < 1.02 * errors[0]
+
+
+def scattered_eems(random, samples, holes):
+    """Peaks, with a band missing from every sample and this share of other cells."""
+    spectra = [peaks(np.arange(n), np.linspace(4, n - 6, 4), np.full(4, n / 7)) for n in (36, 28)]
+    values = with_noise(random, full([random.random((samples, 4)) + 0.1, *spectra]), 0.02)
+    rows, columns = np.indices(values.shape[1:])
+    values[:, abs(rows - columns - 9) < 3] = np.nan
+    return np.where(random.random(values.shape) < holes, np.nan, values)
+
+
+@pytest.mark.parametrize("holes", [0, 0.1])
+def test_copies_of_data_with_holes_end_at_a_minimum_of_the_data(launch, holes):
+    values = scattered_eems(np.random.default_rng(2), 90, holes)
+    models = []
+    for threads in (1, 3):
+        service = launch("--threads", threads)
+        job = service.fit(values, 4, starts=2)
+        models.append(service.model(job))
+    assert any(point.get("compressed_iterations") for point in service.trace(job))
+    plain = service.fit(values, 4, starts=2, options={"compress": False})
+    fit = Fit(values, job["request"], *models[0])
+    assert job["result"]["stop_reason"] == "converged"
+    assert fit.relative_error() == pytest.approx(plain["result"]["relative_error"], rel=1e-6)
+    assert fit.kkt_residual(1e-10)[0] < 1e-4 * fit.relative_error()
+    assert all(map(np.array_equal, models[0][1], models[1][1]))
 
 
 def test_a_compressible_exact_tensor_is_fitted_to_rounding(service):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from harness import planted
-from random_requests import KINDS, assert_truthful, check_request
+from random_requests import COMPRESSIBLE_KINDS, KINDS, assert_truthful, check_request
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -12,6 +12,13 @@ def test_the_result_describes_the_returned_model_and_convergence_is_final(servic
     reasons = [check_request(service, solvers, kind, case) for case in range(2 * len(solvers))]
     assert reasons.count("converged") > len(reasons) / 5
     assert "redrawn" not in reasons
+
+
+@pytest.mark.parametrize("kind", COMPRESSIBLE_KINDS)
+def test_the_same_holds_on_compressed_copies(service, kind):
+    solvers = service.get("/v1/solvers").json()["solvers"]
+    reasons = [check_request(service, solvers, kind, case, compressible=True) for case in range(6)]
+    assert "converged" in reasons and "redrawn" not in reasons
 
 
 def test_the_objective_allows_for_rows_cleared_in_a_missing_slice(service):

@@ -1,6 +1,6 @@
 /* Sparse, incomplete and count data against plain loops over every cell. */
 #include "core/kernels/kernels.h"
-#include "core/tensor/data.h"
+#include "core/tensor/incomplete.h"
 #include "tests/unit/numbers.h"
 
 #include <string.h>
@@ -24,6 +24,8 @@ typedef struct recipe {
     polyad_layout layout;
     polyad_loss loss;
     bool incomplete;
+    int along; /* with `spared`: a third of the fibres of this mode are missing whole */
+    bool spared;
 } recipe;
 
 typedef struct sample {
@@ -78,6 +80,10 @@ static void open_data(sample *s, const recipe *plan, double scale) {
         s->teams[k].capacity = s->teams[k].threads = 1 + 2 * k;
         s->data[k] = s->source.open(&s->source, &s->arena, &s->teams[k]);
         assert_false(s->arena.failed);
+        if (plan->spared) {
+            polyad_incomplete_spare_holes(s->data[k]);
+            assert_non_null(s->data[k]->operations->discount_holes);
+        }
     }
 }
 
@@ -90,14 +96,21 @@ static void begin_sample(sample *s, const recipe *plan) {
     polyad_factors_reserve(&s->factors, &s->arena, plan->order, plan->shape, plan->rank);
 }
 
+static bool is_in_hole(const recipe *plan, const size_t *index) {
+    size_t sum = 0;
+    for (int n = 0; n < plan->order; n++)
+        sum += n == plan->along ? 0 : index[n] * index[n] + index[n] / 4;
+    return sum % 3 == 0;
+}
+
 static void draw_sample(sample *s, const recipe *plan, polyad_random *random) {
     begin_sample(s, plan);
     for (size_t cell = 0; cell < s->cells; cell++) {
         size_t index[POLYAD_MAX_ORDER] = {0};
         index_of(&s->tensor, cell, index);
         /* Slice 1 of the last mode is left out whole. */
-        const bool listed =
-            polyad_random_uniform(random) < plan->listed && index[plan->order - 1] != 1;
+        const bool listed = polyad_random_uniform(random) < plan->listed &&
+                            (plan->spared ? !is_in_hole(plan, index) : index[plan->order - 1] != 1);
         const double value = floor(6 * polyad_random_uniform(random)) - (plan->loss != POLYAD_KL);
         s->all[cell] = listed ? value : plan->incomplete ? NAN : 0;
     }
@@ -309,6 +322,21 @@ static void large_sparse_with_zeros(void **state) {
     passed_over = 0;
 }
 
+/* Alone, and beside scattered cells; in one block of fibres, and in several. */
+static void holes(void **state) {
+    (void)state;
+    static const recipe shapes[] = {{.order = 3, .shape = {6, 40, 31}, .rank = 5, .along = 0},
+                                    {.order = 3, .shape = {7, 12, 5}, .rank = 1, .along = 1},
+                                    {.order = 4, .shape = {3, 1, 9, 8}, .rank = 9, .along = 3}};
+    polyad_random random = {13};
+    for (size_t k = 0; k < 2 * sizeof shapes / sizeof *shapes; k++) {
+        recipe plan = shapes[k / 2];
+        plan.incomplete = plan.spared = true;
+        plan.listed = k % 2 ? 0.9 : 1;
+        check_recipe(&plan, &random);
+    }
+}
+
 static void missing_cells(void **state) {
     (void)state;
     check_shapes(POLYAD_DENSE, POLYAD_FROBENIUS, true);
@@ -327,7 +355,7 @@ static void counts(void **state) {
 static void a_tiny_error_outside_the_list_is_resolved(void **state) {
     (void)state;
     for (polyad_loss loss = POLYAD_FROBENIUS; loss <= POLYAD_KL; loss++) {
-        const recipe plan = {{12, 10, 11}, 2, 0, 3, POLYAD_SPARSE, loss, false};
+        const recipe plan = {{12, 10, 11}, 2, 0, 3, POLYAD_SPARSE, loss, false, 0, false};
         polyad_random random = {5};
         sample s;
         begin_sample(&s, &plan);
@@ -356,7 +384,9 @@ static void a_tiny_error_outside_the_list_is_resolved(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(sparse_with_zeros),
                                        cmocka_unit_test(large_sparse_with_zeros),
-                                       cmocka_unit_test(missing_cells), cmocka_unit_test(counts),
+                                       cmocka_unit_test(missing_cells),
+                                       cmocka_unit_test(holes),
+                                       cmocka_unit_test(counts),
                                        cmocka_unit_test(a_tiny_error_outside_the_list_is_resolved)};
     return cmocka_run_group_tests_name("listed data", tests, NULL, NULL);
 }

@@ -1,21 +1,21 @@
-/* The default solver. From a random start it first fits a compressed copy of the tensor, where that
- * pays, then goes on with sweeps and Gauss-Newton steps (blend.h) on the full data. If it converges
+/* The default solver. It takes sweeps and Gauss-Newton steps (blend.h), most of them on compressed
+ * copies of the tensor where that pays (proxy.h). If it converges
  * short of a target error, it tries other starts. */
 #include "core/solvers/methods/complex.h"
 #include "core/solvers/methods/observed.h"
 #include "core/solvers/methods/poisson.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/start.h"
-#include "core/solvers/steps/blend.h"
-#include "core/tensor/compressed.h"
+#include "core/solvers/steps/proxy.h"
 
 enum { COMPRESS, RETRIES, REVIVE, SHRINK_HIDDEN, OPTION_COUNT };
 
 static const polyad_option options[OPTION_COUNT] = {
-    [COMPRESS] = {"compress",
-                  "Fit a Tucker-compressed copy first, where that is much cheaper than the tensor. "
-                  "The model is finished on the full data.",
-                  POLYAD_OPTION_FLAG, 1, 0, 1, NULL},
+    [COMPRESS] =
+        {"compress",
+         "Take most steps on Tucker-compressed copies, where they are much cheaper than the "
+         "tensor. Convergence is judged on the full data.",
+         POLYAD_OPTION_FLAG, 1, 0, 1, NULL},
     [RETRIES] = {"retries",
                  "Further random starts to try when the fit converges above target_error.",
                  POLYAD_OPTION_INTEGER, 3, 0, 1000, NULL},
@@ -31,9 +31,8 @@ static const char *const details[] = {"momentum", "damping", "inner_iterations",
 typedef struct automatic {
     const polyad_method *special; /* for counts or missing cells, in place of the blend */
     void *special_state;
-    polyad_blend blend;
-    polyad_data *compressed; /* NULL where compression is off or would not pay */
-    bool compress_next, shape_next;
+    polyad_proxy proxy;
+    bool shape_next;
     size_t retries_left;
 } automatic;
 
@@ -48,24 +47,17 @@ static void *create(polyad_run *run, polyad_arena *arena) {
         self->special_state = self->special->create(run, arena);
         return self;
     }
-    polyad_blend_reserve(&self->blend, run, arena);
-    if (polyad_option_value(run->options, COMPRESS) != 0 &&
-        problem->first_free != problem->last_free && polyad_compression_pays(&problem->source))
-        self->compressed = polyad_compressed_open(&problem->source, arena, &run->team);
+    polyad_proxy_reserve(&self->proxy, run, arena);
     return self;
 }
 
 static void begin(polyad_run *run, automatic *self) {
     self->shape_next = run->from_random && run->problem->shrinks &&
                        run->problem->first_free != run->problem->last_free;
-    if (self->special) {
+    if (self->special)
         self->special->start(run, self->special_state);
-        return;
-    }
-    polyad_blend_start(&self->blend, run);
-    if (run->from_random)
-        polyad_blend_go_gently(&self->blend);
-    self->compress_next = self->compressed && run->from_random;
+    else
+        polyad_proxy_start(&self->proxy, run, run->from_random);
 }
 
 static void start(polyad_run *run, void *state) {
@@ -74,46 +66,6 @@ static void start(polyad_run *run, void *state) {
         self->retries_left =
             run->from_random ? (size_t)polyad_option_value(run->options, RETRIES) : 0;
     begin(run, self);
-}
-
-/* What a late sweep of the full tensor takes off the objective's logarithm. */
-static const double LATE_GAIN = 5e-3;
-
-/* Iterates on the compressed copy while that gains more for its work than a late sweep of the full
- * tensor would. Returns the number of iterations. */
-static size_t fit_compressed(polyad_run *run, automatic *self) {
-    enum { SPAN = 4, MOST_ITERATIONS = 1000 };
-    const polyad_problem *problem = run->problem;
-    const double full_sweep = 2.0 *
-                              (double)polyad_cell_count(problem->order, problem->tensor.shape) *
-                              (double)problem->rank;
-    const double enough = fmax(problem->request->stop.target_error, 1e-7);
-    polyad_data *full = run->data;
-    run->data = self->compressed;
-    run->data->work = 0;
-    polyad_compress(run->data, &run->random);
-    polyad_blend_start(&self->blend, run);
-    polyad_blend_go_gently(&self->blend);
-    double objective = INFINITY, work = 0;
-    size_t iterations = 0;
-    while (iterations < MOST_ITERATIONS && !polyad_interrupted(&run->team)) {
-        polyad_blend_step(&self->blend, run);
-        if (!(polyad_relative_error(problem, run->score.squared_error) > enough))
-            break;
-        if (++iterations % SPAN != 0 || run->score.objective > objective)
-            continue;
-        const double spent = polyad_blend_work(&self->blend, run) - work;
-        if (log(objective / run->score.objective) < LATE_GAIN * spent / full_sweep)
-            break;
-        objective = run->score.objective;
-        work += spent;
-    }
-    full->work += polyad_blend_work(&self->blend, run);
-    run->data = full;
-    run->score.objective =
-        INFINITY; /* it was an estimate, and the next sweep must not be judged by it */
-    polyad_blend_start(&self->blend, run);
-    return iterations;
 }
 
 /* A random component overlaps little with sparse data, so a penalty would zero it at once, and for
@@ -132,7 +84,7 @@ static void take_shape(polyad_run *run, automatic *self) {
         if (self->special)
             self->special->step(run, self->special_state);
         else
-            polyad_blend_step(&self->blend, run);
+            polyad_blend_step(&self->proxy.blend, run);
     }
     run->problem = problem;
     polyad_balance(run, &run->factors, 1, (polyad_followers){0});
@@ -145,22 +97,16 @@ static void step(polyad_run *run, void *state) {
     automatic *self = state;
     if (self->shape_next)
         take_shape(run, self);
-    if (self->special) {
+    if (self->special)
         self->special->step(run, self->special_state);
-        return;
-    }
-    const double compressed_iterations =
-        self->compress_next ? (double)fit_compressed(run, self) : NAN;
-    self->compress_next = false;
-    run->details[1] = run->details[2] = NAN;
-    run->details[3] = compressed_iterations;
-    polyad_blend_step(&self->blend, run);
+    else
+        polyad_proxy_step(&self->proxy, run);
 }
 
 static bool press_on(polyad_run *run, void *state) {
     automatic *self = state;
     if (!self->special)
-        return polyad_blend_press_on(&self->blend, run);
+        return polyad_proxy_press_on(&self->proxy, run);
     return self->special->press_on && self->special->press_on(run, self->special_state);
 }
 

@@ -3,10 +3,11 @@
  * So one method leads, and the other is given a trial ever more rarely unless it wins. */
 #include "core/solvers/methods/observed.h"
 
-#include "core/solvers/steps/blend.h"
+#include "core/solvers/steps/proxy.h"
 #include "core/solvers/steps/row.h"
 #include "core/solvers/steps/rowwise.h"
 #include "core/tensor/cells.h"
+#include "core/tensor/incomplete.h"
 
 /* Steps over which a method's progress is measured. A trial is judged by its second window. */
 enum { WINDOW = 12, TRIAL = 2 * WINDOW };
@@ -23,7 +24,7 @@ enum { SHRINKING_SWEEPS = 20 };
 typedef struct observed {
     polyad_rowwise rowwise;
     polyad_momentum momentum;
-    polyad_blend blend;
+    polyad_proxy proxy;
     bool may_fill_in;
 
     bool direct, on_trial;
@@ -42,6 +43,7 @@ static void *create(polyad_run *run, polyad_arena *arena) {
     observed *self = polyad_arena_object(arena, sizeof *self);
     if (!self)
         return NULL;
+    polyad_incomplete_spare_holes(run->data);
     polyad_rowwise_reserve(&self->rowwise, run, arena);
     polyad_momentum_reserve(&self->momentum, run, arena, polyad_rowwise_update, &self->rowwise);
     self->momentum.direct = true;
@@ -50,7 +52,7 @@ static void *create(polyad_run *run, polyad_arena *arena) {
                         polyad_missing_share(&problem->tensor) < DIRECT_ONLY &&
                         problem->first_free != problem->last_free;
     if (self->may_fill_in)
-        polyad_blend_reserve(&self->blend, run, arena);
+        polyad_proxy_reserve(&self->proxy, run, arena);
     return self;
 }
 
@@ -63,7 +65,7 @@ static void begin_spell(observed *self, polyad_run *run, bool direct, bool on_tr
     if (direct)
         polyad_momentum_start(&self->momentum, run);
     else
-        polyad_blend_start(&self->blend, run);
+        polyad_proxy_start(&self->proxy, run, run->from_random && run->iteration == 0);
 }
 
 /* Rough figures, until each method has been seen at work. */
@@ -125,18 +127,14 @@ static void end_window(observed *self, polyad_run *run) {
     }
 }
 
-static double work_so_far(const observed *self, const polyad_run *run) {
-    return self->direct ? run->data->work : polyad_blend_work(&self->blend, run);
-}
-
 static void step(polyad_run *run, void *state) {
     observed *self = state;
-    const double before = work_so_far(self, run);
+    const double before = run->data->work;
     if (self->direct)
         sweep_directly(self, run);
     else
-        polyad_blend_step(&self->blend, run);
-    const double work = work_so_far(self, run) - before;
+        polyad_proxy_step(&self->proxy, run);
+    const double work = run->data->work - before;
     self->spell_work += work;
     self->window_work += work;
     self->lowest = fmin(self->lowest, run->score.objective);
@@ -150,7 +148,7 @@ static bool press_on(polyad_run *run, void *state) {
         return false;
     if (self->direct)
         begin_spell(self, run, false, false);
-    return polyad_blend_press_on(&self->blend, run);
+    return polyad_proxy_press_on(&self->proxy, run);
 }
 
 const polyad_method polyad_observed_method = {

@@ -2,35 +2,67 @@
 #include "core/solvers/steps/blend.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/peers.h"
+#include "core/solvers/steps/pivoting.h"
+#include "core/solvers/steps/tied.h"
 
 /* Chosen by counted work on exact, noisy, image and spectral tensors; all lie on broad plateaus. */
 enum {
     FEWEST_PASSES = 5, /* of HALS over the columns */
     MOST_PASSES = 20,
+    /* From a start. Exact updates leap to whatever is nearest, and Anderson's needs a steady
+       course. */
+    INEXACT_STEPS = 12,
+    MOMENTUM_STEPS = 24,
     FEWEST_SWEEPS = 12, /* in a spell */
     FEWEST_NEWTON_STEPS = 3,
     NEWTON_ATTEMPTS = 5,
     INNER_LIMIT = 40,
-    USUAL_INNER_ITERATIONS = 30
+    USUAL_INNER_ITERATIONS = 30,
+    /* Prices of Woodbury's identity: at which it is used at once, and at all. */
+    CHEAP_WOODBURY = 15,
+    DEAREST_WOODBURY = 300
 };
 static const double PASS_SHARE = 0.3; /* of an MTTKRP's work that the passes after it may take */
-static const double INNER_TOLERANCE = 0.05, FIRST_DAMPING = 1e-3, FIRST_PATIENCE = 3;
+static const double INNER_TOLERANCE = 0.05, FIRST_DAMPING = 1e-3, FIRST_PATIENCE = 8;
 static const double NEWTON_STEPS_TO_FINISH = 4, DAMPING_DECAY = 0.75;
 
-static void update(polyad_run *run, const polyad_block *block, void *state) {
+/* Of an update, beside its passes. Rules that tie entries together have slow solvers of their own.
+ */
+static double base_work(const polyad_mode *rule, size_t rows, size_t rank) {
+    const bool is_tied = polyad_ties_rows(rule) || rule->constraint == POLYAD_SIMPLEX;
+    return (double)(rows * rank) * (3 * (double)rank + (is_tied ? 1000 : 30)) +
+           40 * (double)(rank * rank) + 15000;
+}
+
+double polyad_blend_update_work(const polyad_problem *problem) {
+    const double rank = (double)problem->rank;
+    double work = 0;
+    for (int n = 0; n < problem->order; n++)
+        if (!problem->rules[n].fixed)
+            work += base_work(&problem->rules[n], problem->rows[n], problem->rank) +
+                    3 * (double)problem->rows[n] * rank * rank;
+    return work;
+}
+
+void polyad_blend_update(polyad_run *run, const polyad_block *block, void *state) {
     polyad_blend *blend = state;
     const polyad_mode *rule = block->rule;
     const double rank = (double)block->rank;
     const double pass = (double)block->rows * rank * (rank + 4);
     const double passes =
         fmin(fmax(PASS_SHARE * blend->mttkrp_work / pass, FEWEST_PASSES), MOST_PASSES);
-    blend->coordinate.passes = (size_t)passes;
-    if (rule->constraint == POLYAD_UNCONSTRAINED && rule->l1 == 0 && rule->smoothness == 0)
+    double work = base_work(rule, block->rows, block->rank);
+    if (rule->constraint == POLYAD_UNCONSTRAINED && rule->l1 == 0 && rule->smoothness == 0) {
         polyad_least_squares_update(run, block, &blend->least_squares);
-    else
+        work += 4 * pass;
+    } else {
+        const bool pivots = blend->age >= INEXACT_STEPS && polyad_pivoting_helps(block);
+        blend->coordinate.passes = pivots ? 1 : (size_t)passes;
         polyad_coordinate_update(run, block, &blend->coordinate);
-    blend->update_work +=
-        (double)block->rows * rank * (3 * rank + 30) + passes * pass + 40 * rank * rank + 5000;
+        work += pivots ? pass + polyad_pivot(run, block) : passes * pass;
+    }
+    blend->update_work += work;
+    run->data->work += work;
 }
 
 /* Gauss-Newton needs eight more copies of the factors, and passes over them in each inner
@@ -57,23 +89,45 @@ static bool suits_newton(const polyad_problem *problem) {
     return problem->first_free != problem->last_free && !outweighs_data(problem);
 }
 
+/* What Woodbury's identity costs, in conjugate-gradient iterations without it. */
+static double woodbury_price(const polyad_run *run) {
+    return polyad_woodbury_cost(&run->factors) / polyad_normal_iteration_cost(&run->factors);
+}
+
+static void reserve_newton(polyad_newton *newton, const polyad_run *run, polyad_arena *arena) {
+    const double price =
+        polyad_normal_direct_cost(&run->factors) / polyad_normal_iteration_cost(&run->factors);
+    const bool direct = price < fmin(INNER_LIMIT, woodbury_price(run)) &&
+                        !(run->data && run->data->operations->discount_holes);
+    polyad_newton_reserve(newton, run, arena, direct);
+    if (!direct && woodbury_price(run) < DEAREST_WOODBURY)
+        newton->normal.woodbury = polyad_woodbury_reserve(&newton->normal.curvature, arena);
+}
+
 void polyad_blend_reserve(polyad_blend *blend, polyad_run *run, polyad_arena *arena) {
     polyad_coordinate_reserve(&blend->coordinate, run, arena);
     polyad_least_squares_reserve(&blend->least_squares, run, arena);
-    polyad_momentum_reserve(&blend->momentum, run, arena, update, blend);
+    polyad_momentum_reserve(&blend->momentum, run, arena, polyad_blend_update, blend);
     blend->may_use_newton = suits_newton(run->problem);
-    const bool direct = polyad_normal_direct_cost(&run->factors) <
-                        INNER_LIMIT * polyad_normal_iteration_cost(&run->factors);
-    if (blend->may_use_newton)
-        polyad_newton_reserve(&blend->newton, run, arena, direct);
-    blend->polish = (polyad_sweep){.update = update, .state = blend};
+    if (blend->may_use_newton) {
+        reserve_newton(&blend->newton, run, arena);
+        blend->anderson = polyad_anderson_reserve(run, arena);
+    }
+    blend->polish = (polyad_sweep){.update = polyad_blend_update, .state = blend};
     blend->newton.polish = &blend->polish;
     blend->newton.inner_limit = INNER_LIMIT;
     blend->newton.inner_tolerance = INNER_TOLERANCE;
 }
 
-double polyad_blend_work(const polyad_blend *blend, const polyad_run *run) {
-    return run->data->work + blend->update_work + blend->newton.normal.work;
+static bool uses_anderson(const polyad_blend *blend) {
+    return blend->anderson && blend->age >= MOMENTUM_STEPS;
+}
+
+static void restart_sweeps(polyad_blend *blend, const polyad_run *run) {
+    if (blend->anderson)
+        polyad_anderson_start(blend->anderson);
+    if (!uses_anderson(blend))
+        polyad_momentum_start(&blend->momentum, run);
 }
 
 static void record(polyad_blend *blend, const polyad_run *run) {
@@ -81,25 +135,39 @@ static void record(polyad_blend *blend, const polyad_run *run) {
     const double lowest =
         blend->steps ? blend->objectives[(blend->steps - 1) % POLYAD_BLEND_MEMORY] : INFINITY;
     blend->objectives[blend->steps % POLYAD_BLEND_MEMORY] = fmin(run->score.objective, lowest);
-    blend->works[blend->steps % POLYAD_BLEND_MEMORY] = polyad_blend_work(blend, run);
+    blend->works[blend->steps % POLYAD_BLEND_MEMORY] = run->data->work;
 }
 
 static void begin_spell(polyad_blend *blend, const polyad_run *run, bool newton) {
     blend->in_newton = newton;
     blend->steps = 0;
-    blend->began = polyad_blend_work(blend, run);
+    blend->began = run->data->work;
     record(blend, run);
-    if (!newton)
-        polyad_momentum_start(&blend->momentum, run);
+    restart_sweeps(blend, run);
 }
 
 void polyad_blend_start(polyad_blend *blend, polyad_run *run) {
-    blend->mttkrp_work = blend->update_work = blend->newton.normal.work = 0;
+    polyad_normal *normal = &blend->newton.normal;
+    normal->by_woodbury = normal->woodbury && woodbury_price(run) < CHEAP_WOODBURY;
+    blend->mttkrp_work = 0;
+    blend->age = 0;
     blend->newton.damping = FIRST_DAMPING;
     blend->patience = FIRST_PATIENCE;
     blend->least_squares.damping = 0;
     blend->other_rate = blend->pressed = INFINITY;
     begin_spell(blend, run, false);
+}
+
+void polyad_blend_resume(polyad_blend *blend, polyad_run *run) {
+    const size_t last = blend->steps % POLYAD_BLEND_MEMORY;
+    const double spent = run->data->work - blend->works[last];
+    const double fall = blend->objectives[last] - run->score.objective;
+    blend->began += spent;
+    for (size_t i = 0; i < POLYAD_BLEND_MEMORY; i++) {
+        blend->works[i] += spent;
+        blend->objectives[i] -= fall;
+    }
+    restart_sweeps(blend, run);
 }
 
 void polyad_blend_go_gently(polyad_blend *blend) {
@@ -137,8 +205,9 @@ static void consider_newton(polyad_blend *blend, const polyad_run *run) {
     if (!blend->may_use_newton || blend->steps < FEWEST_SWEEPS)
         return;
     const double sweep = (ago(blend, blend->works, 0) - ago(blend, blend->works, SPAN)) / SPAN;
-    const double solve = blend->newton.direct
-                             ? polyad_normal_direct_cost(&run->factors)
+    const double solve = blend->newton.direct ? polyad_normal_direct_cost(&run->factors)
+                         : blend->newton.normal.by_woodbury
+                             ? polyad_woodbury_cost(&run->factors)
                              : USUAL_INNER_ITERATIONS * polyad_normal_iteration_cost(&run->factors);
     const double iteration = 2 * sweep + solve;
     if (ago(blend, blend->works, 0) - blend->began < blend->patience * iteration ||
@@ -153,28 +222,46 @@ static void consider_newton(polyad_blend *blend, const polyad_run *run) {
 
 static void consider_sweeps(polyad_blend *blend, const polyad_run *run, bool moved) {
     const size_t span = polyad_smaller(blend->steps, FEWEST_NEWTON_STEPS);
-    if (moved && (blend->steps < FEWEST_NEWTON_STEPS || rate(blend, span) >= blend->other_rate / 2))
+    if (moved && (blend->steps < FEWEST_NEWTON_STEPS || rate(blend, span) >= blend->other_rate))
         return;
     blend->other_rate = moved ? rate(blend, span) : 0;
     blend->newton.damping = fmin(blend->newton.damping, FIRST_DAMPING);
     begin_spell(blend, run, false);
 }
 
+static bool take_newton_step(polyad_blend *blend, polyad_run *run) {
+    polyad_newton *newton = &blend->newton;
+    const bool moved = polyad_newton_iterate(newton, run, NEWTON_ATTEMPTS);
+    const double inner_iterations = (double)newton->inner_iterations;
+    if (newton->normal.woodbury && inner_iterations >= fmin(INNER_LIMIT, woodbury_price(run)))
+        newton->normal.by_woodbury = true;
+    run->details[1] = newton->damping;
+    run->details[2] = newton->direct ? NAN : inner_iterations;
+    return moved;
+}
+
+static void take_sweep(polyad_blend *blend, polyad_run *run) {
+    const double before = run->data->work;
+    blend->update_work = 0;
+    if (uses_anderson(blend)) {
+        polyad_anderson_sweep(blend->anderson, run, &blend->polish);
+        return;
+    }
+    polyad_momentum_sweep(&blend->momentum, run);
+    const double share = (run->data->work - before - blend->update_work) / run->problem->order;
+    blend->mttkrp_work = blend->mttkrp_work > 0 ? (blend->mttkrp_work + share) / 2 : share;
+    run->details[0] = blend->momentum.weight;
+}
+
 void polyad_blend_step(polyad_blend *blend, polyad_run *run) {
     bool moved = true;
-    if (blend->in_newton) {
-        moved = polyad_newton_iterate(&blend->newton, run, NEWTON_ATTEMPTS);
-        run->details[1] = blend->newton.damping;
-        run->details[2] = blend->newton.direct ? NAN : (double)blend->newton.inner_iterations;
-    } else {
-        const double before = run->data->work;
-        polyad_momentum_sweep(&blend->momentum, run);
-        const double share = (run->data->work - before) / run->problem->order;
-        blend->mttkrp_work = blend->mttkrp_work > 0 ? (blend->mttkrp_work + share) / 2 : share;
-        run->details[0] = blend->momentum.weight;
-    }
+    if (blend->in_newton)
+        moved = take_newton_step(blend, run);
+    else
+        take_sweep(blend, run);
     blend->least_squares.damping *= DAMPING_DECAY;
     blend->steps++;
+    blend->age++;
     record(blend, run);
     if (blend->in_newton)
         consider_sweeps(blend, run, moved);

@@ -18,7 +18,7 @@ void polyad_newton_reserve(polyad_newton *newton, const polyad_run *run, polyad_
 static bool solve(polyad_newton *newton, polyad_run *run) {
     const double damping = newton->damping * newton->normal.mean_curvature;
     if (newton->direct)
-        return polyad_normal_solve_direct(&newton->normal, damping, &newton->step);
+        return polyad_normal_solve_direct(&newton->normal, run, damping, &newton->step);
     newton->inner_iterations += polyad_normal_solve_iterative(
         &newton->normal, run, damping, newton->inner_limit, newton->inner_tolerance, &newton->step);
     return true;
@@ -33,7 +33,7 @@ static double move(polyad_newton *newton, polyad_run *run) {
         const double *origin = newton->origin.mode[n];
         double *factor = run->factors.mode[n], *change = step->mode[n];
         for (size_t i = 0; i < polyad_mode_size(step, n); i++) {
-            const bool moves = normal->free.mode[n][i] != 0;
+            const bool moves = normal->curvature.free.mode[n][i] != 0;
             factor[i] =
                 moves ? polyad_clamp(origin[i] + change[i], rule->lower, rule->upper) : origin[i];
             change[i] = factor[i] - origin[i];
