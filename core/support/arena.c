@@ -1,24 +1,38 @@
-/* A list of calloc blocks. Large ones are untouched pages until they are first used. */
+/* A list of blocks. Small ones come from calloc. The others are untouched pages until they are
+ * first used, for much that a fit reserves is needed only if it turns out to be hard. */
 #include "core/support/arena.h"
 
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { LINE = 64, PAGE = 4096, HUGE_PAGES_FROM = 4 << 20 };
+enum { LINE = 64, PAGE = 4096, HUGE_PAGES_FROM = 2 << 20, MAPPING = 8 << 20 };
+
+/* Arrays from this size up to that of huge pages share mappings. AddressSanitizer could not tell
+ * them apart there. */
+#ifdef __SANITIZE_ADDRESS__
+enum { SHARED_FROM = HUGE_PAGES_FROM };
+#else
+enum { SHARED_FROM = 4096 };
+#endif
+
+typedef struct header {
+    struct header *before;
+    void *mapping; /* that goes with the block, or NULL */
+} header;
 
 static char *align_up(char *address, size_t boundary) {
     return address + (boundary - (uintptr_t)address % boundary) % boundary;
 }
 
-static void *take(polyad_arena *arena, size_t size) {
-    size_t padded = polyad_plus(size, sizeof(void *) + LINE);
-    void **block = arena->failed || padded > PTRDIFF_MAX ? NULL : calloc(1, padded);
+static void *allocate(polyad_arena *arena, size_t size) {
+    size_t padded = polyad_plus(size, sizeof(header) + LINE);
+    header *block = arena->failed || padded > PTRDIFF_MAX ? NULL : calloc(1, padded);
     if (!block) {
         arena->failed = true;
         return NULL;
     }
-    *block = arena->newest;
+    block->before = arena->newest;
     arena->newest = block;
     char *start = align_up((char *)(block + 1), LINE);
 #ifdef MADV_HUGEPAGE
@@ -26,6 +40,29 @@ static void *take(polyad_arena *arena, size_t size) {
         madvise(align_up(start, PAGE), size - PAGE, MADV_HUGEPAGE);
 #endif
     return start;
+}
+
+static bool map_room(polyad_arena *arena) {
+    if (!allocate(arena, 0))
+        return false;
+    void *mapping = mmap(NULL, MAPPING, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    arena->failed = mapping == MAP_FAILED;
+    if (arena->failed)
+        return false;
+    ((header *)arena->newest)->mapping = arena->room = mapping;
+    arena->room_bytes = MAPPING;
+    return true;
+}
+
+static void *take(polyad_arena *arena, size_t size) {
+    if (size < SHARED_FROM || size >= HUGE_PAGES_FROM || arena->failed)
+        return allocate(arena, size);
+    const size_t padded = polyad_pieces(size, LINE) * LINE;
+    if (padded > arena->room_bytes && !map_room(arena))
+        return NULL;
+    arena->room += padded;
+    arena->room_bytes -= padded;
+    return arena->room - padded;
 }
 
 void *polyad_arena_object(polyad_arena *arena, size_t size) {
@@ -51,8 +88,10 @@ void polyad_arena_discard(void *array, size_t bytes) {
 
 void polyad_arena_release(polyad_arena *arena) {
     while (arena->newest) {
-        void **block = arena->newest;
-        arena->newest = *block;
+        header *block = arena->newest;
+        arena->newest = block->before;
+        if (block->mapping)
+            munmap(block->mapping, MAPPING);
         free(block);
     }
     *arena = (polyad_arena){0};

@@ -12,6 +12,8 @@
 
 typedef struct polyad_arena {
     void *newest; /* each block starts with a pointer to the one before */
+    char *room;   /* what is left of the mapping that arrays of middling size are cut from */
+    size_t room_bytes;
     size_t bytes;
     bool measuring, failed;
 } polyad_arena;
