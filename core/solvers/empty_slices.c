@@ -1,6 +1,7 @@
 /* Finds wholly missing slices, and gives their rows a value that does not depend on the start. */
 #include "core/solvers/empty_slices.h"
 
+#include "core/kernels/kernels.h"
 #include "core/solvers/constraints.h"
 #include "core/solvers/given.h"
 #include "core/solvers/peers.h"
@@ -12,7 +13,24 @@
 
 enum { MOST_NAMED = 5, MOST_MODES_NAMED = 4 };
 
+/* A dense slice is read only as far as its first observed cell. */
+static bool has_observed_cell(const polyad_tensor *tensor, int mode, size_t row) {
+    const size_t before = polyad_span(tensor->shape, 0, mode);
+    const size_t after = polyad_span(tensor->shape, mode + 1, tensor->order);
+    for (size_t i = 0; i < before; i++)
+        for (size_t j = 0; j < after; j++)
+            if (!isnan(polyad_value_at(tensor->values, tensor->element,
+                                       (i * tensor->shape[mode] + row) * after + j)))
+                return true;
+    return false;
+}
+
 void polyad_mark_observed(const polyad_tensor *tensor, int mode, double *seen) {
+    if (tensor->layout == POLYAD_DENSE) {
+        for (size_t row = 0; row < tensor->shape[mode]; row++)
+            seen[row] = has_observed_cell(tensor, mode, row);
+        return;
+    }
     const int last = tensor->order - 1;
     size_t empty = tensor->shape[mode];
     polyad_cells cells = {.tensor = tensor, .selection = POLYAD_OBSERVED_CELLS};

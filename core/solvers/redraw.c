@@ -65,7 +65,9 @@ static bool wins_trial(polyad_run *run, double goal, int most_steps) {
     polyad_run_report(run, polyad_squared_error(run, &run->factors));
     polyad_run_reset_method(run);
     double lowest[3] = {run->score.objective, INFINITY, INFINITY}; /* newest first */
-    for (int step = 0; !(run->score.objective < goal); step++) {
+    const size_t inner_steps = run->inner_steps;
+    for (int taken = 0; !(run->score.objective < goal); taken++) {
+        const int step = taken + (int)(run->inner_steps - inner_steps);
         const double pace = (lowest[2] - lowest[0]) / 2;
         const bool hopeless =
             step >= most_steps ||

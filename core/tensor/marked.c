@@ -4,8 +4,9 @@
 #include "core/kernels/tree.h"
 #include "core/tensor/cells.h"
 
-enum { FEW_DOUBLES = 1 << 19 };
+enum { FEW_DOUBLES = 1 << 19, LOW_RANK = 8 };
 
+/* Of missing cells, for a list to be slower. At low rank, sorting one is slower already. */
 static const double LEAST_SHARE = 0.04;
 
 struct polyad_marked {
@@ -32,7 +33,7 @@ bool polyad_marked_pays(const polyad_tensor *tensor, size_t rank) {
     const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
     const size_t doubles = trial.bytes / sizeof(double);
     polyad_arena_release(&trial);
-    return polyad_missing_share(tensor) >= LEAST_SHARE &&
+    return (rank <= LOW_RANK || polyad_missing_share(tensor) >= LEAST_SHARE) &&
            doubles <= polyad_larger(FEW_DOUBLES, cells / 4);
 }
 

@@ -13,10 +13,13 @@ enum { SPAN = 4, MOST_STEPS = 1000, MOST_FAILURES = 3 };
 /* How many times cheaper a copy's sweeps must be, for it to be used at once and at all. */
 static const double CLEAR_GAIN = 3, LEAST_GAIN = 1.5;
 
-/* Steps on the tensor first: before a copy that gains less, and before one of missing cells that a
- * random model would fill in. A component would go to fit that noise, and take long to come back.
- */
-enum { STEPS_IF_UNCLEAR = 12, STEPS_TO_FILL_IN = 4, STEPS_TO_TARGET = 3 };
+/* Steps that are taken on the tensor before a copy is made. */
+enum {
+    STEPS_IF_UNCLEAR = 40, /* such a copy pays only in a long fit */
+    STEPS_TO_FILL_IN = 4, /* a component would go to fit what a random model put in missing cells */
+    STEPS_IF_GIVEN = 6,   /* a good start, or a trial that fails, needs no more */
+    STEPS_TO_TARGET = 3
+};
 
 /* What a late sweep of the tensor takes off the objective's logarithm. The rough copy must beat it.
  */
@@ -24,7 +27,7 @@ static const double LATE_GAIN = 5e-3;
 
 /* A later spell ends when it gains at less than this share of its mean rate, or after its budget of
  * work. That grows while the tensor bears the copy out. */
-static const double FAIR_SHARE = 0.2, FIRST_BUDGET = 2, LARGEST_BUDGET = 16;
+static const double FAIR_SHARE = 0.4, FIRST_BUDGET = 2, LARGEST_BUDGET = 16;
 
 void polyad_proxy_reserve(polyad_proxy *proxy, polyad_run *run, polyad_arena *arena) {
     const polyad_problem *problem = run->problem;
@@ -54,7 +57,7 @@ void polyad_proxy_start(polyad_proxy *proxy, polyad_run *run, bool from_random) 
     if (proxy->is_rough)
         proxy->waiting = polyad_copy_is_filled_in(proxy->rough, run) ? STEPS_TO_FILL_IN : 0;
     else
-        proxy->waiting = from_random ? STEPS_IF_UNCLEAR : steps_before_fine(proxy);
+        proxy->waiting = polyad_larger(steps_before_fine(proxy), STEPS_IF_GIVEN);
     proxy->failures = 0;
     proxy->budget = FIRST_BUDGET;
 }
