@@ -8,9 +8,9 @@
 
 enum { LINE = 64, PAGE = 4096, HUGE_PAGES_FROM = 2 << 20, MAPPING = 8 << 20 };
 
-/* Arrays from this size up to that of huge pages share mappings. AddressSanitizer could not tell
- * them apart there. */
-#ifdef __SANITIZE_ADDRESS__
+/* Arrays from this size up to that of huge pages share mappings. AddressSanitizer and the test of
+ * allocations could not tell them apart there. */
+#if defined(__SANITIZE_ADDRESS__) || defined(POLYAD_SEPARATE_ARRAYS)
 enum { SHARED_FROM = HUGE_PAGES_FROM };
 #else
 enum { SHARED_FROM = 4096 };

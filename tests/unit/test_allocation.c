@@ -6,6 +6,9 @@
 
 #include <malloc.h>
 
+#define POLYAD_SEPARATE_ARRAYS
+#include "core/support/arena.c" /* NOLINT(bugprone-suspicious-include) */
+
 void *real_malloc(size_t size) __asm__("__real_malloc");
 void *real_calloc(size_t count, size_t size) __asm__("__real_calloc");
 void real_free(void *block) __asm__("__real_free");
@@ -60,14 +63,17 @@ static void fit_failing(const char *what, const polyad_tensor *tensor,
            failing);
 }
 
-static void fail_each(const char *what, const polyad_tensor *tensor, polyad_request request) {
+/* `spare` is the share of the estimate that may go unused. */
+static void fail_each(const char *what, const polyad_tensor *tensor, polyad_request request,
+                      double spare) {
     size_t estimate = 0;
     request.stop.max_iterations = 1;
     assert_int_equal(polyad_request_check(tensor, &request, 1, &estimate, NULL), POLYAD_OK);
     fit_failing(what, tensor, &request, 0);
     const size_t count = calls, taken = peak;
     expect(count > 5, "%s: the allocations are not being seen", what);
-    expect(taken <= estimate + count * BLOCK_OVERHEAD + RECORDS && estimate <= taken + RECORDS,
+    expect(taken <= estimate + count * BLOCK_OVERHEAD + RECORDS &&
+               (1 - spare) * (double)estimate <= (double)(taken + RECORDS),
            "%s: took %zu bytes, and estimated %zu", what, taken, estimate);
     for (size_t failing = 1; failing <= count; failing++)
         fit_failing(what, tensor, &request, failing);
@@ -82,30 +88,30 @@ static void fail_with_other_data(const variant *subject, specimen *sample) {
     other.indices = indices;
     request.init = POLYAD_INIT_SVD;
     other.layout = POLYAD_SPARSE;
-    fail_each("sparse", &other, request);
+    fail_each("sparse", &other, request, 0);
     other.layout = POLYAD_SPARSE_OBSERVED;
-    fail_each("observed cells", &other, request);
+    fail_each("observed cells", &other, request, 0);
     request.init = POLYAD_INIT_RANDOM;
     if (subject->capabilities & POLYAD_CAN_KL) {
         polyad_request counts = request;
         counts.loss = POLYAD_KL;
-        fail_each("kl", &sample->tensor, counts);
+        fail_each("kl", &sample->tensor, counts, 0);
     }
     if (subject->capabilities & POLYAD_CAN_COMPLEX) {
         polyad_request unconstrained = request;
         constrain_all(&unconstrained, POLYAD_UNCONSTRAINED);
         other = (polyad_tensor){.order = 3, .shape = {2, 3, 3}, .values = sample->values};
         other.element = POLYAD_COMPLEX128;
-        fail_each("complex", &other, unconstrained);
+        fail_each("complex", &other, unconstrained, 0);
     }
     sample->values[5] = NAN;
     request.starts = subject->wraps ? 1 : 3;
-    fail_each("missing cells and several starts", &sample->tensor, request);
+    fail_each("missing cells and several starts", &sample->tensor, request, 0);
 }
 
 static void leaks_nothing(const variant *subject) {
     specimen sample = specimen_plant((const size_t[]){4, 3, 3, 0}, 2, 0);
-    fail_each("dense", &sample.tensor, variant_request(subject, 2));
+    fail_each("dense", &sample.tensor, variant_request(subject, 2), 0);
     if (subject->is_default)
         fail_with_other_data(subject, &sample);
     specimen_destroy(&sample);
@@ -114,6 +120,19 @@ static void leaks_nothing(const variant *subject) {
 static void any_allocation_may_fail(void **state) {
     (void)state;
     for_each_variant(leaks_nothing);
+}
+
+/* An estimate cannot see whether the missing cells are whole fibres, and allows for the worst. */
+static void compressed_copies_are_estimated_and_may_fail(void **state) {
+    (void)state;
+    specimen sample = specimen_plant((const size_t[]){60, 24, 20, 0}, 2, 0.01);
+    polyad_request request = polyad_request_defaults();
+    request.rank = 2;
+    fail_each("compressed", &sample.tensor, request, 0);
+    for (size_t cell = 0; cell < sample.cells; cell += 5)
+        sample.values[cell] = NAN;
+    fail_each("compressed along holes", &sample.tensor, request, 0.25);
+    specimen_destroy(&sample);
 }
 
 /* Fits without some cells or slices, and then diagnoses the model. */
@@ -152,7 +171,9 @@ static void holdouts_and_diagnostics_may_fail(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(any_allocation_may_fail),
-                                       cmocka_unit_test(holdouts_and_diagnostics_may_fail)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(any_allocation_may_fail),
+        cmocka_unit_test(compressed_copies_are_estimated_and_may_fail),
+        cmocka_unit_test(holdouts_and_diagnostics_may_fail)};
     return cmocka_run_group_tests_name("allocation", tests, NULL, NULL);
 }
