@@ -112,7 +112,7 @@ double polyad_compression_gain(const polyad_data_source *source, polyad_compress
     /* The first stage's output must stay small beside the tensor, or be small in itself. */
     const polyad_pass *first = &plan.stages[0].pass;
     if (plan.stage_count == 0 ||
-        first->rank * first->before * first->after > polyad_larger(cells / 8, (size_t)1 << 22))
+        first->rank * first->before * first->after > polyad_larger(cells / 10, (size_t)1 << 22))
         return 0;
     /* For each component: the passes, and the factors' updates and projections. */
     const double updates = wanted.update_work / (double)source->rank;

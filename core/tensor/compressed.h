@@ -32,15 +32,15 @@ polyad_data *polyad_compressed_open_to(const polyad_data_source *source, const s
  * it before any operation. */
 void polyad_compress(polyad_data *data, polyad_random *random);
 
-/* Or takes bases that span the columns of the given factors, as many as there is room for and
- * the first ones first. Wherever a model lies within the bases, its error on the copy is exact; so
- * is its gradient, if its MTTKRPs do too. The list ends with NULL. */
+/* Or takes bases that span the columns of the listed factors, as far as there is room. The list
+ * ends with NULL. Wherever a model lies within the bases, its error on the copy is exact; so is its
+ * gradient, if its MTTKRPs do too. */
 void polyad_compress_around(polyad_data *data, const polyad_factors *const *spanned);
 
 /* Has the next compressions read these doubles, already scaled, in place of the source's values. */
 void polyad_compressed_read_from(polyad_data *data, const double *values, double norm_squared);
 
-/* Room that those leave goes to the last bases, until they are forgotten. */
+/* Room that the listed factors leave goes to the last bases, until they are forgotten. */
 void polyad_compressed_forget_bases(polyad_data *data);
 
 /* For a copy with `only` one mode compressed: sets the listed fibres of that mode to zero. */

@@ -1,6 +1,6 @@
 /* The default solver. It takes sweeps and Gauss-Newton steps (blend.h), most of them on compressed
- * copies of the tensor where that pays (proxy.h). If it converges
- * short of a target error, it tries other starts. */
+ * copies of the tensor where that pays (proxy.h). If it converges short of a target error, it
+ * tries other starts. */
 #include "core/solvers/methods/complex.h"
 #include "core/solvers/methods/observed.h"
 #include "core/solvers/methods/poisson.h"

@@ -6,9 +6,11 @@
 
 #include <string.h>
 
-/* A spell is judged after each span of so many sweeps, of which a Gauss-Newton step counts as two.
- */
-enum { SPAN = 4, MOST_STEPS = 1000, MOST_FAILURES = 3 };
+/* A spell is judged after so many sweeps. A Gauss-Newton step counts as two. */
+enum { SPAN = 4, MOST_STEPS = 1000 };
+
+/* Iterations in a row: that fail before the copy is given up, and that may go unconfirmed. */
+enum { MOST_FAILURES = 3, MOST_UNCONFIRMED = 8 };
 
 /* How many times cheaper a copy's sweeps must be, for it to be used at once and at all. */
 static const double CLEAR_GAIN = 3, LEAST_GAIN = 1.5;
@@ -16,13 +18,12 @@ static const double CLEAR_GAIN = 3, LEAST_GAIN = 1.5;
 /* Steps that are taken on the tensor before a copy is made. */
 enum {
     STEPS_IF_UNCLEAR = 40, /* such a copy pays only in a long fit */
-    STEPS_TO_FILL_IN = 4, /* a component would go to fit what a random model put in missing cells */
-    STEPS_IF_GIVEN = 6,   /* a good start, or a trial that fails, needs no more */
+    STEPS_TO_FILL_IN = 4,  /* or a component goes to fit a random model's filling */
+    STEPS_IF_GIVEN = 6,    /* a good start, or a trial that fails, needs no more */
     STEPS_TO_TARGET = 3
 };
 
-/* What a late sweep of the tensor takes off the objective's logarithm. The rough copy must beat it.
- */
+/* What a late sweep of the tensor takes off the objective's logarithm. */
 static const double LATE_GAIN = 5e-3;
 
 /* A later spell ends when it gains at less than this share of its mean rate, or after its budget of
@@ -179,8 +180,8 @@ static void step_roughly(polyad_proxy *proxy, polyad_run *run) {
     proxy->waiting = is_near_target(run, gain) ? STEPS_TO_TARGET : steps_before_fine(proxy);
 }
 
-/* Returns the objective on the copy. */
-static double enter_fine(polyad_proxy *proxy, polyad_run *run) {
+/* Returns the score on the copy. */
+static polyad_score enter_fine(polyad_proxy *proxy, polyad_run *run) {
     polyad_copy *copy = proxy->fine;
     const polyad_factors *const around[] = {&run->factors, &proxy->mttkrps, &proxy->origin, NULL};
     const double before = run->data->work;
@@ -196,20 +197,21 @@ static double enter_fine(polyad_proxy *proxy, polyad_run *run) {
     else
         begin_copy(proxy, copy);
     proxy->is_begun = true;
-    return copy->run->score.objective;
+    return copy->run->score;
 }
 
-/* Runs a spell, and finds the true objective. If that is worse than before, it sweeps from there.
- */
-static void refine(polyad_proxy *proxy, polyad_run *run, double first) {
+/* Runs a spell, and finds the true objective. If that is worse, it sweeps from the origin. */
+static void refine(polyad_proxy *proxy, polyad_run *run, polyad_score first) {
     const polyad_run *inner = proxy->fine->run;
     const double before = run->score.objective;
-    run_spell(proxy, proxy->fine, run, first);
-    const double forecast = first - inner->best_score.objective;
-    proxy->unconfirmed += forecast;
-    proxy->is_current = proxy->unconfirmed < polyad_flat_gain(run) / POLYAD_STOP_WINDOW;
+    run_spell(proxy, proxy->fine, run, first.objective);
+    const double forecast = first.objective - inner->best_score.objective;
+    const double negligible = polyad_flat_gain(run) / POLYAD_STOP_WINDOW;
+    proxy->unconfirmed += fmax(forecast, negligible / MOST_UNCONFIRMED);
+    proxy->is_current = proxy->unconfirmed < negligible;
     if (proxy->is_current) {
-        run->score = inner->best_score;
+        run->score.objective -= forecast;
+        run->score.squared_error -= first.squared_error - inner->best_score.squared_error;
         return;
     }
     sweep_tensor(proxy, run);
@@ -252,7 +254,7 @@ bool polyad_proxy_press_on(polyad_proxy *proxy, polyad_run *run) {
     if (!uses_copy(proxy) || !proxy->is_swept || !proxy->blend.may_use_newton)
         return polyad_blend_press_on(&proxy->blend, run);
     const double goal = run->best_score.objective - polyad_flat_gain(run);
-    const double first = enter_fine(proxy, run);
+    const polyad_score first = enter_fine(proxy, run);
     if (!polyad_blend_press_on(proxy->fine->blend, proxy->fine->run)) {
         polyad_copy_leave(proxy->fine, run);
         return false;
