@@ -1,21 +1,15 @@
-/* Sequentially truncated Tucker compression, with each basis from subspace iteration on a sample.
- */
+/* Sequentially truncated Tucker compression, one mode at a time. */
 #include "core/tensor/compressed.h"
 
 #include "core/kernels/algebra.h"
-#include "core/kernels/pass.h"
-#include "core/tensor/unfolding.h"
+#include "core/tensor/basis.h"
 
 #include <string.h>
-
-/* Fibres sampled for each basis vector: a sixteenth of all, within these limits. */
-enum { FEWEST_SAMPLES = 12, MOST_SAMPLES = 48, SUBSPACE_ROUNDS = 3 };
 
 /* One mode's projection. It moves that mode to the front of what is left. */
 typedef struct stage {
     int mode;
     polyad_pass pass;
-    size_t sample; /* fibres that the basis is found from */
     double *basis; /* length x size, by columns */
 } stage;
 
@@ -50,9 +44,6 @@ static void add_stage(layout *plan, int position, size_t size) {
                                .after = polyad_span(core->shape, position + 1, core->order),
                                .rank = size};
     polyad_pass_plan(&next->pass);
-    const size_t fibres = next->pass.before * next->pass.after;
-    next->sample = polyad_smaller(polyad_smaller(fibres, MOST_SAMPLES * size),
-                                  polyad_larger(fibres / 16, FEWEST_SAMPLES * size));
     for (int n = position; n > 0; n--) {
         core->shape[n] = core->shape[n - 1];
         plan->modes[n] = plan->modes[n - 1];
@@ -125,102 +116,6 @@ double polyad_compression_gain(const polyad_data_source *source, polyad_compress
 
 /* ---- Compressing ---- */
 
-/* Gram-Schmidt, twice over, on column j. False, leaving zeros, if it depends on the earlier ones.
- */
-static bool orthonormalize_column(size_t rows, size_t j, double *matrix) {
-    double *column = matrix + j * rows;
-    const double original = polyad_dot(rows, column, column);
-    double left = original, before;
-    int rounds = 0;
-    do {
-        before = left;
-        for (size_t i = 0; i < j; i++)
-            polyad_add_scaled(rows, -polyad_dot(rows, matrix + i * rows, column), matrix + i * rows,
-                              column);
-        left = polyad_dot(rows, column, column);
-    } while (++rounds < 2 && left < 1e-2 * before);
-    const bool is_new = left > 1e-26 * original && left > 1e-280;
-    polyad_scale(rows, is_new ? 1 / sqrt(left) : 0, column);
-    return is_new;
-}
-
-static void orthonormalize(size_t rows, size_t columns, double *matrix) {
-    for (size_t j = 0; j < columns; j++)
-        orthonormalize_column(rows, j, matrix);
-}
-
-static void gather_fibre(const polyad_pass *pass, size_t fibre, double scale, double *out) {
-    const size_t first = fibre / pass->after * pass->length * pass->after + fibre % pass->after;
-    for (size_t k = 0; k < pass->length; k++)
-        out[k] = scale * polyad_value_at(pass->values, pass->element, first + k * pass->after);
-}
-
-/* One fibre from each of `sample` equal stretches, so that every part of the tensor is seen. */
-static void gather_evenly(const stage *step, double scale, polyad_random *random, double *out) {
-    const polyad_pass *pass = &step->pass;
-    const double stretch = (double)(pass->before * pass->after) / (double)step->sample;
-    for (size_t s = 0; s < step->sample; s++) {
-        const size_t fibre =
-            polyad_smaller((size_t)(stretch * ((double)s + polyad_random_uniform(random))),
-                           pass->before * pass->after - 1);
-        gather_fibre(pass, fibre, scale, out + s * pass->length);
-    }
-}
-
-/* An earlier stage leaves nearly all in a few fibres. So these are drawn by their norms, which go
- * to `norms`, and each is weighted by the fibres that it stands for. */
-static void gather_by_norm(const stage *step, double *restrict norms, double *out) {
-    const polyad_pass *pass = &step->pass;
-    const size_t count = pass->before * pass->after;
-    const double *values = pass->values;
-    memset(norms, 0, count * sizeof *norms);
-    for (size_t i = 0; i < pass->before; i++)
-        for (size_t k = 0; k < pass->length; k++, values += pass->after)
-            for (size_t j = 0; j < pass->after; j++)
-                norms[i * pass->after + j] += values[j] * values[j];
-    double total = 0, passed = 0;
-    for (size_t fibre = 0; fibre < count; fibre++)
-        total += norms[fibre] = sqrt(norms[fibre]);
-    const double stretch = total / (double)step->sample;
-    size_t taken = 0;
-    for (size_t fibre = 0; fibre < count && taken < step->sample; fibre++) {
-        passed += fmin(norms[fibre], stretch);
-        if (!(passed > stretch * ((double)taken + 0.5)))
-            continue;
-        gather_fibre(pass, fibre, sqrt(fmax(stretch / norms[fibre], 1)),
-                     out + taken++ * pass->length);
-    }
-    memset(out + taken * pass->length, 0, (step->sample - taken) * pass->length * sizeof *out);
-}
-
-static void find_basis(compressed *self, const stage *step, polyad_random *random) {
-    const size_t length = step->pass.length, size = step->pass.rank;
-    const polyad_slab fibres = {self->sample, POLYAD_FLOAT64, step->sample, length, length, false};
-    for (size_t i = 0; i < step->sample * size; i++)
-        self->mixed[i] = polyad_random_uniform(random) - 0.5;
-    for (int round = 0; round < SUBSPACE_ROUNDS; round++) {
-        if (round > 0)
-            polyad_kernels_best()->dot_rows(&(polyad_contraction){fibres, size, step->basis, length,
-                                                                  self->mixed, step->sample});
-        polyad_multiply(self->base.team, length, step->sample, size, self->sample, self->mixed,
-                        step->basis);
-        orthonormalize(length, size, step->basis);
-    }
-}
-
-/* The same iteration on the whole unfolding of the tensor itself. */
-static void find_basis_from_all(compressed *self, const stage *step, polyad_random *random) {
-    const size_t length = step->pass.length, size = step->pass.rank;
-    for (size_t i = 0; i < length * size; i++)
-        step->basis[i] = polyad_random_uniform(random) - 0.5;
-    polyad_unfolding_select(self->unfolding, self->base.team, step->mode);
-    for (int round = 0; round < SUBSPACE_ROUNDS; round++) {
-        memcpy(self->weights, step->basis, length * size * sizeof(double));
-        polyad_unfolding_apply(self->unfolding, self->base.team, self->weights, step->basis);
-        orthonormalize(length, size, step->basis);
-    }
-}
-
 static void forget(polyad_data *data) {
     compressed *self = (compressed *)data;
     /* Zero factors agree with their projections on any basis. */
@@ -229,26 +124,28 @@ static void forget(polyad_data *data) {
     self->core->operations->forget(self->core);
 }
 
-/* Room that the given columns leave goes to those of the basis before. */
-static void find_basis_around(compressed *self, const stage *step,
-                              const polyad_factors *const *around) {
-    const size_t length = step->pass.length, size = step->pass.rank, rank = self->source->rank;
-    size_t given = 0;
-    while (around[given / rank])
-        given += rank;
-    memcpy(self->weights, step->basis, length * size * sizeof(double));
-    size_t found = 0;
-    for (size_t k = 0; k < given + size && found < size; k++) {
-        const double *column = k < given ? polyad_column(around[k / rank], step->mode, k % rank)
-                                         : self->weights + (k - given) * length;
-        memcpy(step->basis + found * length, column, length * sizeof(double));
-        found += orthonormalize_column(length, found, step->basis);
+/* Laid `around` a model, or else found with the help of `random`. */
+static void find_basis(compressed *self, int index, const polyad_factors *const *around,
+                       polyad_random *random) {
+    const stage *step = &self->plan.stages[index];
+    const polyad_pass *pass = &step->pass;
+    polyad_team *team = self->base.team;
+    if (around) {
+        polyad_basis_around(pass, around, step->mode, self->weights, step->basis);
+    } else if (self->unfolding) {
+        polyad_unfolding_select(self->unfolding, team, step->mode);
+        polyad_basis_of_all(pass, team, self->unfolding, random, self->weights, step->basis);
+    } else {
+        if (index == 0)
+            polyad_gather_evenly(pass, self->scale, random, self->sample);
+        else
+            polyad_gather_by_norm(pass, self->buffers[index % 2], self->sample);
+        polyad_basis_of_sample(pass, team, self->sample, random, self->mixed, step->basis);
     }
-    memset(step->basis + found * length, 0, (size - found) * length * sizeof(double));
-    self->base.work += 4 * (double)(length * size * size);
+    self->base.work += 4 * (double)(around ? pass->rank : polyad_sample_size(pass)) *
+                       (double)(pass->length * pass->rank);
 }
 
-/* With bases laid `around` a model, or else found with the help of `random`. */
 static void compress(compressed *self, const polyad_factors *const *around, polyad_random *random) {
     polyad_data *data = &self->base;
     const void *values = self->values;
@@ -257,18 +154,7 @@ static void compress(compressed *self, const polyad_factors *const *around, poly
         stage *step = &self->plan.stages[index];
         polyad_pass *pass = &step->pass;
         pass->values = values;
-        if (around) {
-            find_basis_around(self, step, around);
-        } else if (self->unfolding) {
-            find_basis_from_all(self, step, random);
-        } else {
-            if (index == 0)
-                gather_evenly(step, scale, random, self->sample);
-            else
-                gather_by_norm(step, self->buffers[index % 2], self->sample);
-            find_basis(self, step, random);
-            data->work += 4 * (double)step->sample * (double)(pass->length * pass->rank);
-        }
+        find_basis(self, index, around, random);
         for (size_t j = 0; j < pass->rank; j++)
             for (size_t k = 0; k < pass->length; k++)
                 self->weights[j * pass->weight_stride + k] =
@@ -437,8 +323,8 @@ static polyad_data *open_copy(const polyad_data_source *source, layout plan, boo
         size = polyad_larger(size, pass->rank);
         outputs[index % 2] =
             polyad_larger(outputs[index % 2], pass->slices * pass->before * pass->after);
-        sample = polyad_larger(sample, step->sample * pass->length);
-        fibres = polyad_larger(fibres, step->sample);
+        sample = polyad_larger(sample, polyad_sample_size(pass) * pass->length);
+        fibres = polyad_larger(fibres, polyad_sample_size(pass));
         stride = polyad_larger(stride, pass->weight_stride);
     }
     for (size_t i = 0; i < 2; i++)
