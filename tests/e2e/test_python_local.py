@@ -303,13 +303,14 @@ print(sum(np.array_equal(one.factors[2], first.factors[2]) for one in results))
 @pytest.mark.skipif("LD_PRELOAD" in os.environ, reason="a sanitizer's memory would be counted")
 def test_an_array_is_not_copied_in_either_order():
     script = """
-import resource
+def peak():  # getrusage would count the parent's
+    return 1024 * next(int(line.split()[1]) for line in open("/proc/self/status") if "HWM" in line)
 data = np.ones((200, 250, 250))
 polyad.fit(np.ones((3, 3, 3)), 1)
-before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+before = peak()
 for array in (data, data.T):
     assert polyad.fit(array, 1, stop={"max_iterations": 2}).shape == array.shape
-print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024 / data.nbytes)
+print((peak() - before) / data.nbytes)
 """
     assert float(in_new_python(script).stdout) < 0.25
 
