@@ -12,7 +12,8 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_DOUBLES = 1 << 22 };
+/* Its memory may reach an eighth of a dense tensor's, within these limits. */
+enum { FEW_DOUBLES = 1 << 20, MOST_DOUBLES = 1 << 22 };
 
 /* Z' inverse(D) Z is singular where a factor's columns are dependent, so its diagonal is raised. */
 static const double RAISE = 1e-12, LEAST_DIAGONAL = 1e-100;
@@ -59,7 +60,10 @@ double polyad_woodbury_cost(const polyad_factors *shape) {
     const double rank = (double)shape->rank, square = rank * rank, packed = (square + rank) / 2;
     const double rest = (double)layout.rest, first = (double)layout.sizes[0];
     const double rows = (double)shape->size / rank;
-    if (2 * rows * packed + rest * (rest + first) > MOST_DOUBLES)
+    double allowed = 1.0 / 8;
+    for (int n = 0; n < shape->order; n++)
+        allowed *= (double)shape->rows[n];
+    if (2 * rows * packed + rest * (rest + first) > fmin(fmax(allowed, FEW_DOUBLES), MOST_DOUBLES))
         return INFINITY;
     double cost =
         rows * packed * (packed + 2 * rank + 16) + rest * rest * (rest / 3 + first / 2 + 40);
