@@ -8,12 +8,12 @@
 
 enum { LINE = 64, PAGE = 4096, HUGE_PAGES_FROM = 2 << 20, MAPPING = 8 << 20 };
 
-/* Arrays from this size up to that of huge pages share mappings. AddressSanitizer and the test of
+/* Arrays from a page up to a huge one share mappings. AddressSanitizer and the test of
  * allocations could not tell them apart there. */
 #if defined(__SANITIZE_ADDRESS__) || defined(POLYAD_SEPARATE_ARRAYS)
-enum { SHARED_FROM = HUGE_PAGES_FROM };
+static const bool SHARES_MAPPINGS = false;
 #else
-enum { SHARED_FROM = 4096 };
+static const bool SHARES_MAPPINGS = true;
 #endif
 
 typedef struct header {
@@ -55,7 +55,7 @@ static bool map_room(polyad_arena *arena) {
 }
 
 static void *take(polyad_arena *arena, size_t size) {
-    if (size < SHARED_FROM || size >= HUGE_PAGES_FROM || arena->failed)
+    if (!SHARES_MAPPINGS || size < PAGE || size >= HUGE_PAGES_FROM || arena->failed)
         return allocate(arena, size);
     const size_t padded = polyad_pieces(size, LINE) * LINE;
     if (padded > arena->room_bytes && !map_room(arena))

@@ -38,7 +38,8 @@ static void orthonormalize(size_t rows, size_t columns, double *matrix) {
 }
 
 static void gather_fibre(const polyad_pass *pass, size_t fibre, double scale, double *out) {
-    const size_t first = fibre / pass->after * pass->length * pass->after + fibre % pass->after;
+    const size_t after = polyad_larger(pass->after, 1);
+    const size_t first = fibre / after * pass->length * after + fibre % after;
     for (size_t k = 0; k < pass->length; k++)
         out[k] = scale * polyad_value_at(pass->values, pass->element, first + k * pass->after);
 }
