@@ -1,4 +1,4 @@
-/* libpolyad: CP (PARAFAC) decomposition.
+/* libpolyad: CP (PARAFAC), PARAFAC2, Tucker and coupled decompositions.
  *
  * The library computes and nothing else: it opens no file, prints nothing and never exits. Calls on
  * different requests may run at once. The same request gives the same bits at any thread count.
@@ -101,9 +101,35 @@ void polyad_tensor_read(const polyad_tensor *tensor, size_t first, size_t count,
 
 /* ---- Models ---- */
 
-/* Cell (i, j, ...) is the sum over r of weights[r] * factors[0](i, r) * factors[1](j, r) * ...
- * Factors are stored by columns: entry (i, r) of mode n is factors[n][r * shape[n] + i]. A complex
- * column is twice as long: its real parts, then its imaginary parts. */
+#define POLYAD_NO_MODE (-1)
+
+/* Numbers with a name. The first index runs fastest, so a matrix is stored by columns. */
+typedef struct polyad_array {
+    char name[40];
+    int order; /* 0 for a single number */
+    size_t shape[POLYAD_MAX_ORDER];
+    int modes[POLYAD_MAX_ORDER]; /* the tensor's mode that each axis runs along, or POLYAD_NO_MODE
+                                  */
+    size_t block;                /* that tensor: 0 is the fit's own, and 1 the first coupled one */
+    double *values;
+} polyad_array;
+
+/* The number of its values; saturates at SIZE_MAX. A complex model's factors have twice as many. */
+size_t polyad_array_size(const polyad_array *array);
+
+/* In a CP model, cell (i, j, ...) is the sum over r of weights[r] * factors[0](i, r) *
+ * factors[1](j, r) * ... Factors are stored by columns: entry (i, r) of mode n is
+ * factors[n][r * shape[n] + i]. A complex column is twice as long: its real parts, then its
+ * imaginary parts.
+ *
+ * A model of another kind is its `arrays`. There `weights` and factors[n] point into them, and are
+ * NULL where the kind has no such thing.
+ *   parafac2  weights, factor_0, factor_2, and profiles (slices x rows x rank), which stand in for
+ *             factors[1]. They are projections (of that shape) times factor_1 (rank x rank), and
+ *             are zero past each slice's entry in lengths.
+ *   tucker    core, and factor_N with as many columns as the core is long in mode N.
+ *   coupled   weights and factor_N of the fit's own tensor; then for each other tensor B, from 0,
+ *             coupled_B_weights and coupled_B_factor_N. Each set is a CP model of its tensor. */
 typedef struct polyad_model {
     int order;
     size_t shape[POLYAD_MAX_ORDER];
@@ -111,6 +137,10 @@ typedef struct polyad_model {
     bool is_complex;
     double *weights;
     double *factors[POLYAD_MAX_ORDER];
+    const struct polyad_kind_info *kind; /* NULL for CP */
+    size_t ranks[POLYAD_MAX_ORDER];      /* the columns of factors[n]; 0 stands for `rank` */
+    polyad_array *arrays;                /* NULL for CP */
+    size_t array_count;
 } polyad_model;
 
 /* Allocates unit weights and zero factors, each on its own, so one can be freed and set to NULL. */
@@ -118,6 +148,18 @@ polyad_status polyad_model_create(polyad_model *model, int order, const size_t *
                                   bool is_complex, polyad_error *error);
 polyad_status polyad_model_copy(polyad_model *copy, const polyad_model *model, polyad_error *error);
 void polyad_model_destroy(polyad_model *model);
+
+/* The arrays of a model of any kind, in turn; false past the last. CP has weights and factor_N. */
+bool polyad_model_array(const polyad_model *model, size_t index, polyad_array *array);
+bool polyad_model_array_named(const polyad_model *model, const char *name, polyad_array *array);
+size_t polyad_model_bytes(const polyad_model *model);
+
+/* To make a model of any kind, set its kind, order, shape and rank, add its arrays (none for CP),
+ * and allocate their values. Until then it is an outline, whose bytes can be asked for. After a
+ * failure it is destroyed. */
+polyad_status polyad_model_add_array(polyad_model *outline, const polyad_array *array,
+                                     polyad_error *error);
+polyad_status polyad_model_allocate(polyad_model *outline, polyad_error *error);
 
 /* Writes `count` cells from position `first`, last index fastest (two doubles each if complex). */
 void polyad_model_evaluate(const polyad_model *model, size_t first, size_t count, double *out);
@@ -155,7 +197,12 @@ typedef enum polyad_capability {
     POLYAD_CAN_FIXED = 1 << 8,
     POLYAD_CAN_COMPLEX = 1 << 9,
     POLYAD_CAN_KL = 1 << 10,
-    POLYAD_CAN_FIXED_COLUMNS = 1 << 11
+    POLYAD_CAN_FIXED_COLUMNS = 1 << 11,
+    POLYAD_CAN_ORTHOGONAL = 1 << 12,
+    POLYAD_CAN_CELL_WEIGHTS = 1 << 13,
+    POLYAD_CAN_HUBER = 1 << 14,
+    POLYAD_CAN_BERNOULLI = 1 << 15,
+    POLYAD_CAN_GAMMA = 1 << 16
 } polyad_capability;
 
 typedef struct polyad_solver_info {
@@ -174,14 +221,39 @@ const char *polyad_capability_name(unsigned capability); /* NULL past the last b
 /* The candidate that `name` is most likely a misspelling of, or NULL if none is close. */
 const char *polyad_nearest_name(const char *name, const char *const *candidates, size_t count);
 
+/* ---- Kinds of model ---- */
+
+typedef enum polyad_trait {
+    POLYAD_HAS_COMPONENTS = 1 << 0, /* it is a sum of `rank` parts, which two fits should share */
+    POLYAD_HOLDS_CP = 1 << 1,       /* `weights` and `factors` alone are a CP model of the tensor */
+    POLYAD_RANK_PER_MODE = 1 << 2,
+    POLYAD_TAKES_RAGGED = 1 << 3, /* missing rows that end a slice of mode 0 do not exist */
+    POLYAD_TAKES_COUPLED = 1 << 4,
+    POLYAD_TAKES_ANY_ORDER = 1 << 5 /* the modes have no special roles, so they may be reversed */
+} polyad_trait;
+
+typedef struct polyad_kind_info {
+    const char *name;
+    const char *title; /* as in a sentence: "PARAFAC2" */
+    const char *summary;
+    unsigned traits;         /* a set of polyad_trait */
+    unsigned signless_modes; /* bit n: leave mode n nonnegative even if the others are not */
+    const polyad_solver_info *solver; /* its only one; NULL for those of polyad_solver_at */
+} polyad_kind_info;
+
+const polyad_kind_info *polyad_kind_at(size_t index); /* CP first; NULL past the last one */
+const polyad_kind_info *polyad_kind_named(const char *name);
+const polyad_kind_info *polyad_model_kind(const polyad_model *model); /* never NULL */
+
 /* ---- Requests ---- */
 
 typedef enum polyad_constraint {
     POLYAD_NONNEGATIVE,
     POLYAD_UNCONSTRAINED,
-    POLYAD_SIMPLEX,  /* nonnegative rows that sum to 1 */
-    POLYAD_UNIMODAL, /* nonnegative columns that rise and then fall */
-    POLYAD_BOUNDS    /* entries within [lower, upper]; either may be infinite */
+    POLYAD_SIMPLEX,   /* nonnegative rows that sum to 1 */
+    POLYAD_UNIMODAL,  /* nonnegative columns that rise and then fall */
+    POLYAD_BOUNDS,    /* entries within [lower, upper]; either may be infinite */
+    POLYAD_ORTHOGONAL /* columns at right angles to each other */
 } polyad_constraint;
 
 /* What is asked of one factor A. The weights are in the units of the data, and add
@@ -211,7 +283,17 @@ typedef struct polyad_setting {
     size_t list_length;
 } polyad_setting;
 
-typedef enum polyad_loss { POLYAD_FROBENIUS, POLYAD_KL } polyad_loss;
+/* What a cell x adds to the objective, where the model has m, and e is x - m. */
+typedef enum polyad_loss {
+    POLYAD_FROBENIUS, /* e^2 / 2 */
+    POLYAD_KL,        /* m - x + x log(x / m) */
+    POLYAD_HUBER,     /* e^2 / 2 within delta, else delta |e| - delta^2 / 2 */
+    POLYAD_BERNOULLI, /* log(1 + m) - x log m: m is the odds that x is 1 */
+    POLYAD_GAMMA      /* x / m + log m */
+} polyad_loss;
+
+const char *polyad_loss_name(polyad_loss loss); /* NULL past the last one */
+
 typedef enum polyad_init { POLYAD_INIT_RANDOM, POLYAD_INIT_SVD, POLYAD_INIT_GIVEN } polyad_init;
 
 typedef struct polyad_stop {
@@ -220,6 +302,18 @@ typedef struct polyad_stop {
     double max_seconds;
     double target_error; /* 0 for none */
 } polyad_stop;
+
+/* Another tensor, whose CP model shares factors with that of the fit's own. */
+typedef struct polyad_coupling {
+    const polyad_tensor *tensor;
+    double weight;                /* on its squared error; 0 gives it the norm of the fit's own */
+    int shared[POLYAD_MAX_ORDER]; /* for each of its modes, the fit's mode or POLYAD_NO_MODE */
+    /* For a shared mode, NULL if the slices pair up in order. Else each slice's row in the shared
+     * factor, without repeats. Rows that the fit's own tensor lacks are numbered on from its
+     * length, without gaps over all the couplings. */
+    const size_t *rows[POLYAD_MAX_ORDER];
+    polyad_mode modes[POLYAD_MAX_ORDER]; /* for those that are not shared */
+} polyad_coupling;
 
 typedef struct polyad_request {
     size_t rank;
@@ -242,10 +336,25 @@ typedef struct polyad_request {
     /* For each mode NULL, or a flag for each component: that column keeps the shape it has in
      * `start`. A column of `start` that is all NaN is drawn, as a NULL factor is. */
     const bool *fixed_columns[POLYAD_MAX_ORDER];
+    const char *model; /* the kind's name; NULL is "cp", and "cp" with couplings is "coupled" */
+    /* With POLYAD_RANK_PER_MODE. If they are 0, every mode has `rank`, or its length if that is
+     * less. If that is 0 too, they are chosen to reach stop.target_error. */
+    size_t ranks[POLYAD_MAX_ORDER];
+    const polyad_coupling *coupled;
+    size_t coupled_count;
+    const polyad_tensor *cell_weights; /* NULL, or what each cell's loss is multiplied by */
+    double huber_delta;                /* 0 takes it from the spread of the residuals */
 } polyad_request;
 
 /* Rank 1, solver "auto", every mode nonnegative, one random start from seed 0. */
 polyad_request polyad_request_defaults(void);
+
+/* The request's kind of model and its solver; NULL where there is none of that name. */
+const polyad_kind_info *polyad_request_kind(const polyad_request *request);
+const polyad_solver_info *polyad_request_solver(const polyad_request *request);
+
+/* The most memory that the model of a request takes, or 0 if the request is refused. */
+size_t polyad_request_model_bytes(const polyad_tensor *tensor, const polyad_request *request);
 
 /* Checks the request against the tensor and the solver, without reading the values if the summary
  * is known. If `bytes` is not NULL it receives the memory that the fit takes beyond the tensor. */
@@ -322,6 +431,9 @@ typedef struct polyad_result {
     double structured_error; /* as in polyad_diagnostics; it comes with core consistency */
     bool undetermined; /* the observed cells do not determine some component, as a warning says */
     bool degenerate;   /* polyad_review found components that cancel */
+    /* What only some kinds of model or losses report, each a number or a list. */
+    size_t figure_count;
+    polyad_array figures[POLYAD_MAX_DETAILS];
 } polyad_result;
 
 /* Fits the model. A cancelled fit still returns POLYAD_OK, with the best model so far. `monitor`
@@ -384,7 +496,9 @@ typedef struct polyad_match {
     double *cosines;       /* [component * order + mode]; NaN for a skipped mode or no partner */
 } polyad_match;
 
-/* Mode n is left out if bit n of `skipped_modes` is set; the others must agree in length. */
+/* For two models of one kind. Mode n is left out if bit n of `skipped_modes` is set; the others
+ * must agree in length. Without POLYAD_HAS_COMPONENTS, both scores say how nearly the factors span
+ * the same spaces, and every component is unpaired. */
 polyad_status polyad_model_match(const polyad_model *first, const polyad_model *second,
                                  unsigned skipped_modes, polyad_match *match, polyad_error *error);
 void polyad_match_destroy(polyad_match *match);

@@ -2,18 +2,10 @@
 #include "core/solvers/driver.h"
 
 #include "core/solvers/hidden.h"
-#include "core/solvers/kkt.h"
 #include "core/solvers/objective.h"
-#include "core/solvers/redraw.h"
-#include "core/solvers/start.h"
-#include "core/solvers/svd.h"
-
-#include <string.h>
 
 /* A relative error that is rounding and nothing else. */
 static const double EXACT_FIT = 1e-14;
-
-enum { SYSTEM_DOUBLES = 1 << 17 };
 
 /* A long fit is reviewed at this iteration, and whenever its length has doubled. */
 enum { FIRST_REVIEW = 64 };
@@ -32,7 +24,6 @@ polyad_run *polyad_run_create(const polyad_problem *problem, const polyad_option
     polyad_run *run = polyad_arena_object(arena, sizeof *run);
     if (!run)
         return NULL;
-    const size_t rank = problem->rank;
     run->problem = problem;
     run->options = options;
     run->method = method_for(problem, options->solver);
@@ -41,30 +32,13 @@ polyad_run *polyad_run_create(const polyad_problem *problem, const polyad_option
     polyad_run_reserve_factors(run, arena, &run->factors);
     polyad_run_reserve_factors(run, arena, &run->best_room);
     run->best = run->best_room;
-    polyad_grams_reserve(run, arena);
-    run->hessian = polyad_arena_matrix(arena, rank, rank);
-    run->mttkrp = polyad_run_reserve_block(run, arena);
-    run->product = polyad_run_reserve_block(run, arena);
-    run->per_component = polyad_arena_matrix(arena, rank, 1);
-    size_t scratch = 0;
-    for (int n = 0; n < problem->order; n++)
-        scratch =
-            polyad_larger(scratch, polyad_kkt_scratch(&problem->rules[n], problem->rows[n], rank));
-    run->projection_scratch = polyad_arena_matrix(arena, scratch, 1);
-    run->svd = polyad_svd_reserve(run, arena);
-    run->data = problem->source.open(&problem->source, arena, &run->team);
-    if (run->data && run->data->operations->row_systems) {
-        run->system_batch = polyad_smaller(polyad_pieces(SYSTEM_DOUBLES, rank * (rank + 1)),
-                                           polyad_longest(problem));
-        run->systems = polyad_arena_matrix(arena, run->system_batch, rank * (rank + 1));
-    }
     run->revives = !run->method->decides_end && polyad_flag(options, "revive", true);
-    run->redraw = polyad_redraw_reserve(run, arena);
-    run->hidden = polyad_hidden_reserve(run, arena);
+    if (problem->kind->reserve)
+        problem->kind->reserve(run, arena);
     run->state = arena->failed ? NULL : run->method->create(run, arena);
     if (arena->failed)
         return NULL;
-    if (!arena->measuring && run->data->operations->prepare)
+    if (!arena->measuring && run->data && run->data->operations->prepare)
         run->data->operations->prepare(run->data);
     return run;
 }
@@ -84,10 +58,10 @@ static void begin(polyad_run *run, bool from_random) {
     run->iteration = run->inner_steps = 0;
     run->next_review = FIRST_REVIEW;
     run->reviewed = run->resumed = INFINITY;
-    run->watches_hidden = run->problem->shrinks_hidden;
+    run->watches_hidden = run->hidden && run->problem->shrinks_hidden;
     forget_history(run);
     clear_details(run);
-    polyad_run_report(run, polyad_squared_error(run, &run->factors));
+    run->problem->kind->measure(run);
     if (atomic_load(&run->team.interrupted))
         run->score = (polyad_score){NAN, INFINITY};
     /* Restarts and swarms move models in and out of their runs. */
@@ -101,6 +75,9 @@ static void begin(polyad_run *run, bool from_random) {
 
 /* So that a start gives the same bits whatever the run did before. */
 static void forget_data(polyad_run *run) {
+    run->work = 0;
+    if (!run->data)
+        return;
     if (run->data->operations->forget)
         run->data->operations->forget(run->data);
     run->data->work = 0;
@@ -116,7 +93,7 @@ void polyad_run_start_seeded(polyad_run *run, uint64_t stream) {
     const polyad_init init = stream == 0 ? run->problem->request->init : POLYAD_INIT_RANDOM;
     run->random = polyad_random_stream(run->problem->request->seed, stream);
     forget_data(run);
-    polyad_start_factors(run, init);
+    run->problem->kind->draw(run, init);
     begin(run, init == POLYAD_INIT_RANDOM);
 }
 
@@ -161,7 +138,7 @@ static bool is_small(const polyad_run *run, const polyad_stop *stop, double kkt_
 
 double polyad_run_best_residual(polyad_run *run) {
     if (isnan(run->kkt_residual)) {
-        const double residual = polyad_kkt_residual(run, &run->best);
+        const double residual = run->problem->kind->kkt_residual(run, &run->best);
         run->kkt_residual = atomic_load(&run->team.interrupted) ? NAN : residual;
     }
     return run->kkt_residual;
@@ -174,7 +151,7 @@ static bool is_stationary(polyad_run *run, const polyad_stop *stop) {
     if (!run->finished && run->iteration < run->next_check)
         return false;
     run->next_check = run->iteration + polyad_larger(2, run->iteration / 16);
-    const double residual = polyad_kkt_residual(run, &run->factors);
+    const double residual = run->problem->kind->kkt_residual(run, &run->factors);
     if (!is_small(run, stop, residual))
         return false;
     if (run->score.objective <=
@@ -194,13 +171,18 @@ static bool resumes(polyad_run *run) {
     return true;
 }
 
+static bool redraws(polyad_run *run, double progress) {
+    const polyad_kind *kind = run->problem->kind;
+    return kind->redraw && kind->redraw(run, progress);
+}
+
 /* Whatever may get a run that has come to rest further, from the cheapest up. */
 static bool tries_again(polyad_run *run, bool converged) {
     const polyad_method *method = run->method;
     polyad_run_part_best(run);
     const bool moved = (!converged && resumes(run)) ||
-                       (method->press_on && method->press_on(run, run->state)) ||
-                       polyad_redraw(run, 0) || (method->retry && method->retry(run, run->state));
+                       (method->press_on && method->press_on(run, run->state)) || redraws(run, 0) ||
+                       (method->retry && method->retry(run, run->state));
     if (!moved || atomic_load(&run->team.interrupted))
         return false;
     if (run->score.objective < run->best_score.objective)
@@ -217,7 +199,7 @@ static bool passes_review(polyad_run *run) {
     polyad_run_part_best(run);
     run->next_review = 2 * run->iteration;
     run->reviewed = run->best_score.objective;
-    if (!polyad_redraw(run, before - run->reviewed))
+    if (!redraws(run, before - run->reviewed))
         return !run->watches_hidden || !polyad_is_running_away(run, before);
     forget_history(run);
     return true;

@@ -6,7 +6,7 @@
 
 /* Fits a prepared problem, whose data source the caller may have replaced. `began` is on
  * polyad_clock. */
-polyad_status polyad_fit_problem(const polyad_problem *problem, const polyad_monitor *monitor,
+polyad_status polyad_fit_problem(polyad_problem *problem, const polyad_monitor *monitor,
                                  double began, polyad_result *result, polyad_error *error);
 
 #endif

@@ -138,7 +138,12 @@ static const char *within_group(const polyad_option *group, const char *name) {
 polyad_status polyad_options_resolve(const polyad_request *request, int order,
                                      polyad_options *options, polyad_options *inner,
                                      polyad_error *error) {
-    const polyad_solver *solver = polyad_solver_find(request->solver);
+    const polyad_kind_info *kind = polyad_request_kind(request);
+    const polyad_solver *solver = (const polyad_solver *)polyad_request_solver(request);
+    if (!solver && kind->solver)
+        return polyad_fail(error, POLYAD_INVALID, "/solver",
+                           "A %s model has one solver, %s; leave out solver. The others fit CP.",
+                           kind->title, kind->solver->name);
     if (!solver)
         return polyad_solver_unknown(request->solver, "/solver", error);
     polyad_options_default(solver, options);

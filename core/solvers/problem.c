@@ -1,10 +1,12 @@
 /* Converts a request to the solvers' units. */
 #include "core/solvers/problem.h"
 
+#include "core/support/error.h"
 #include "core/tensor/tensor.h"
 
 #include <float.h>
 #include <math.h>
+#include <string.h>
 
 polyad_request polyad_request_defaults(void) {
     return (polyad_request){
@@ -32,7 +34,9 @@ double polyad_user_objective(const polyad_problem *problem, double objective) {
 /* Gives every constraint its box, and bounds that amount to a simpler constraint that name. */
 static polyad_mode boxed(polyad_mode rule) {
     if (rule.constraint != POLYAD_BOUNDS) {
-        rule.lower = rule.constraint == POLYAD_UNCONSTRAINED ? -INFINITY : 0;
+        const bool is_signed =
+            rule.constraint == POLYAD_UNCONSTRAINED || rule.constraint == POLYAD_ORTHOGONAL;
+        rule.lower = is_signed ? -INFINITY : 0;
         rule.upper = rule.constraint == POLYAD_SIMPLEX ? 1 : INFINITY;
     } else if (rule.upper == INFINITY && (rule.lower == 0 || rule.lower == -INFINITY)) {
         rule.constraint = rule.lower == 0 ? POLYAD_NONNEGATIVE : POLYAD_UNCONSTRAINED;
@@ -123,10 +127,19 @@ static polyad_status check_options(const polyad_problem *problem, const polyad_o
     return solver && solver->check ? solver->check(problem, options, path, error) : POLYAD_OK;
 }
 
+static polyad_status refuse_kind(polyad_error *error) {
+    char names[POLYAD_MESSAGE_SIZE] = "";
+    for (size_t i = 0; polyad_kind_at(i); i++)
+        polyad_list_append(names, sizeof names, polyad_kind_at(i)->name);
+    return polyad_fail(error, POLYAD_INVALID, "/model",
+                       "There is no such model. The models are %s.", names);
+}
+
 polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tensor *tensor,
                                      const polyad_request *request, polyad_error *error) {
     *problem = (polyad_problem){
         .request = request,
+        .kind = polyad_kind_of(polyad_request_kind(request)),
         .tensor = *tensor,
         .source = {.tensor = &problem->tensor, .loss = request->loss, .rank = request->rank},
         .order = tensor->order,
@@ -134,6 +147,8 @@ polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tenso
         .is_complex = tensor->element == POLYAD_COMPLEX128};
     polyad_status status = tensor->summary.known ? polyad_tensor_check(tensor, error)
                                                  : polyad_tensor_summarize(&problem->tensor, error);
+    if (status == POLYAD_OK && !problem->kind)
+        return refuse_kind(error);
     if (status == POLYAD_OK)
         status = polyad_options_resolve(request, tensor->order, &problem->options,
                                         &problem->inner_options, error);
@@ -150,7 +165,19 @@ polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tenso
     status = check_options(problem, &problem->options, "/options", error);
     if (status == POLYAD_OK)
         status = check_options(problem, &problem->inner_options, "/options/inner_options", error);
-    return status == POLYAD_OK ? polyad_data_choose(&problem->source, error) : status;
+    return status == POLYAD_OK && problem->kind->prepare ? problem->kind->prepare(problem, error)
+                                                         : status;
+}
+
+polyad_status polyad_problem_outline(const polyad_problem *problem, polyad_model *model,
+                                     polyad_error *error) {
+    *model = (polyad_model){
+        .order = problem->order, .rank = problem->rank, .is_complex = problem->is_complex};
+    memcpy(model->shape, problem->tensor.shape, (size_t)problem->order * sizeof *model->shape);
+    if (!problem->kind->outline)
+        return POLYAD_OK;
+    model->kind = &problem->kind->info;
+    return problem->kind->outline(problem, model, error);
 }
 
 void polyad_problem_restage(polyad_problem *problem, polyad_request *request,

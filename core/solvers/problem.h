@@ -6,15 +6,18 @@
 #ifndef POLYAD_SOLVERS_PROBLEM_H
 #define POLYAD_SOLVERS_PROBLEM_H
 
-#include "core/solvers/solver.h"
+#include "core/solvers/kind.h"
 #include "core/tensor/data.h"
 
 struct polyad_problem {
     const polyad_request *request;
+    const polyad_kind *kind;
+    void *shared; /* the kind's own (kind.h) */
     polyad_tensor tensor;
     polyad_data_source source; /* points at `tensor`, so a problem is never copied */
     int order;
-    size_t rank;
+    size_t rank; /* the largest of `ranks`, where a kind has those */
+    size_t ranks[POLYAD_MAX_ORDER];
     size_t rows[POLYAD_MAX_ORDER]; /* the lengths, doubled for complex data */
     bool is_complex;
     /* In the solvers' units. `lower` and `upper` are set for every constraint, as its box. */
@@ -42,6 +45,10 @@ void polyad_problem_restage(polyad_problem *problem, polyad_request *request,
 
 /* Checks all that polyad_problem_prepare relies on, given its tensor, request and options. */
 polyad_status polyad_problem_check(const polyad_problem *problem, polyad_error *error);
+
+/* The outline of the problem's model, for polyad_model_allocate. */
+polyad_status polyad_problem_outline(const polyad_problem *problem, polyad_model *model,
+                                     polyad_error *error);
 
 /* Converts a user's weight w on a term w / 2 * |A|^2 of `mode`, such as l2 or a proximal alpha. */
 double polyad_quadratic_weight(const polyad_problem *problem, int mode, double weight);

@@ -11,11 +11,11 @@
 #include "core/solvers/restarts.h"
 
 #include "core/solvers/driver.h"
-#include "core/solvers/hidden.h"
 #include "core/solvers/peers.h"
-#include "core/solvers/result.h"
+#include "core/solvers/warnings.h"
 #include "core/support/error.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -65,7 +65,6 @@ typedef struct race {
     polyad_watch *watch;
     polyad_run *runs[LARGEST_HEAT];
     size_t heat_size;
-    polyad_shrinker shrinker;
     entrant *entrants, *leader;
     size_t entered;
     entrant *running[LARGEST_HEAT];
@@ -96,13 +95,12 @@ static bool reserve(race *self, polyad_arena *arena) {
     self->heat_size = choose_heat_size(problem, &self->team);
     self->entrants = polyad_arena_object(arena, starts * sizeof(entrant));
     for (size_t i = 0; !arena->failed && i < starts; i++)
-        polyad_factors_reserve(&self->entrants[i].best, arena, problem->order, problem->rows,
-                               problem->rank);
+        problem->kind->reserve_unknowns(problem, arena, &self->entrants[i].best);
     for (size_t i = 0; !arena->failed && i < self->heat_size; i++)
         self->runs[i] =
             polyad_run_create(problem, &problem->options, &self->team, self->team.capacity, arena);
-    if (self->heat_size > 0 && !arena->failed)
-        polyad_shrinker_reserve(&self->shrinker, self->runs[0], arena);
+    if (self->heat_size > 0 && !arena->failed && problem->kind->reserve_finish)
+        problem->kind->reserve_finish(self->runs[0], arena);
     return self->heat_size > 0 && !arena->failed;
 }
 
@@ -128,7 +126,7 @@ static void advance(void *context, size_t piece, int worker) {
     polyad_factors_copy(&one->best, &run->best);
     one->score = run->best_score;
     one->kkt_residual = run->kkt_residual;
-    one->work = run->data->work;
+    one->work = polyad_run_work(run);
     one->last_round = run->iteration - one->iterations;
     one->iterations = run->iteration;
     memmove(one->past + 1, one->past, PACE_ROUNDS * sizeof *one->past);
@@ -137,7 +135,7 @@ static void advance(void *context, size_t piece, int worker) {
 
 /* With fewer starts than threads, they take turns on all of them, if each has work enough. */
 static void advance_own(race *self, size_t count) {
-    const double work = self->own[0]->run->data->work / (double)(self->own[0]->iterations + 1);
+    const double work = polyad_run_work(self->own[0]->run) / (double)(self->own[0]->iterations + 1);
     const bool in_turn = count == 1 || (count < (size_t)self->team.threads && work >= ROUND_WORK);
     for (size_t i = 0; i < count; i++)
         self->own[i]->run->team.threads = in_turn ? self->team.threads : 1;
@@ -174,19 +172,7 @@ static void run_round(race *self) {
 
 static polyad_status match(const race *self, const entrant *first, const entrant *second,
                            double *score, polyad_error *error) {
-    const polyad_problem *problem = self->problem;
-    polyad_model models[2];
-    for (int i = 0; i < 2; i++) {
-        models[i] = (polyad_model){
-            .order = problem->order, .rank = problem->rank, .is_complex = problem->is_complex};
-        memcpy(models[i].shape, problem->tensor.shape, sizeof models[i].shape);
-        memcpy(models[i].factors, (i ? second : first)->best.mode, sizeof models[i].factors);
-    }
-    polyad_match found;
-    const polyad_status status = polyad_model_match(models, models + 1, 0, &found, error);
-    *score = found.score;
-    polyad_match_destroy(&found);
-    return status;
+    return self->problem->kind->agreement(self->runs[0], &first->best, &second->best, score, error);
 }
 
 /* The recent fall in its objective for each step. Infinite until it has a past. */
@@ -399,6 +385,7 @@ static void warn_if_alone(polyad_result *result) {
 }
 
 static polyad_status finish(race *self, polyad_result *result, polyad_error *error) {
+    const polyad_kind *kind = self->problem->kind;
     const entrant *winner = self->leader;
     polyad_run *run = self->runs[0];
     polyad_factors_copy(&run->best, &winner->best);
@@ -408,10 +395,9 @@ static polyad_status finish(race *self, polyad_result *result, polyad_error *err
     const bool interrupted = self->is_over && winner->reason != POLYAD_TARGET_ERROR;
     result->stop_reason = interrupted ? self->interruption : winner->reason;
     result->iterations = self->problem->request->iterations_done + self->clock;
-    polyad_status status = polyad_result_fill(run, &self->shrinker, result, error);
-    /* Starts that differ only where the data say nothing have found the same solution. */
-    for (size_t i = 0; self->shrinker.outcome == POLYAD_SHRUNK && i < self->entered; i++)
-        polyad_keep_observed_part(run, &self->entrants[i].best);
+    polyad_status status = kind->finish(run, result, error);
+    for (size_t i = 0; kind->settle_rival && i < self->entered; i++)
+        kind->settle_rival(run, &self->entrants[i].best);
     if (status == POLYAD_OK)
         status = report_starts(self, result, error);
     if (status == POLYAD_OK)

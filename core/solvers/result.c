@@ -28,6 +28,8 @@ void polyad_result_destroy(polyad_result *result) {
     polyad_model_destroy(&result->model);
     free(result->observed);
     free(result->starts);
+    for (; result->figure_count > 0; result->figure_count--)
+        free(result->figures[result->figure_count - 1].values);
     result->observed = NULL;
     result->starts = NULL;
     result->start_count = 0;

@@ -1,15 +1,12 @@
 #include "core/solvers/run.h"
 #include "core/solvers/constraints.h"
-#include "core/solvers/peers.h"
 
 /* What matters of a column this long are sums over it, and those are normal whatever it is. */
 enum { LONG_COLUMN = 1 << 14 };
 
 void polyad_run_reserve_factors(const polyad_run *run, polyad_arena *arena,
                                 polyad_factors *factors) {
-    polyad_factors_reserve(factors, arena, run->problem->order, run->problem->rows,
-                           run->problem->rank);
-    factors->spread = run->problem->peers ? run->problem->peers->spread : NULL;
+    run->problem->kind->reserve_unknowns(run->problem, arena, factors);
 }
 
 double *polyad_run_reserve_block(const polyad_run *run, polyad_arena *arena) {
@@ -22,7 +19,9 @@ double polyad_relative_error(const polyad_problem *problem, double squared_error
 
 void polyad_run_reset_method(polyad_run *run) {
     const bool from_random = run->from_random;
-    run->from_random = run->finished = run->data->keeps_fill = false;
+    run->from_random = run->finished = false;
+    if (run->data)
+        run->data->keeps_fill = false;
     if (run->method->start)
         run->method->start(run, run->state);
     run->from_random = from_random;

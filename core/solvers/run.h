@@ -22,7 +22,8 @@ struct polyad_run {
     const polyad_method *method;
     void *state;
     polyad_team team;
-    polyad_data *data;
+    polyad_data *data; /* NULL in a kind that reads the tensor in its own way */
+    double work;       /* what is not counted in the data's, in multiply-adds since the start */
     polyad_random random;
 
     /* The solver's to change. */
@@ -50,7 +51,7 @@ struct polyad_run {
     size_t next_review;
     double reviewed, resumed; /* the best objective at the last review, and at the last stall */
 
-    /* Work space of objective.h and balance.h. */
+    /* CP's work space, for objective.h and balance.h. */
     polyad_factors gram_source; /* without the long modes, which have fingerprints */
     uint64_t gram_prints[POLYAD_MAX_ORDER];
     bool gram_known[POLYAD_MAX_ORDER];
@@ -60,7 +61,12 @@ struct polyad_run {
     struct polyad_svd *svd; /* only for that init */
     struct polyad_redraw *redraw;
     struct polyad_hidden *hidden;
+    struct polyad_shrinker *shrinker; /* only in the run that finishes */
 };
+
+static inline double polyad_run_work(const polyad_run *run) {
+    return run->work + (run->data ? run->data->work : 0);
+}
 
 /* Lets the method go on from run->factors, which were changed under it; or from run->best. */
 void polyad_run_reset_method(polyad_run *run);

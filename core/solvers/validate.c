@@ -15,6 +15,14 @@ static polyad_status require(const polyad_problem *problem, unsigned capability,
     if (solver->capabilities & capability)
         return POLYAD_OK;
     char able[POLYAD_MESSAGE_SIZE] = "";
+    for (unsigned bit = 1; problem->kind->info.solver && polyad_capability_name(bit); bit <<= 1)
+        if (solver->capabilities & bit)
+            polyad_list_append(able, sizeof able, polyad_capability_name(bit));
+    if (problem->kind->info.solver)
+        return polyad_fail(error, POLYAD_INVALID, field,
+                           "A %s model cannot honour %s, though a CP model of one tensor can. It "
+                           "takes: %s.",
+                           problem->kind->info.title, what, able);
     for (size_t i = 0; polyad_solver_at(i); i++)
         if ((polyad_solver_at(i)->capabilities & capability) && polyad_solver_at(i) != outer)
             polyad_list_append(able, sizeof able, polyad_solver_at(i)->name);
@@ -40,7 +48,8 @@ static polyad_status check_constraint(const polyad_problem *problem, const polya
                  [POLYAD_UNCONSTRAINED] = {POLYAD_CAN_UNCONSTRAINED, "unconstrained factors"},
                  [POLYAD_SIMPLEX] = {POLYAD_CAN_SIMPLEX, "a simplex constraint"},
                  [POLYAD_UNIMODAL] = {POLYAD_CAN_UNIMODAL, "a unimodal constraint"},
-                 [POLYAD_BOUNDS] = {POLYAD_CAN_BOUNDS, "bounds"}};
+                 [POLYAD_BOUNDS] = {POLYAD_CAN_BOUNDS, "bounds"},
+                 [POLYAD_ORTHOGONAL] = {POLYAD_CAN_ORTHOGONAL, "orthogonal factors"}};
     if ((size_t)rule->constraint >= sizeof needs / sizeof *needs)
         return polyad_fail(error, POLYAD_INVALID, field, "There is no such constraint.");
     if (rule->constraint == POLYAD_BOUNDS && !(rule->lower < rule->upper))
@@ -125,11 +134,27 @@ static bool all_finite(size_t count, const double *values) {
     return true;
 }
 
+/* Its kind checks the arrays' shapes, and says which other kinds it can start from. */
+static polyad_status check_start_of_arrays(const polyad_problem *problem, polyad_error *error) {
+    const polyad_model *start = problem->request->start;
+    if (!problem->kind->outline)
+        return polyad_fail(error, POLYAD_INVALID, "/init",
+                           "init is a %s model, and a CP model can start only from another.",
+                           polyad_model_kind(start)->title);
+    for (size_t i = 0; i < start->array_count; i++)
+        if (!all_finite(polyad_array_size(&start->arrays[i]), start->arrays[i].values))
+            return polyad_fail(error, POLYAD_INVALID, "/init",
+                               "init must hold only finite numbers.");
+    return POLYAD_OK;
+}
+
 static polyad_status check_start(const polyad_problem *problem, polyad_error *error) {
     const polyad_model *start = problem->request->start;
     if (!start || start->order != problem->order)
         return polyad_fail(error, POLYAD_INVALID, "/init",
                            "init needs one factor for each of the %d modes.", problem->order);
+    if (!(polyad_model_kind(start)->traits & POLYAD_HOLDS_CP) || problem->kind->outline)
+        return check_start_of_arrays(problem, error);
     if (start->rank != problem->rank)
         return polyad_fail(error, POLYAD_INVALID, "/init",
                            "init has %zu components, but rank is %zu.", start->rank, problem->rank);
@@ -151,11 +176,27 @@ static polyad_status check_start(const polyad_problem *problem, polyad_error *er
                : polyad_fail(error, POLYAD_INVALID, "/init", "init must hold only finite numbers.");
 }
 
-static polyad_status check_numbers(const polyad_request *request, polyad_error *error) {
-    const polyad_stop *stop = &request->stop;
-    if (request->rank < 1 || request->rank > LARGEST_RANK)
+static polyad_status check_kind(const polyad_problem *problem, polyad_error *error) {
+    const polyad_request *request = problem->request;
+    const polyad_kind_info *kind = &problem->kind->info;
+    const bool per_mode = kind->traits & POLYAD_RANK_PER_MODE;
+    if (!per_mode && polyad_longest_of(problem->order, request->ranks) > 0)
+        return polyad_fail(error, POLYAD_INVALID, "/rank",
+                           "A %s model has one rank. The model tucker takes one for each mode.",
+                           kind->title);
+    if ((request->rank < 1 && !per_mode) || request->rank > LARGEST_RANK)
         return polyad_fail(error, POLYAD_INVALID, "/rank", "rank must be from 1 to %d.",
                            LARGEST_RANK);
+    if (request->coupled_count > 0 && !(kind->traits & POLYAD_TAKES_COUPLED))
+        return polyad_fail(error, POLYAD_INVALID, "/coupled",
+                           "A %s model cannot be coupled; the model cp can.", kind->title);
+    return request->cell_weights
+               ? require(problem, POLYAD_CAN_CELL_WEIGHTS, "cell_weights", "/cell_weights", error)
+               : POLYAD_OK;
+}
+
+static polyad_status check_numbers(const polyad_request *request, polyad_error *error) {
+    const polyad_stop *stop = &request->stop;
     if (request->starts < 1 || request->starts > MOST_STARTS)
         return polyad_fail(error, POLYAD_INVALID, "/starts", "starts must be from 1 to %d.",
                            MOST_STARTS);
@@ -197,7 +238,9 @@ static polyad_status check_data(const polyad_problem *problem, polyad_error *err
 
 polyad_status polyad_problem_check(const polyad_problem *problem, polyad_error *error) {
     const polyad_request *request = problem->request;
-    polyad_status status = check_numbers(request, error);
+    polyad_status status = check_kind(problem, error);
+    if (status == POLYAD_OK)
+        status = check_numbers(request, error);
     if (status == POLYAD_OK)
         status = check_data(problem, error);
     if (status == POLYAD_OK && request->init == POLYAD_INIT_GIVEN)

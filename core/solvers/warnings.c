@@ -2,11 +2,15 @@
 
 #include "core/kernels/algebra.h"
 #include "core/solvers/constraints.h"
+#include "core/support/error.h"
 #include "core/support/naming.h"
+#include "core/tensor/model.h"
 
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 void polyad_warn(polyad_result *result, const char *format, ...) {
     if (result->warning_count == POLYAD_MAX_WARNINGS)
@@ -15,6 +19,20 @@ void polyad_warn(polyad_result *result, const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(result->warnings[result->warning_count++], POLYAD_MESSAGE_SIZE, format, arguments);
     va_end(arguments);
+}
+
+polyad_status polyad_add_figure(polyad_result *result, const char *name, size_t count,
+                                const double *values, polyad_error *error) {
+    if (result->figure_count == POLYAD_MAX_DETAILS)
+        return polyad_fail_memory(error);
+    polyad_array figure = polyad_matrix_outline(count, 0, POLYAD_NO_MODE, "%s", name);
+    figure.order = count > 0;
+    figure.values = calloc(polyad_array_size(&figure), sizeof *values);
+    if (!figure.values)
+        return polyad_fail_memory(error);
+    memcpy(figure.values, values, polyad_array_size(&figure) * sizeof *values);
+    result->figures[result->figure_count++] = figure;
+    return POLYAD_OK;
 }
 
 static bool model_is_nonnegative(const polyad_problem *problem) {
@@ -48,13 +66,15 @@ static const char *fate_of_zeros(const polyad_problem *problem, const polyad_res
         return "target_error was reached without them";
     if (reason != POLYAD_CONVERGED && reason != POLYAD_STALLED)
         return "the fit ended before it could tell whether they are needed";
+    if (!problem->kind->redraw)
+        return "a lower rank fits as well, though more starts may find a use for them";
     if (!polyad_flag(polyad_local_options(problem), "revive", true))
         return "with the option revive off, they may have been lost rather than not needed";
     return problem->shrinks ? "the penalties removed them, and redrawing them gained nothing"
                             : "redrawing them gained nothing, so a lower rank fits as well";
 }
 
-static void add_warnings(const polyad_problem *problem, polyad_result *result) {
+void polyad_warn_of_ending(const polyad_problem *problem, polyad_result *result) {
     const polyad_summary *summary = &problem->tensor.summary;
     const double negative_share = summary->negative_norm / summary->norm;
     const double target = problem->request->stop.target_error;
@@ -65,9 +85,9 @@ static void add_warnings(const polyad_problem *problem, polyad_result *result) {
                     "its relative error cannot fall below %.3g. Set nonnegative to false, unless "
                     "they are noise.",
                     100 * negative_share * negative_share, negative_share);
-    if (result->components < problem->rank)
+    if (result->components < result->model.rank)
         polyad_warn(result, "%zu of the %zu components are zero: %s.",
-                    problem->rank - result->components, problem->rank,
+                    result->model.rank - result->components, result->model.rank,
                     fate_of_zeros(problem, result));
     if (result->stop_reason == POLYAD_MAX_ITERATIONS || result->stop_reason == POLYAD_MAX_SECONDS)
         polyad_warn(result, "The fit had not converged when it reached %s.",
@@ -103,7 +123,7 @@ static void warn_of_vanished_shares(const polyad_problem *problem, polyad_result
 }
 
 void polyad_warn_of_fit(const polyad_problem *problem, polyad_result *result) {
-    add_warnings(problem, result);
+    polyad_warn_of_ending(problem, result);
     warn_of_idle_penalties(problem, result);
     warn_of_vanished_shares(problem, result);
 }

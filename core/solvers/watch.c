@@ -1,7 +1,6 @@
 #include "core/solvers/watch.h"
 
-#include "core/solvers/export.h"
-
+#include <math.h>
 #include <string.h>
 
 void polyad_take_share(const polyad_monitor *monitor, polyad_team *team) {
@@ -31,7 +30,7 @@ void polyad_watch_run(void *context, polyad_run *run) {
     /* Processes that each hold some rows export them together, whatever their clocks say. */
     const bool is_due = now - watch->last_checkpoint >= monitor->checkpoint_seconds;
     if (monitor->checkpoint && run->iteration > 0 && polyad_total_across(&run->best, is_due) > 0) {
-        polyad_export_model(run->problem, &run->best, watch->checkpoint, NULL);
+        run->problem->kind->export_model(run, &run->best, watch->checkpoint);
         monitor->checkpoint(monitor->context, watch->checkpoint, &point);
         watch->last_checkpoint = polyad_clock();
     }

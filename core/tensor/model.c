@@ -1,8 +1,11 @@
-/* The CP model that callers own: allocation and evaluation. */
+/* The models that callers own: their memory, and their arrays by name. */
+#include "core/tensor/model.h"
+
 #include "core/support/arena.h"
 #include "core/support/error.h"
 
-#include <complex.h>
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -38,8 +41,25 @@ polyad_status polyad_model_create(polyad_model *model, int order, const size_t *
     return complete ? POLYAD_OK : polyad_fail_memory(error);
 }
 
+static polyad_status copy_arrays(polyad_model *copy, const polyad_model *model,
+                                 polyad_error *error) {
+    *copy = (polyad_model){.kind = model->kind, .order = model->order, .rank = model->rank};
+    memcpy(copy->shape, model->shape, sizeof copy->shape);
+    polyad_status status = POLYAD_OK;
+    for (size_t i = 0; status == POLYAD_OK && i < model->array_count; i++)
+        status = polyad_model_add_array(copy, &model->arrays[i], error);
+    if (status == POLYAD_OK)
+        status = polyad_model_allocate(copy, error);
+    for (size_t i = 0; status == POLYAD_OK && i < copy->array_count; i++)
+        memcpy(copy->arrays[i].values, model->arrays[i].values,
+               polyad_array_size(&model->arrays[i]) * sizeof(double));
+    return status;
+}
+
 polyad_status polyad_model_copy(polyad_model *copy, const polyad_model *model,
                                 polyad_error *error) {
+    if (model->arrays)
+        return copy_arrays(copy, model, error);
     polyad_status status = polyad_model_create(copy, model->order, model->shape, model->rank,
                                                model->is_complex, error);
     if (status != POLYAD_OK)
@@ -59,56 +79,111 @@ polyad_status polyad_model_copy(polyad_model *copy, const polyad_model *model,
 }
 
 void polyad_model_destroy(polyad_model *model) {
-    free(model->weights);
-    for (int n = 0; n < POLYAD_MAX_ORDER; n++)
-        free(model->factors[n]);
+    if (model->arrays) {
+        for (size_t i = 0; i < model->array_count; i++)
+            free(model->arrays[i].values);
+        free(model->arrays);
+    } else {
+        free(model->weights);
+        for (int n = 0; n < POLYAD_MAX_ORDER; n++)
+            free(model->factors[n]);
+    }
     *model = (polyad_model){0};
 }
 
-static double complex entry(const polyad_model *model, int mode, size_t row, size_t r) {
-    const double *column = model->factors[mode] + r * column_length(model, mode);
-    return column[row] + (model->is_complex ? column[model->shape[mode] + row] : 0) * I;
+size_t polyad_array_size(const polyad_array *array) {
+    size_t size = 1;
+    for (int n = 0; n < array->order; n++)
+        size = polyad_times(size, array->shape[n]);
+    return size;
 }
 
-/* Adds one component to `count` cells of a fibre along the last mode. */
-static void add_component(const polyad_model *model, const size_t *index, size_t r, size_t count,
-                          double *out) {
-    const int last = model->order - 1;
-    const double weight = model->weights ? model->weights[r] : 1;
-    if (model->is_complex) {
-        double complex product = weight;
-        for (int n = 0; n < last; n++)
-            product *= entry(model, n, index[n], r);
-        for (size_t i = 0; i < count; i++) {
-            double complex value = product * entry(model, last, index[last] + i, r);
-            out[2 * i] += creal(value);
-            out[2 * i + 1] += cimag(value);
-        }
-        return;
-    }
-    double product = weight;
-    for (int n = 0; n < last; n++)
-        product *= model->factors[n][r * model->shape[n] + index[n]];
-    const double *column = model->factors[last] + r * model->shape[last] + index[last];
-    for (size_t i = 0; i < count; i++)
-        out[i] += product * column[i];
+polyad_array polyad_matrix_outline(size_t rows, size_t columns, int mode, const char *name, ...) {
+    polyad_array array = {
+        .order = columns > 0 ? 2 : 1, .shape = {rows, columns}, .modes = {mode, POLYAD_NO_MODE}};
+    va_list arguments;
+    va_start(arguments, name);
+    vsnprintf(array.name, sizeof array.name, name, arguments);
+    va_end(arguments);
+    return array;
 }
 
-void polyad_model_evaluate(const polyad_model *model, size_t first, size_t count, double *out) {
-    const int last = model->order - 1;
-    const size_t parts = model->is_complex ? 2 : 1;
-    while (count > 0) {
-        size_t index[POLYAD_MAX_ORDER] = {0}, position = first;
-        for (int n = last; n >= 0; n--) {
-            index[n] = position % model->shape[n];
-            position /= model->shape[n];
-        }
-        const size_t length = polyad_smaller(count, model->shape[last] - index[last]);
-        memset(out, 0, length * parts * sizeof *out);
-        for (size_t r = 0; r < model->rank; r++)
-            add_component(model, index, r, length, out);
-        out += length * parts;
-        first += length;
-        count -= length;
+bool polyad_model_array(const polyad_model *model, size_t index, polyad_array *array) {
+    if (index >= (model->arrays ? model->array_count : (size_t)model->order + 1))
+        return false;
+    if (model->arrays) {
+        *array = model->arrays[index];
+    } else if (index == 0) {
+        *array = polyad_matrix_outline(model->rank, 0, POLYAD_NO_MODE, "weights");
+        array->values = model->weights;
+    } else {
+        const int mode = (int)index - 1;
+        *array = polyad_matrix_outline(model->shape[mode], model->rank, mode, "factor_%d", mode);
+        array->values = model->factors[mode];
     }
+    return true;
+}
+
+bool polyad_model_array_named(const polyad_model *model, const char *name, polyad_array *array) {
+    for (size_t i = 0; polyad_model_array(model, i, array); i++)
+        if (strcmp(array->name, name) == 0)
+            return true;
+    return false;
+}
+
+double *polyad_model_values(const polyad_model *model, const char *name) {
+    polyad_array array;
+    return polyad_model_array_named(model, name, &array) ? array.values : NULL;
+}
+
+size_t polyad_model_bytes(const polyad_model *model) {
+    size_t count = 0;
+    polyad_array array;
+    for (size_t i = 0; polyad_model_array(model, i, &array); i++)
+        count = polyad_plus(
+            count, polyad_times(polyad_array_size(&array), model->is_complex && i > 0 ? 2 : 1));
+    return polyad_times(count, sizeof(double));
+}
+
+polyad_status polyad_model_add_array(polyad_model *outline, const polyad_array *array,
+                                     polyad_error *error) {
+    polyad_array *longer = realloc(outline->arrays, (outline->array_count + 1) * sizeof *longer);
+    if (!longer) {
+        polyad_model_destroy(outline);
+        return polyad_fail_memory(error);
+    }
+    outline->arrays = longer;
+    longer[outline->array_count] = *array;
+    longer[outline->array_count++].values = NULL;
+    return POLYAD_OK;
+}
+
+/* The members that CP has stand for the arrays that mean the same. */
+static void point_at(polyad_model *model, const polyad_array *array) {
+    const int mode = array->modes[0];
+    if (strcmp(array->name, "weights") == 0)
+        model->weights = array->values;
+    if (array->order == 2 && array->block == 0 && mode >= 0 && mode < model->order &&
+        array->modes[1] == POLYAD_NO_MODE) {
+        model->factors[mode] = array->values;
+        model->ranks[mode] = array->shape[1];
+    }
+}
+
+polyad_status polyad_model_allocate(polyad_model *outline, polyad_error *error) {
+    if (!outline->arrays) {
+        const polyad_model wanted = *outline;
+        return polyad_model_create(outline, wanted.order, wanted.shape, wanted.rank,
+                                   wanted.is_complex, error);
+    }
+    for (size_t i = 0; i < outline->array_count; i++) {
+        polyad_array *array = &outline->arrays[i];
+        array->values = allocate(polyad_array_size(array), 1);
+        if (!array->values) {
+            polyad_model_destroy(outline);
+            return polyad_fail_memory(error);
+        }
+        point_at(outline, array);
+    }
+    return POLYAD_OK;
 }

@@ -56,7 +56,7 @@ static void form_couplings(polyad_normal *normal, polyad_run *run) {
         grams[n] = polyad_gram(run, point, n);
     for (int n = 0; n < point->order; n++)
         for (int m = 0; m < n; m++) {
-            double *product = polyad_coupling(&normal->curvature, n, m);
+            double *product = polyad_coupling_of(&normal->curvature, n, m);
             for (size_t i = 0; i < square; i++)
                 product[i] = 1;
             for (int k = 0; k < point->order; k++)
@@ -104,7 +104,7 @@ void polyad_normal_apply(polyad_normal *normal, polyad_run *run, const polyad_fa
         for (int m = 0; m < point->order; m++) {
             if (m == n)
                 continue;
-            const double *weights = polyad_coupling(&normal->curvature, n, m),
+            const double *weights = polyad_coupling_of(&normal->curvature, n, m),
                          *cross = of_mode(normal, normal->crosses, m);
             for (size_t i = 0; i < square; i++)
                 mixed[i] += weights[i] * cross[i];
@@ -131,7 +131,7 @@ static void fill_column(const polyad_normal *normal, int m, size_t j, size_t s, 
                          *other = polyad_column(point, n, s);
             const size_t end = n == m && r == s ? j + 1 : point->rows[n];
             const double weight =
-                n < m ? polyad_coupling(&normal->curvature, n, m)[s * rank + r] *
+                n < m ? polyad_coupling_of(&normal->curvature, n, m)[s * rank + r] *
                             polyad_column(point, m, r)[j]
                       : of_mode(normal, normal->curvature.hessians, n)[s * rank + r];
             for (size_t i = 0; i < end; i++)

@@ -175,7 +175,8 @@ static bool stack_rows(const polyad_woodbury *self, int mode, double *root) {
 static void form_block(const polyad_woodbury *self, int b, int c, double *out, size_t stride) {
     const blocks *layout = &self->layout;
     const size_t rank = self->rank, square = self->square, columns = layout->sizes[c];
-    const double *coupling = polyad_coupling(self->curvature, layout->modes[b], layout->modes[c]);
+    const double *coupling =
+        polyad_coupling_of(self->curvature, layout->modes[b], layout->modes[c]);
     const double *other = root_of(self, c);
     const bool in_place = is_triangle(self, b);
     for (size_t j = 0; j < columns; j++) {
@@ -227,7 +228,7 @@ static void mix(const polyad_woodbury *self, const double *x, double *out) {
         for (int m = 0; m < self->order; m++) {
             if (m == n)
                 continue;
-            const double *coupling = polyad_coupling(self->curvature, n, m);
+            const double *coupling = polyad_coupling_of(self->curvature, n, m);
             const double *other = x + (size_t)m * self->square;
             for (size_t r = 0; r < rank; r++)
                 for (size_t a = 0; a < rank; a++)

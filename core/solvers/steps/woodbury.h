@@ -19,7 +19,7 @@ typedef struct polyad_curvature {
     double *couplings;   /* for each pair of modes, the product of the other modes' Gram matrices */
 } polyad_curvature;
 
-static inline double *polyad_coupling(const polyad_curvature *curvature, int n, int m) {
+static inline double *polyad_coupling_of(const polyad_curvature *curvature, int n, int m) {
     const int high = n > m ? n : m, low = n + m - high;
     const size_t rank = curvature->free.rank;
     return curvature->couplings + (size_t)(high * (high - 1) / 2 + low) * rank * rank;
