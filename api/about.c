@@ -45,6 +45,11 @@ json_t *about_modes(const json_t *about) {
     return json_object_get(about, "modes");
 }
 
+const json_t *about_block_modes(const json_t *about, size_t block) {
+    return about_modes(block == 0 ? about
+                                  : json_array_get(json_object_get(about, "coupled"), block - 1));
+}
+
 const json_t *about_left_out(const json_t *about, int mode) {
     return json_object_get(json_array_get(about_modes(about), (size_t)mode), "left_out");
 }

@@ -1,6 +1,7 @@
 /* What is known of a model besides its numbers: one JSON object, in which anything may be absent.
  *
  *   modes            the tensor's (labels.h); a mode that lost slices lists them in "left_out"
+ *   coupled          for each coupled tensor, {"modes": its own}
  *   component_names  text or null for each component
  *   tensor           the tensor's description, with its "name"
  *   request          the job's, with its defaults filled in
@@ -20,6 +21,9 @@ json_t *modes_with_left_out(json_t *modes, const polyad_holdout *holdout, int or
 
 /* Its "modes", or NULL. */
 json_t *about_modes(const json_t *about);
+
+/* The modes of the tensor that an array's `block` names, or NULL. */
+const json_t *about_block_modes(const json_t *about, size_t block);
 
 /* The indices that a mode lost, in rising order, or NULL. */
 const json_t *about_left_out(const json_t *about, int mode);

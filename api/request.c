@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { MAX_LOSSES = 16 };
 enum { MAX_STARTS = 1000, MOST_AUTOMATIC_STARTS = 64, MAX_PROCESSES = 65536, MAX_NAME_BYTES = 256 };
 
 static const char *const REQUEST_FIELDS[] = {"tensor",
@@ -31,11 +32,13 @@ static const char *const REQUEST_FIELDS[] = {"tensor",
                                              "holdout",
                                              "core_consistency",
                                              "by_columns",
+                                             "model",
+                                             "coupled",
+                                             "cell_weights",
+                                             "huber_delta",
                                              NULL};
 static const char *const STOP_FIELDS[] = {"tolerance", "max_iterations", "max_seconds",
                                           "target_error", NULL};
-/* In the order of polyad_loss. */
-static const char *const LOSSES[] = {"frobenius", "kl", NULL};
 
 /* Fields that people write at the top, and where they belong. */
 static const struct {
@@ -81,28 +84,33 @@ static bool read_starts(const fields *top, polyad_request *fit) {
     return field_expected(top, "starts", wanted);
 }
 
+static bool read_loss(const fields *top, polyad_request *fit) {
+    const char *names[MAX_LOSSES + 1] = {0};
+    for (int i = 0; i < MAX_LOSSES; i++)
+        names[i] = polyad_loss_name((polyad_loss)i);
+    int loss = (int)fit->loss;
+    if (!field_choice(top, "loss", names, &loss) ||
+        !field_number(top, "huber_delta", 0, &fit->huber_delta))
+        return false;
+    fit->loss = (polyad_loss)loss;
+    if (field_value(top, "huber_delta") && fit->loss != POLYAD_HUBER)
+        return field_refuse(top, "huber_delta", "\"huber_delta\" goes with \"loss\": \"huber\".");
+    return !field_value(top, "huber_delta") || fit->huber_delta > 0 ||
+           field_expected(top, "huber_delta", "above 0");
+}
+
 static bool read_scalars(const fields *top, job_request *request) {
     polyad_request *fit = &request->fit;
-    int loss = (int)fit->loss;
     size_t seed = 0;
-    if (!field_count(top, "rank", 1, REQUEST_MAX_RANK, &fit->rank) ||
-        !field_count(top, "seed", 0, INT64_MAX, &seed) || !read_starts(top, fit) ||
+    if (!field_count(top, "seed", 0, INT64_MAX, &seed) || !read_starts(top, fit) ||
         !field_count(top, "processes", 1, MAX_PROCESSES, &request->processes) ||
-        !field_flag(top, "core_consistency", &request->core_consistency) ||
-        !field_choice(top, "loss", LOSSES, &loss) || !field_text(top, "name", &request->name))
+        !field_flag(top, "core_consistency", &request->core_consistency) || !read_loss(top, fit) ||
+        !field_text(top, "name", &request->name))
         return false;
     if (request->name && strlen(request->name) > MAX_NAME_BYTES)
         return field_refuse(top, "name", "\"name\" may be at most %d bytes long.", MAX_NAME_BYTES);
-    fit->loss = (polyad_loss)loss;
     fit->seed = seed;
     return true;
-}
-
-static bool require_rank(const fields *top, const job_request *request) {
-    return request->fit.rank > 0 ||
-           field_refuse(top, "rank",
-                        "\"rank\", the number of components, is required. A study with \"ranks\" "
-                        "helps to choose it.");
 }
 
 /* It changes only the rounding and the start, so it gives way to what numbers cells or modes. */
@@ -111,7 +119,8 @@ static bool read_order(const fields *top, const polyad_tensor *tensor, job_reque
         return false;
     request->by_columns &= tensor->layout == POLYAD_DENSE && request->processes == 1 &&
                            request->holdout.kind == POLYAD_HOLD_NOTHING && !request->holdout.next &&
-                           !request->core_consistency;
+                           !request->core_consistency && !request->others &&
+                           (polyad_request_kind(&request->fit)->traits & POLYAD_TAKES_ANY_ORDER);
     return true;
 }
 
@@ -124,12 +133,13 @@ bool request_parse(json_t *body, const request_context *context, job_request *re
                              .labels = labels_for_messages(context->modes),
                              .body = json_incref(body),
                              .modes = json_incref(context->modes)};
-    request->fit.rank = 0;
     const fields top = {body, "", problem};
-    if (check_names(&top) && read_scalars(&top, request) && read_stop(&top, &request->fit.stop) &&
+    if (check_names(&top) && request_read_model(&top, context, request) &&
+        read_scalars(&top, request) && read_stop(&top, &request->fit.stop) &&
         request_read_solver(&top, request) && request_read_modes(&top, context->tensor, request) &&
-        request_read_init(&top, context, request) && require_rank(&top, request) &&
-        request_read_holdout(&top, request) && read_order(&top, context->tensor, request))
+        request_read_others(&top, context, request) && request_read_init(&top, context, request) &&
+        request_require_rank(&top, request) && request_read_holdout(&top, request) &&
+        read_order(&top, context->tensor, request))
         return true;
     request_destroy(request);
     return false;
@@ -180,15 +190,29 @@ static void warn(polyad_result *result, const char *first, const char *second) {
                  first, second);
 }
 
+static void warn_of_strangers(const job_request *request, polyad_result *result) {
+    size_t b = 0;
+    for (const other_tensor *other = request->others; other; other = other->next, b++) {
+        char first[128];
+        snprintf(first, sizeof first,
+                 "Coupled tensor %zu has %zu slices whose labels the job's own tensor lacks.", b,
+                 other->strangers);
+        if (other->strangers > 0)
+            warn(result, first,
+                 "They were fitted as further samples; if they are not, make the labels agree.");
+    }
+}
+
 /* The fit is worth more than its review, so a failure here only says so. */
 void request_review(const job_request *request, const polyad_tensor *tensor, bool reads_values,
                     const polyad_monitor *monitor, polyad_result *result) {
     const polyad_tensor named = with_labels(request, tensor);
     const polyad_review_depth depth = reads_values ? review_depth(request) : POLYAD_REVIEW_MODEL;
     polyad_error error;
-    if (polyad_review(&named, &request->holdout, &request->fit, depth, monitor, result, &error) !=
-        POLYAD_OK)
+    if (!result->model.arrays && polyad_review(&named, &request->holdout, &request->fit, depth,
+                                               monitor, result, &error) != POLYAD_OK)
         warn(result, "The model could not be checked.", error.message);
+    warn_of_strangers(request, result);
     if (request->lost_peak)
         warn(result, "The tensor covers only part of a fixed mode, and misses a component's peak.",
              "Its scores are on the first model's scale, but less certain, and its Fmax is lower.");
@@ -250,7 +274,11 @@ json_t *request_describe_model(const job_request *request, const polyad_result *
     json_t *about = json_pack("{s:o, s:o}", "request", request_echo(request), "modes",
                               modes_with_left_out(request->modes, &request->holdout,
                                                   result->model.order, result->model.shape));
-    return with_inherited_names(about, request);
+    json_t *blocks = json_array();
+    const other_tensor *other = request->others;
+    for (size_t b = 0; b < request->fit.coupled_count; b++, other = other->next)
+        blocks = json_appended(blocks, json_pack("{s:O?}", "modes", other->modes));
+    return with_inherited_names(json_with(about, "coupled", blocks), request);
 }
 
 const json_t *request_fixed_modes(const job_request *request) {
@@ -280,11 +308,15 @@ json_t *request_echo(const job_request *request) {
         echo = json_with(echo, "tensor", json_incref(tensor));
     if (request->name)
         echo = json_with(echo, "name", json_string(request->name));
-    echo = json_with(echo, "rank", json_count(fit->rank));
+    echo = json_with(echo, "model", json_string(fit->model));
+    echo = json_with(echo, "rank", request_echo_rank(request));
     echo = json_with(echo, "solver", json_string(fit->solver));
     echo = json_with(echo, "options", request_echo_options(request));
     echo = json_with(echo, "nonnegative", json_boolean(request->nonnegative));
-    echo = json_with(echo, "loss", json_string(LOSSES[fit->loss]));
+    echo = json_with(echo, "loss", json_string(polyad_loss_name(fit->loss)));
+    if (fit->huber_delta > 0)
+        echo = json_with(echo, "huber_delta", json_real(fit->huber_delta));
+    echo = request_echo_others(echo, request);
     echo = json_with(echo, "seed", json_count(fit->seed));
     echo = json_with(echo, "starts",
                      fit->automatic_starts ? json_string("auto") : json_count(fit->starts));
@@ -305,6 +337,7 @@ void request_destroy(job_request *request) {
         free((void *)request->settings[i].name);
     free(request->settings);
     request_free_holdout(request);
+    request_free_others(request);
     polyad_model_destroy(&request->start);
     for (int n = 0; n < request->order; n++)
         free((void *)request->fit.fixed_columns[n]);

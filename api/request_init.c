@@ -6,6 +6,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* In the order of polyad_init. */
 static const char *const METHODS[] = {"random", "svd", NULL};
@@ -136,6 +137,48 @@ static bool widen(const fields *init, job_request *request) {
     return true;
 }
 
+/* Of a model that holds a CP model among other arrays, a CP fit takes that alone. */
+static bool keep_cp_part(polyad_model *start, api_problem *problem) {
+    polyad_model part = *start, plain;
+    part.kind = NULL;
+    part.arrays = NULL;
+    if (polyad_model_copy(&plain, &part, NULL) != POLYAD_OK)
+        return problem_no_memory(problem);
+    polyad_model_destroy(start);
+    *start = plain;
+    return true;
+}
+
+/* A model that is not CP is taken as it is, so its tensor must have had the same slices. */
+static bool take_whole(const fields *init, job_request *request) {
+    const polyad_model *start = &request->start;
+    const json_t *modes = json_object_get(request->start_description, "modes");
+    polyad_request *fit = &request->fit;
+    for (int n = 0; n < request->order; n++) {
+        const json_t *ours = modes_labels(request->modes, n), *theirs = modes_labels(modes, n);
+        if (ours && theirs && !json_equal(ours, theirs))
+            return field_refuse(init, "job",
+                                "The starting %s model has other labels in mode %d. Only a CP "
+                                "model can be carried to other slices.",
+                                polyad_model_kind(start)->title, n);
+    }
+    if (fit->rank == 0 && (polyad_model_kind(start)->traits & POLYAD_RANK_PER_MODE) &&
+        (polyad_request_kind(fit)->traits & POLYAD_RANK_PER_MODE))
+        memcpy(fit->ranks, start->ranks, sizeof fit->ranks);
+    return true;
+}
+
+static bool adapt_start(const fields *init, const char *name, const polyad_tensor *tensor,
+                        job_request *request) {
+    polyad_model *start = &request->start;
+    const polyad_kind_info *kind = polyad_model_kind(start);
+    if (start->arrays &&
+        (kind == polyad_request_kind(&request->fit) || !(kind->traits & POLYAD_HOLDS_CP)))
+        return take_whole(init, request);
+    return (!start->arrays || keep_cp_part(start, init->problem)) &&
+           adapt_to_tensor(init, name, tensor, request);
+}
+
 static bool read_model(const fields *top, const request_context *context, job_request *request) {
     const fields init = {field_value(top, "init"), "/init", top->problem};
     if (!fields_check(&init, INIT_FIELDS))
@@ -143,10 +186,10 @@ static bool read_model(const fields *top, const request_context *context, job_re
     const bool is_job = field_value(&init, "job") != NULL;
     if (!(is_job ? read_job(&init, context, request)
                  : read_given(&init, context->tensor, request)) ||
-        !adapt_to_tensor(&init, is_job ? "job" : "factors", context->tensor, request))
+        !adapt_start(&init, is_job ? "job" : "factors", context->tensor, request))
         return false;
-    if (request->fit.rank > request->start.rank && request_fixes_columns(request) &&
-        !widen(&init, request))
+    if (request->fit.rank > request->start.rank && !request->start.arrays &&
+        request_fixes_columns(request) && !widen(&init, request))
         return false;
     if (request->fit.rank != 0 && request->fit.rank != request->start.rank)
         return field_refuse(top, "rank",
@@ -166,6 +209,8 @@ static bool check_fixed_modes(const job_request *request, api_problem *problem) 
         snprintf(pointer, sizeof pointer, "/modes/%d/fixed", n);
         if (!request_fixes_mode(request, n))
             continue;
+        if (start->arrays)
+            continue; /* its kind says what it can keep fixed */
         if (!start->factors[n])
             return problem_set(problem, PROBLEM_INVALID, pointer,
                                "Mode %d is fixed, so \"init\" must give its factor: {\"job\": id} "

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 
 /* In the order of polyad_constraint. */
-static const char *const CONSTRAINTS[] = {"nonnegative", "none",   "simplex",
-                                          "unimodal",    "bounds", NULL};
+static const char *const CONSTRAINTS[] = {"nonnegative", "none",       "simplex", "unimodal",
+                                          "bounds",      "orthogonal", NULL};
 static const char *const MODE_FIELDS[] = {"constraint", "lower",      "upper", "l1",
                                           "l2",         "smoothness", "fixed", NULL};
 
@@ -41,7 +41,8 @@ static bool read_constraint(const fields *from, bool nonnegative, polyad_mode *m
     return true;
 }
 
-static bool read_mode(const fields *from, const job_request *request, polyad_mode *mode) {
+static bool read_mode(const fields *from, const job_request *request, bool nonnegative,
+                      polyad_mode *mode) {
     if (!fields_check(from, MODE_FIELDS))
         return false;
     if (!json_is_array(field_value(from, "fixed")) && !field_flag(from, "fixed", &mode->fixed))
@@ -50,34 +51,40 @@ static bool read_mode(const fields *from, const job_request *request, polyad_mod
         mode->l1 = request->l1;
         mode->l2 = request->l2;
     }
-    return read_constraint(from, request->nonnegative, mode) &&
-           field_number(from, "l1", 0, &mode->l1) && field_number(from, "l2", 0, &mode->l2) &&
+    return read_constraint(from, nonnegative, mode) && field_number(from, "l1", 0, &mode->l1) &&
+           field_number(from, "l2", 0, &mode->l2) &&
            field_number(from, "smoothness", 0, &mode->smoothness);
+}
+
+bool request_read_mode_list(const fields *from, const job_request *request, int order,
+                            unsigned signless, polyad_mode *modes) {
+    const json_t *list = field_value(from, "modes");
+    if (list && json_array_size(list) != (size_t)order) {
+        char wanted[128];
+        snprintf(wanted, sizeof wanted,
+                 "a list with one object for each of the tensor's %d modes ({} keeps the defaults)",
+                 order);
+        return field_expected(from, "modes", wanted);
+    }
+    for (int n = 0; n < order; n++) {
+        char pointer[64];
+        snprintf(pointer, sizeof pointer, "%s/modes/%d", from->pointer, n);
+        json_t *entry = json_array_get(list, (size_t)n);
+        const fields mode = {json_is_null(entry) ? NULL : entry, pointer, from->problem};
+        if (!read_mode(&mode, request, request->nonnegative || (signless >> n & 1), &modes[n]))
+            return false;
+    }
+    return true;
 }
 
 bool request_read_modes(const fields *top, const polyad_tensor *tensor, job_request *request) {
     request->nonnegative =
         tensor->element != POLYAD_COMPLEX128 && request_solver_is_nonnegative(request);
-    if (!field_flag(top, "nonnegative", &request->nonnegative) ||
-        !field_number(top, "l1", 0, &request->l1) || !field_number(top, "l2", 0, &request->l2))
-        return false;
-    const json_t *modes = field_value(top, "modes");
-    if (modes && json_array_size(modes) != (size_t)tensor->order) {
-        char wanted[128];
-        snprintf(wanted, sizeof wanted,
-                 "a list with one object for each of the tensor's %d modes ({} keeps the defaults)",
-                 tensor->order);
-        return field_expected(top, "modes", wanted);
-    }
-    for (int n = 0; n < tensor->order; n++) {
-        char pointer[32];
-        snprintf(pointer, sizeof pointer, "/modes/%d", n);
-        json_t *entry = json_array_get(modes, (size_t)n);
-        const fields from = {json_is_null(entry) ? NULL : entry, pointer, top->problem};
-        if (!read_mode(&from, request, &request->fit.modes[n]))
-            return false;
-    }
-    return true;
+    return field_flag(top, "nonnegative", &request->nonnegative) &&
+           field_number(top, "l1", 0, &request->l1) && field_number(top, "l2", 0, &request->l2) &&
+           request_read_mode_list(top, request, tensor->order,
+                                  polyad_request_kind(&request->fit)->signless_modes,
+                                  request->fit.modes);
 }
 
 /* NULL unless the mode's "fixed" is a list of at least one column. */
@@ -129,12 +136,12 @@ bool request_read_fixed_columns(const fields *top, job_request *request) {
     return true;
 }
 
-static json_t *mode_json(const polyad_mode *mode, json_t *columns) {
+json_t *request_echo_mode(const polyad_mode *mode, json_t *fixed_columns) {
     json_t *entry =
         json_pack("{s:s, s:f, s:f, s:f, s:b}", "constraint", CONSTRAINTS[mode->constraint], "l1",
                   mode->l1, "l2", mode->l2, "smoothness", mode->smoothness, "fixed", mode->fixed);
-    if (columns)
-        entry = json_with(entry, "fixed", json_incref(columns));
+    if (fixed_columns)
+        entry = json_with(entry, "fixed", json_incref(fixed_columns));
     if (mode->constraint != POLYAD_BOUNDS)
         return entry;
     entry = json_with(entry, "lower", json_finite(mode->lower));
@@ -144,6 +151,7 @@ static json_t *mode_json(const polyad_mode *mode, json_t *columns) {
 json_t *request_echo_modes(const job_request *request) {
     json_t *modes = json_array();
     for (int n = 0; n < request->order; n++)
-        modes = json_appended(modes, mode_json(&request->fit.modes[n], listed_columns(request, n)));
+        modes = json_appended(
+            modes, request_echo_mode(&request->fit.modes[n], listed_columns(request, n)));
     return modes;
 }

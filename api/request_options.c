@@ -37,7 +37,7 @@ static const polyad_solver_info *inner_solver(const polyad_solver_info *solver,
 }
 
 bool request_solver_is_nonnegative(const job_request *request) {
-    const polyad_solver_info *solver = polyad_solver_named(request->fit.solver);
+    const polyad_solver_info *solver = polyad_request_solver(&request->fit);
     const polyad_solver_info *inner =
         inner_solver(solver, json_object_get(request->body, "options"));
     return (solver->capabilities & POLYAD_CAN_NONNEGATIVE) &&
@@ -144,7 +144,13 @@ bool request_read_solver(const fields *top, job_request *request) {
         return false;
     if (chosen >= 0)
         request->fit.solver = names[chosen];
-    return read_options(top, polyad_solver_named(request->fit.solver), request);
+    const polyad_kind_info *kind = polyad_request_kind(&request->fit);
+    const polyad_solver_info *solver = polyad_request_solver(&request->fit);
+    return solver ? read_options(top, solver, request)
+                  : field_refuse(top, "solver",
+                                 "Solver %s fits the CP model of one tensor. For a %s model, leave "
+                                 "\"solver\" out, or set it to \"%s\".",
+                                 request->fit.solver, kind->title, kind->solver->name);
 }
 
 /* The solver's options as given, or else their defaults. A group is left empty. */
@@ -161,7 +167,7 @@ static json_t *filled_options(const polyad_solver_info *solver, const json_t *gi
 }
 
 json_t *request_echo_options(const job_request *request) {
-    const polyad_solver_info *solver = polyad_solver_named(request->fit.solver);
+    const polyad_solver_info *solver = polyad_request_solver(&request->fit);
     const json_t *given = json_object_get(request->body, "options");
     json_t *filled = filled_options(solver, given);
     const polyad_option *group = option_of_kind(solver, POLYAD_OPTION_GROUP);

@@ -8,6 +8,16 @@
 
 enum { REQUEST_MAX_RANK = 32768 };
 
+/* "model" and "rank", which is left 0 if it is not given. */
+bool request_read_model(const fields *top, const request_context *context, job_request *request);
+bool request_require_rank(const fields *top, const job_request *request);
+json_t *request_echo_rank(const job_request *request);
+
+/* "coupled" and "cell_weights", after the modes. The echo is added to `echo`. */
+bool request_read_others(const fields *top, const request_context *context, job_request *request);
+json_t *request_echo_others(json_t *echo, const job_request *request);
+void request_free_others(job_request *request);
+
 /* "solver" and "options". */
 bool request_read_solver(const fields *top, job_request *request);
 json_t *request_echo_options(const job_request *request);
@@ -18,6 +28,11 @@ bool request_solver_is_nonnegative(const job_request *request);
 /* "modes", and the "nonnegative", "l1" and "l2" that apply to all of them. */
 bool request_read_modes(const fields *top, const polyad_tensor *tensor, job_request *request);
 json_t *request_echo_modes(const job_request *request);
+
+/* The same for the `order` modes of a coupled tensor. */
+bool request_read_mode_list(const fields *from, const job_request *request, int order,
+                            unsigned signless, polyad_mode *modes);
+json_t *request_echo_mode(const polyad_mode *mode, json_t *fixed_columns);
 
 /* The lists of columns in "fixed", once the rank is known. */
 bool request_read_fixed_columns(const fields *top, job_request *request);

@@ -2,6 +2,8 @@
 
 #include "api/json.h"
 
+#include <math.h>
+
 json_t *warnings_json(const char (*warnings)[POLYAD_MESSAGE_SIZE], size_t count) {
     json_t *list = json_array();
     for (size_t i = 0; i < count; i++)
@@ -23,6 +25,21 @@ static json_t *starts_json(const polyad_result *result) {
     return starts;
 }
 
+/* Counts, such as ranks, are whole numbers to a client too. */
+static json_t *number_json(double value) {
+    return value == floor(value) && fabs(value) < 0x1p53 ? json_integer((json_int_t)value)
+                                                         : json_finite(value);
+}
+
+static json_t *figure_json(const polyad_array *figure) {
+    if (figure->order == 0)
+        return json_finite(figure->values[0]);
+    json_t *list = json_array();
+    for (size_t i = 0; i < figure->shape[0]; i++)
+        list = json_appended(list, number_json(figure->values[i]));
+    return list;
+}
+
 json_t *result_json(const polyad_result *result) {
     json_t *json = json_object();
     json = json_with(json, "relative_error", json_finite(result->relative_error));
@@ -37,6 +54,8 @@ json_t *result_json(const polyad_result *result) {
                      json_finite_array(result->sparsity, (size_t)result->model.order));
     if (result->observed)
         json = json_with(json, "observed", json_finite_array(result->observed, result->model.rank));
+    for (size_t i = 0; i < result->figure_count; i++)
+        json = json_with(json, result->figures[i].name, figure_json(&result->figures[i]));
     json = json_with(json, "warnings", warnings_json(result->warnings, result->warning_count));
     if (result->has_held_out_error) {
         json = json_with(json, "held_out_error", json_finite(result->held_out_error));

@@ -75,9 +75,27 @@ static json_t *solver_json(const polyad_solver_info *solver) {
                      options);
 }
 
+static json_t *kind_json(const polyad_kind_info *kind) {
+    /* In the order of polyad_trait. */
+    static const char *const TRAITS[] = {"components", "holds_cp", "rank_per_mode", "ragged",
+                                         "coupled"};
+    json_t *traits = json_array();
+    for (size_t bit = 0; bit < sizeof TRAITS / sizeof *TRAITS; bit++)
+        if (kind->traits >> bit & 1)
+            traits = json_appended(traits, json_string(TRAITS[bit]));
+    return json_pack("{s:s, s:s, s:s, s:o, s:o}", "name", kind->name, "title", kind->title,
+                     "summary", kind->summary, "traits", traits, "solver",
+                     kind->solver ? solver_json(kind->solver) : json_null());
+}
+
 json_t *solvers_json(void) {
     json_t *solvers = json_array();
     for (size_t i = 0; polyad_solver_at(i); i++)
         solvers = json_appended(solvers, solver_json(polyad_solver_at(i)));
-    return json_with(json_object(), "solvers", solvers);
+    json_t *models = json_array(), *losses = json_array();
+    for (size_t i = 0; polyad_kind_at(i); i++)
+        models = json_appended(models, kind_json(polyad_kind_at(i)));
+    for (int i = 0; polyad_loss_name((polyad_loss)i); i++)
+        losses = json_appended(losses, json_string(polyad_loss_name((polyad_loss)i)));
+    return json_pack("{s:o, s:o, s:o}", "solvers", solvers, "models", models, "losses", losses);
 }

@@ -51,7 +51,7 @@ static bool check_arguments(const fit_arguments *arguments, api_problem *problem
         return problem_set(problem, PROBLEM_MALFORMED, NULL,
                            "Name the file to fit: polyad fit FILE --rank R. --help says more.");
     if (!fit_flag_value(arguments, "rank") && !fit_argument(arguments, FLAG_INIT) &&
-        !fit_argument(arguments, FLAG_REQUEST))
+        !fit_argument(arguments, FLAG_REQUEST) && !fit_flag_value(arguments, "model"))
         return problem_set(problem, PROBLEM_MALFORMED, NULL,
                            "--rank, the number of components, is required.");
     const char *trace = fit_argument(arguments, FLAG_TRACE);

@@ -6,7 +6,13 @@
 enum { MAX_THREADS = 1024, MAX_NAMES = 128 };
 
 const fit_flag fit_flags[] = {
-    {"rank", "R", FLAG_FIELD, IN_MODELS, "The number of components."},
+    {"model", "NAME", FLAG_FIELD, IN_MODELS, "cp, the default; parafac2; or tucker."},
+    {"rank", "R", FLAG_FIELD, IN_MODELS,
+     "The number of components; for tucker, one for each mode, as 5,4,4."},
+    {"coupled", "FILE[:A=B,...][:WEIGHT]", FLAG_COUPLED, IN_MODELS,
+     "Fit this tensor or matrix too, sharing mode A of the first with its mode B (0=0 if left "
+     "out). May be given more than once."},
+    {"cell-weights", "FILE", FLAG_FILE, IN_MODELS, "What each cell's loss is multiplied by."},
     {"ranks", "R-R,...", FLAG_RANKS, IN_STUDY, "The ranks to compare, as 3-8 or 2,4,6."},
     {"validation", "NAME", FLAG_FIELD, IN_STUDY,
      "halves, or s4c6t3 for three tests on six halves."},
@@ -47,9 +53,14 @@ const fit_flag fit_flags[] = {
     {"init", "START", FLAG_INIT, IN_FIT, "random, svd, or a model in any file that --out writes."},
     {"solver", "NAME", FLAG_FIELD, IN_MODELS, "One of the solvers below."},
     {"option", "NAME=VALUE", FLAG_OPTION, IN_MODELS, "Set one of the solver's options."},
-    {"loss", "NAME", FLAG_FIELD, IN_MODELS, "frobenius, or kl for counts."},
+    {"loss", "NAME", FLAG_FIELD, IN_MODELS,
+     "frobenius; kl for counts, huber for outliers, bernoulli for 0 and 1, or gamma for positive "
+     "data."},
+    {"huber-delta", "X", FLAG_FIELD, IN_MODELS,
+     "The error beyond which huber counts a cell as an outlier."},
     {"constraint", "[MODE=]NAME", FLAG_PER_MODE, IN_MODELS,
-     "none, nonnegative, simplex or unimodal, for one mode (counted from 0) or for all."},
+     "none, nonnegative, simplex, unimodal or orthogonal, for one mode (counted from 0) or for "
+     "all."},
     {"lower", "[MODE=]X", FLAG_PER_MODE, IN_MODELS, "A lower bound on a factor's entries."},
     {"upper", "[MODE=]X", FLAG_PER_MODE, IN_MODELS, "An upper bound on a factor's entries."},
     {"l1", "[MODE=]WEIGHT", FLAG_PER_MODE, IN_MODELS, "A penalty that makes a factor sparse."},

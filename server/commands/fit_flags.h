@@ -15,6 +15,8 @@ typedef enum file_command {
 
 typedef enum flag_use {
     FLAG_FIELD, /* the request member of that name */
+    FLAG_FILE,  /* the same, whatever its name looks like */
+    FLAG_COUPLED,
     FLAG_RANKS,
     FLAG_NAMES,    /* the request member of that name, as a list */
     FLAG_STOP,     /* a member of "stop" */

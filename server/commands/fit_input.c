@@ -227,12 +227,25 @@ static json_t *describe_model(void *context, const char *path, api_problem *prob
     return json_incref(input->start_description);
 }
 
+static bool open_named(void *context, const char *path, other_tensor *other, api_problem *problem) {
+    const stored_tensor *stored = open_other(context, path, problem);
+    json_t *description = stored ? stored_describe(stored) : NULL;
+    if (!description)
+        return stored ? problem_no_memory(problem) : false;
+    fit_print_warnings(json_object_get(description, "warnings"));
+    other->tensor = stored->tensor;
+    other->modes = json_incref(json_object_get(description, "modes"));
+    json_decref(description);
+    return true;
+}
+
 request_context input_context(command_input *input) {
     return (request_context){.tensor = &input->tensor->stored.tensor,
                              .load_model = load_model,
                              .context = input,
                              .modes = json_object_get(input->description, "modes"),
-                             .describe_model = describe_model};
+                             .describe_model = describe_model,
+                             .open_other = open_named};
 }
 
 void input_destroy(command_input *input) {

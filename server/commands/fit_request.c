@@ -116,11 +116,57 @@ static json_t *ranks_of(const char *text) {
     return json_text(text);
 }
 
+/* A=B,... as a list of pairs, or NULL if it is anything else. */
+static json_t *pairs_of(const char *text) {
+    json_t *pairs = json_array();
+    for (char *end; pairs && isdigit((unsigned char)*text); text = end + 1) {
+        const long ours = strtol(text, &end, 10);
+        if (*end != '=' || !isdigit((unsigned char)end[1]))
+            break;
+        const long theirs = strtol(end + 1, &end, 10);
+        pairs = json_appended(pairs, json_pack("[I, I]", (json_int_t)ours, (json_int_t)theirs));
+        if (!*end)
+            return pairs;
+        if (*end != ',')
+            break;
+    }
+    json_decref(pairs);
+    return NULL;
+}
+
+/* The parts are taken from the end, since a file's name may have colons of its own. */
+static bool add_coupled(const request_draft *draft, const char *text) {
+    char *path = strdup(text), *colon = path ? strrchr(path, ':') : NULL;
+    if (!path)
+        return problem_no_memory(draft->problem);
+    json_t *weight = colon ? value_of(colon + 1) : NULL;
+    if (colon && json_is_number(weight)) {
+        *colon = '\0';
+        colon = strrchr(path, ':');
+    }
+    json_t *pairs = colon ? pairs_of(colon + 1) : NULL;
+    if (pairs)
+        *colon = '\0';
+    json_t *entry = json_pack("{s:o, s:o, s:O*}", "tensor", json_text(path), "shared",
+                              pairs ? pairs : pairs_of("0=0"), "weight",
+                              json_is_number(weight) ? weight : NULL);
+    json_decref(weight);
+    free(path);
+    json_t *list = json_object_get(draft->body, "coupled");
+    return set(draft, draft->body, "coupled",
+               json_appended(json_is_array(list) ? json_incref(list) : json_array(), entry));
+}
+
 static bool apply(const request_draft *draft, const given_flag *given) {
     switch (given->flag->use) {
     case FLAG_FIELD:
         return set_flag_member(draft->body, given->flag->name, value_of(given->value),
                                draft->problem);
+    case FLAG_FILE:
+        return set_flag_member(draft->body, given->flag->name, json_text(given->value),
+                               draft->problem);
+    case FLAG_COUPLED:
+        return add_coupled(draft, given->value);
     case FLAG_RANKS:
         return set(draft, draft->body, "ranks", ranks_of(given->value));
     case FLAG_NAMES:

@@ -77,7 +77,7 @@ static void check_woodbury(const trial *plan, size_t number) {
     for (int n = 0; n < plan->order; n++) {
         multiply_grams(&point, n, n, curvature.hessians + (size_t)n * square);
         for (int m = 0; m < n; m++)
-            multiply_grams(&point, n, m, polyad_coupling(&curvature, n, m));
+            multiply_grams(&point, n, m, polyad_coupling_of(&curvature, n, m));
     }
     polyad_woodbury *woodbury = polyad_woodbury_reserve(&curvature, &arena);
     assert_false(arena.failed);

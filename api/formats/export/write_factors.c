@@ -1,52 +1,8 @@
-/* The table of factor formats, and the two that are text. */
+/* The table of factor formats, and the one that is a table. */
 #include "api/formats/export/writers.h"
 #include "api/json.h"
 
-#include <math.h>
 #include <strings.h>
-
-static void write_json_number(FILE *out, bool first, double value) {
-    if (isfinite(value))
-        fprintf(out, "%s%.17g", first ? "" : ",", value);
-    else
-        fputs(first ? "null" : ",null", out);
-}
-
-static void write_json_factors(FILE *out, const polyad_model *model, bool imaginary) {
-    fprintf(out, ",\"%s\":[", imaginary ? "factors_imag" : "factors");
-    for (int mode = 0; mode < model->order; mode++) {
-        fputs(mode ? ",[" : "[", out);
-        for (size_t row = 0; row < model->shape[mode]; row++) {
-            fputs(row ? ",[" : "[", out);
-            for (size_t r = 0; r < model->rank; r++)
-                write_json_number(out, r == 0, factor_column(model, mode, r, imaginary)[row]);
-            fputc(']', out);
-        }
-        fputc(']', out);
-    }
-    fputc(']', out);
-}
-
-static bool write_json_member(FILE *out, const char *name, const json_t *value) {
-    return fprintf(out, ",\"%s\":", name) > 0 && json_dumpf(value, out, JSON_COMPACT) == 0;
-}
-
-static bool write_json(FILE *out, const polyad_model *model, const json_t *about) {
-    fputs("{\"weights\":[", out);
-    for (size_t r = 0; r < model->rank; r++)
-        write_json_number(out, r == 0, model->weights[r]);
-    fputc(']', out);
-    write_json_factors(out, model, false);
-    if (model->is_complex)
-        write_json_factors(out, model, true);
-    if (about_modes(about) && !write_json_member(out, "modes", about_modes(about)))
-        return false;
-    if (about_has_component_names(about) &&
-        !write_json_member(out, "component_names", json_object_get(about, "component_names")))
-        return false;
-    fputs("}\n", out);
-    return !ferror(out);
-}
 
 static void write_csv_column(FILE *out, const polyad_model *model, const json_t *about, int mode,
                              size_t component) {
@@ -74,7 +30,40 @@ static void write_csv_column(FILE *out, const polyad_model *model, const json_t 
     }
 }
 
+/* A line for each number, with its index and its label along each of the array's axes. */
+static void write_csv_array(FILE *out, const polyad_array *array, const json_t *modes, int axes) {
+    for (size_t at = 0, size = polyad_array_size(array); at < size; at++) {
+        fprintf(out, "%s,%s", array->name, number_as_text(array->values[at]).text);
+        size_t rest = at;
+        for (int axis = 0; axis < array->order; rest /= array->shape[axis++]) {
+            const size_t index = rest % array->shape[axis];
+            const int mode = array->modes[axis];
+            fprintf(out, ",%zu,", index);
+            write_csv_cell(out, mode < 0 ? NULL : json_array_get(mode_labels(modes, mode), index));
+        }
+        for (int axis = array->order; axis < axes; axis++)
+            fputs(",,", out);
+        fputc('\n', out);
+    }
+}
+
+static bool write_csv_arrays(FILE *out, const polyad_model *model, const json_t *about) {
+    int axes = 0;
+    for (size_t i = 0; i < model->array_count; i++)
+        axes = model->arrays[i].order > axes ? model->arrays[i].order : axes;
+    fputs("array,value", out);
+    for (int axis = 0; axis < axes; axis++)
+        fprintf(out, ",index_%d,label_%d", axis, axis);
+    fputc('\n', out);
+    for (const polyad_array *array = model->arrays; array < model->arrays + model->array_count;
+         array++)
+        write_csv_array(out, array, about_block_modes(about, array->block), axes);
+    return !ferror(out);
+}
+
 static bool write_csv(FILE *out, const polyad_model *model, const json_t *about) {
+    if (model->arrays)
+        return write_csv_arrays(out, model, about);
     fprintf(out, "mode,mode_name,index,label,component,weight,value%s%s%s\n",
             model->is_complex ? ",value_imag" : "",
             about_has_component_names(about) ? ",component_name" : "",

@@ -1,5 +1,6 @@
-/* Factors as a MATLAB version 5 file: lambda and the cell array U, which make ktensor(lambda, U),
- * and the cell arrays mode_names and labels. Where there are any, also component_names, modes_json
+/* A model as a MATLAB version 5 file: lambda and the cell array U, which make ktensor(lambda, U),
+ * any other arrays by name, and the cell arrays mode_names and labels. Those of a coupled tensor
+ * have its prefix. Where there are any, also component_names, modes_json
  * and left_out, whose indices count from 1. */
 #include "api/formats/arrays/mat5.h"
 #include "api/formats/export/writers.h"
@@ -21,7 +22,8 @@ typedef struct mat_array {
     size_t rows, columns;
     void (*put_contents)(mat_writer *w, const struct mat_array *array);
     const void *source;
-    int mode;
+    size_t block;
+    const polyad_array *numbers; /* for one of the model's */
 } mat_array;
 
 static void put(mat_writer *w, const void *bytes, size_t size) {
@@ -47,9 +49,12 @@ static void put_element(mat_writer *w, uint32_t type, const void *bytes, size_t 
 
 static void put_parts(mat_writer *w, const mat_array *array) {
     const uint32_t flags[2] = {array->kind, 0};
-    const uint32_t shape[2] = {(uint32_t)array->rows, (uint32_t)array->columns};
+    uint32_t shape[POLYAD_MAX_ORDER] = {(uint32_t)array->rows, (uint32_t)array->columns};
+    const int order = array->numbers && array->numbers->order > 2 ? array->numbers->order : 2;
+    for (int axis = 2; axis < order; axis++)
+        shape[axis] = (uint32_t)array->numbers->shape[axis];
     put_element(w, MI_UINT32, flags, sizeof flags);
-    put_element(w, MI_INT32, shape, sizeof shape);
+    put_element(w, MI_INT32, shape, (size_t)order * sizeof *shape);
     put_element(w, MI_INT8, array->name, strlen(array->name));
     array->put_contents(w, array);
 }
@@ -65,24 +70,47 @@ static void put_array(mat_writer *w, mat_array array) {
 /* ---- The model ---- */
 
 static void put_doubles(mat_writer *w, const mat_array *array) {
-    put_element(w, MI_DOUBLE, array->source, array->rows * sizeof(double));
+    const size_t size = polyad_array_size(array->numbers);
+    const size_t parts = array->kind & MAT_COMPLEX_FLAG ? 2 : 1;
+    for (size_t part = 0; part < parts; part++) {
+        begin_element(w, MI_DOUBLE, size * sizeof(double));
+        for (size_t first = 0; first < size; first += array->rows)
+            put(w, array->numbers->values + first * parts + part * array->rows,
+                array->rows * sizeof(double));
+    }
 }
 
-static void put_factor(mat_writer *w, const mat_array *array) {
-    const polyad_model *model = array->source;
-    for (int part = 0; part <= model->is_complex; part++) {
-        begin_element(w, MI_DOUBLE, array->rows * model->rank * sizeof(double));
-        for (size_t r = 0; r < model->rank; r++)
-            put(w, factor_column(model, array->mode, r, part), array->rows * sizeof(double));
-    }
+static void put_of_model(mat_writer *w, const char *name, const polyad_array *numbers,
+                         bool is_complex) {
+    put_array(w, (mat_array){name, MX_DOUBLE | (is_complex ? MAT_COMPLEX_FLAG : 0),
+                             numbers->shape[0], numbers->order > 1 ? numbers->shape[1] : 1,
+                             put_doubles, .numbers = numbers});
 }
 
 static void put_factors(mat_writer *w, const mat_array *array) {
     const polyad_model *model = array->source;
-    const uint32_t kind = MX_DOUBLE | (model->is_complex ? MAT_COMPLEX_FLAG : 0);
-    for (int mode = 0; mode < model->order; mode++)
-        put_array(w,
-                  (mat_array){"", kind, model->shape[mode], model->rank, put_factor, model, mode});
+    polyad_array factor;
+    for (size_t i = 0; polyad_model_array(model, i, &factor); i++)
+        if (factor.block == array->block && array_is_factor(&factor))
+            put_of_model(w, "", &factor, model->is_complex);
+}
+
+/* Returns the number of its factors. */
+static size_t put_block(mat_writer *w, const char *prefix, const polyad_model *model,
+                        size_t block) {
+    char name[96];
+    size_t factors = 0;
+    polyad_array array;
+    for (size_t i = 0; polyad_model_array(model, i, &array); i++) {
+        const char *own = array_own_name(&array);
+        snprintf(name, sizeof name, "%s%s", prefix, strcmp(own, "weights") == 0 ? "lambda" : own);
+        factors += array.block == block && array_is_factor(&array);
+        if (array.block == block && !array_is_factor(&array))
+            put_of_model(w, name, &array, false);
+    }
+    snprintf(name, sizeof name, "%sU", prefix);
+    put_array(w, (mat_array){name, MX_CELL, factors, 1, put_factors, model, .block = block});
+    return factors;
 }
 
 /* ---- Labels ---- */
@@ -143,6 +171,16 @@ static void put_left_out(mat_writer *w, const mat_array *array) {
     }
 }
 
+static void put_coupled(mat_writer *w, const polyad_model *model, const json_t *about,
+                        size_t block) {
+    char prefix[32], name[64];
+    snprintf(prefix, sizeof prefix, "coupled_%zu_", block - 1);
+    snprintf(name, sizeof name, "%slabels", prefix);
+    const size_t order = put_block(w, prefix, model, block);
+    put_array(w, (mat_array){name, MX_CELL, order, 1, put_each_mode,
+                             .source = about_block_modes(about, block)});
+}
+
 bool write_mat(FILE *out, const polyad_model *model, const json_t *about) {
     const json_t *modes = about_modes(about);
     const uint16_t tail[] = {0, 0, 0, 0, 0x0100, 'M' << 8 | 'I'};
@@ -157,9 +195,11 @@ bool write_mat(FILE *out, const polyad_model *model, const json_t *about) {
     fprintf(out, "%-116s", "MATLAB 5.0 MAT-file, written by Polyad");
     fwrite(tail, sizeof tail, 1, out);
     mat_writer w = {.out = out};
-    put_array(&w, (mat_array){"lambda", MX_DOUBLE, model->rank, 1, put_doubles,
-                              .source = model->weights});
-    put_array(&w, (mat_array){"U", MX_CELL, order, 1, put_factors, .source = model});
+    put_block(&w, "", model, 0);
+    for (size_t block = 1; block <= model_coupled_count(model); block++)
+        put_coupled(&w, model, about, block);
+    if (model->kind)
+        put_text(&w, "model", model->kind->name);
     put_labels(&w, "mode_names", names);
     put_array(&w, (mat_array){"labels", MX_CELL, order, 1, put_each_mode, .source = modes});
     if (about_has_component_names(about))
