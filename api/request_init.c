@@ -1,4 +1,5 @@
 /* Where a fit starts: at random, from the SVD, from given factors or from another job's model. */
+#include "api/given_arrays.h"
 #include "api/json.h"
 #include "api/labels.h"
 #include "api/request_parts.h"
@@ -10,9 +11,12 @@
 
 /* In the order of polyad_init. */
 static const char *const METHODS[] = {"random", "svd", NULL};
-/* The last two come with a downloaded model, which can then be sent back as it is. */
+/* Most come with a downloaded model, which can then be sent back as it is. */
 static const char *const INIT_FIELDS[] = {"job",   "weights",         "factors", "factors_imag",
-                                          "modes", "component_names", NULL};
+                                          "modes", "component_names", "model",   NULL};
+static const char *const ARRAY_FIELDS[] = {"model",       "weights",         "factors", "core",
+                                           "projections", "profiles",        "lengths", "coupled",
+                                           "modes",       "component_names", NULL};
 
 static bool draw_afresh(polyad_model *start, int mode, size_t length) {
     free(start->factors[mode]);
@@ -111,7 +115,13 @@ static bool read_job(const fields *init, const request_context *context, job_req
 static bool read_given(const fields *init, const polyad_tensor *tensor, job_request *request) {
     request->start_description = json_incref(init->object);
     const json_t *names = field_value(init, "component_names");
-    return request_read_factors(init, tensor, request) &&
+    const json_t *kind = field_value(init, "model");
+    if (kind && !polyad_kind_named(json_string_value(kind)))
+        return field_expected(init, "model", "the name of a kind of model, as in its download");
+    if (given_kind(kind) && !given_arrays_from_json(init->object, &request->start, init->problem))
+        return init->problem->status == PROBLEM_INVALID &&
+               field_refuse(init, "factors", "%s", init->problem->detail);
+    return (given_kind(kind) || request_read_factors(init, tensor, request)) &&
            (!names || component_names_check(init, request->start.rank));
 }
 
@@ -141,6 +151,10 @@ static bool widen(const fields *init, job_request *request) {
 static bool keep_cp_part(polyad_model *start, api_problem *problem) {
     polyad_model part = *start, plain;
     part.kind = NULL;
+    for (int n = 0; n < part.order; n++)
+        if (part.factors[n] && part.ranks[n] != part.rank)
+            return problem_set(problem, PROBLEM_INVALID, "/init",
+                               "The starting model's factors differ in their number of columns.");
     part.arrays = NULL;
     if (polyad_model_copy(&plain, &part, NULL) != POLYAD_OK)
         return problem_no_memory(problem);
@@ -150,14 +164,14 @@ static bool keep_cp_part(polyad_model *start, api_problem *problem) {
 }
 
 /* A model that is not CP is taken as it is, so its tensor must have had the same slices. */
-static bool take_whole(const fields *init, job_request *request) {
+static bool take_whole(const fields *init, const char *name, job_request *request) {
     const polyad_model *start = &request->start;
     const json_t *modes = json_object_get(request->start_description, "modes");
     polyad_request *fit = &request->fit;
     for (int n = 0; n < request->order; n++) {
         const json_t *ours = modes_labels(request->modes, n), *theirs = modes_labels(modes, n);
         if (ours && theirs && !json_equal(ours, theirs))
-            return field_refuse(init, "job",
+            return field_refuse(init, name,
                                 "The starting %s model has other labels in mode %d. Only a CP "
                                 "model can be carried to other slices.",
                                 polyad_model_kind(start)->title, n);
@@ -174,14 +188,15 @@ static bool adapt_start(const fields *init, const char *name, const polyad_tenso
     const polyad_kind_info *kind = polyad_model_kind(start);
     if (start->arrays &&
         (kind == polyad_request_kind(&request->fit) || !(kind->traits & POLYAD_HOLDS_CP)))
-        return take_whole(init, request);
+        return take_whole(init, name, request);
     return (!start->arrays || keep_cp_part(start, init->problem)) &&
            adapt_to_tensor(init, name, tensor, request);
 }
 
 static bool read_model(const fields *top, const request_context *context, job_request *request) {
     const fields init = {field_value(top, "init"), "/init", top->problem};
-    if (!fields_check(&init, INIT_FIELDS))
+    if (!fields_check(&init, given_kind(json_object_get(init.object, "model")) ? ARRAY_FIELDS
+                                                                               : INIT_FIELDS))
         return false;
     const bool is_job = field_value(&init, "job") != NULL;
     if (!(is_job ? read_job(&init, context, request)

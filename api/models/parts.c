@@ -11,14 +11,23 @@ bool model_refuse(const model_reading *in, const char *fault) {
                        "This is not a model saved as JSON, npz, mat or csv: %s.", fault);
 }
 
+bool model_refuse_kind(const model_reading *in) {
+    return problem_set(in->problem, PROBLEM_INVALID, NULL,
+                       "A model that is not CP is read back only from .npz or .json.");
+}
+
 bool model_begin(model_reading *in, int order, const size_t *shape, size_t rank, bool is_complex) {
     polyad_error error = {0};
     if (order < POLYAD_MIN_ORDER || order > POLYAD_MAX_ORDER || rank == 0)
         return model_refuse(in, "it needs weights, and a factor for each mode");
     if (polyad_model_create(in->model, order, shape, rank, is_complex, &error) != POLYAD_OK)
         return problem_from_error(in->problem, &error);
+    return model_begin_description(in);
+}
+
+bool model_begin_description(model_reading *in) {
     json_t *modes = json_array();
-    for (int mode = 0; mode < order; mode++)
+    for (int mode = 0; mode < in->model->order; mode++)
         modes = json_appended(modes, json_pack("{s:n, s:n}", "name", "labels"));
     return json_object_set_new(in->description, "modes", modes) == 0 ||
            problem_no_memory(in->problem);

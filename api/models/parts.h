@@ -17,10 +17,12 @@ bool model_from_npz(model_reading *in);
 bool model_from_mat(model_reading *in);
 bool model_from_csv(model_reading *in);
 
-/* Returns false. */
+/* These return false. */
 bool model_refuse(const model_reading *in, const char *fault);
+bool model_refuse_kind(const model_reading *in);
 
 bool model_begin(model_reading *in, int order, const size_t *shape, size_t rank, bool is_complex);
+bool model_begin_description(model_reading *in); /* for a model that was made otherwise */
 double *model_entry(const polyad_model *model, int mode, size_t row, size_t component, size_t part);
 
 /* Creates the model from a vector and matrices. */

@@ -1,4 +1,5 @@
 /* A model as JSON: "weights", "factors" as [mode][row][component], and "modes". */
+#include "api/given_arrays.h"
 #include "api/json.h"
 #include "api/models/parts.h"
 
@@ -15,7 +16,16 @@ static bool fill_factors(const json_t *factors, size_t part, const polyad_model 
     return true;
 }
 
+static bool take_description(model_reading *in, const json_t *root) {
+    model_take_modes(in, json_incref(json_object_get(root, "modes")));
+    model_take_component_names(in, json_incref(json_object_get(root, "component_names")));
+    return true;
+}
+
 static bool read_model(model_reading *in, const json_t *root) {
+    if (given_kind(json_object_get(root, "model")))
+        return given_arrays_from_json(root, in->model, in->problem) &&
+               model_begin_description(in) && take_description(in, root);
     const json_t *weights = json_object_get(root, "weights");
     const json_t *real = json_object_get(root, "factors");
     const json_t *imaginary = json_object_get(root, "factors_imag");
@@ -28,8 +38,7 @@ static bool read_model(model_reading *in, const json_t *root) {
         return false;
     for (size_t r = 0; weights && r < rank; r++)
         in->model->weights[r] = json_number_or_nan(json_array_get(weights, r));
-    model_take_modes(in, json_incref(json_object_get(root, "modes")));
-    model_take_component_names(in, json_incref(json_object_get(root, "component_names")));
+    take_description(in, root);
     return ((!weights || json_array_size(weights) == rank) && fill_factors(real, 0, in->model) &&
             (!imaginary || fill_factors(imaginary, 1, in->model))) ||
            model_refuse(in, "its weights and rows are not all of one length");

@@ -1,6 +1,7 @@
 /* A model as a MATLAB file of version 5 to 7, in this machine's byte order: lambda, and the cell
  * arrays U, labels, mode_names and component_names. */
 #include "api/formats/arrays/mat5.h"
+#include "api/given_arrays.h"
 #include "api/json.h"
 #include "api/models/parts.h"
 
@@ -8,9 +9,9 @@
 #include <string.h>
 #include <zlib.h>
 
-enum { LAMBDA, FACTORS, LABELS, MODE_NAMES, COMPONENT_NAMES, MODES_JSON, WANTED_COUNT };
-static const char *const WANTED[] = {"lambda",          "U",         "labels", "mode_names",
-                                     "component_names", "modes_json"};
+enum { LAMBDA, FACTORS, LABELS, MODE_NAMES, COMPONENT_NAMES, MODES_JSON, KIND, WANTED_COUNT };
+static const char *const WANTED[] = {"lambda",          "U",          "labels", "mode_names",
+                                     "component_names", "modes_json", "model"};
 
 typedef struct mat_array {
     uint32_t kind;    /* 0 if it cannot be read */
@@ -114,7 +115,16 @@ static unsigned char *inflate_element(span *contents) {
     return bytes;
 }
 
+static bool is_cp(mat_array name, api_problem *problem) {
+    json_t *rows = name.kind == MX_CHAR ? as_list(name, problem) : NULL;
+    const bool is_other = given_kind(json_array_get(rows, 0));
+    json_decref(rows);
+    return !is_other;
+}
+
 static bool read_model(model_reading *in, mat_array *found) {
+    if (!is_cp(found[KIND], in->problem))
+        return model_refuse_kind(in);
     raw_array factors[POLYAD_MAX_ORDER];
     int order = 0;
     for (mat_array cell;

@@ -1,9 +1,12 @@
-/* A model as .npz: weights, factor_N, and the lists labels_N, mode_names and component_names. */
+/* A model as .npz: weights, factor_N, and the lists labels_N, mode_names and component_names.
+ * With `model`, it is the arrays of that kind. */
 #include "api/formats/arrays/npy.h"
+#include "api/given_arrays.h"
 #include "api/models/parts.h"
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <zip.h>
 
 /* Gives a member's bytes, which the caller frees. They stay NULL if there is no such member. */
@@ -57,6 +60,59 @@ static bool read_factors(model_reading *in, zip_t *archive) {
     return ok;
 }
 
+static bool copy_by_columns(const raw_array *from, const polyad_array *to, api_problem *problem) {
+    bool ok = true;
+    for (size_t at = 0, size = polyad_array_size(to); ok && at < size; at++) {
+        size_t by_rows = 0, rest = at;
+        for (int axis = 0; axis < to->order; rest /= to->shape[axis++])
+            by_rows = by_rows * to->shape[axis] + rest % to->shape[axis];
+        double cell[2] = {0};
+        ok = array_read(from, from->column_major ? at : by_rows, 1, cell, problem);
+        to->values[at] = cell[0];
+    }
+    return ok;
+}
+
+/* Adds the member to the model's outline, or once that is allocated, fills its array. */
+static bool take_array(model_reading *in, zip_t *archive, const char *file, bool fills) {
+    char name[sizeof((polyad_array){0}.name)];
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(file, "."), file);
+    span member = {0};
+    raw_array array;
+    polyad_array target;
+    bool is_text = false, is_added = false;
+    bool ok = load_member(in, archive, file, &member) &&
+              npy_parse_with_text(member, &array, &is_text, in->problem);
+    if (ok && !is_text && !fills)
+        ok = given_array_add(in->model, name, array.order, array.shape, &is_added, in->problem);
+    else if (ok && !is_text && polyad_model_array_named(in->model, name, &target))
+        ok = polyad_cell_count(array.order, array.shape) == polyad_array_size(&target)
+                 ? copy_by_columns(&array, &target, in->problem)
+                 : model_refuse(in, "two of its arrays have one name");
+    free((void *)member.bytes);
+    return ok;
+}
+
+static bool take_arrays(model_reading *in, zip_t *archive, bool fills) {
+    bool ok = true;
+    for (zip_int64_t i = 0; ok && i < zip_get_num_entries(archive, 0); i++) {
+        const char *file = zip_get_name(archive, (zip_uint64_t)i, 0);
+        ok = file ? take_array(in, archive, file, fills)
+                  : model_refuse(in, "the archive is damaged");
+    }
+    return ok;
+}
+
+static bool read_arrays(model_reading *in, zip_t *archive) {
+    json_t *names = load_list(in, archive, "model.npy");
+    in->model->kind = given_kind(json_array_get(names, 0));
+    json_decref(names);
+    if (!in->model->kind)
+        return read_factors(in, archive);
+    return take_arrays(in, archive, false) && given_arrays_allocate(in->model, in->problem) &&
+           take_arrays(in, archive, true) && model_begin_description(in);
+}
+
 static void read_description(model_reading *in, zip_t *archive) {
     for (int mode = 0; mode < in->model->order; mode++) {
         char name[32];
@@ -75,7 +131,7 @@ bool model_from_npz(model_reading *in) {
         zip_source_free(source);
         return model_refuse(in, "the archive is damaged");
     }
-    const bool ok = read_factors(in, archive);
+    const bool ok = read_arrays(in, archive);
     if (ok)
         read_description(in, archive);
     zip_discard(archive);

@@ -38,6 +38,8 @@ static bool read_any(model_reading *in) {
     const size_t mark = starts_with(in->bytes, BYTE_ORDER_MARK) ? strlen(BYTE_ORDER_MARK) : 0;
     in->bytes += mark;
     in->size -= mark;
+    if (starts_with(in->bytes + (*in->bytes == '"'), "array"))
+        return model_refuse_kind(in);
     return in->bytes[strspn(in->bytes, " \t\r\n")] == '{' ? model_from_json(in)
                                                           : model_from_csv(in);
 }
