@@ -1,7 +1,7 @@
 /* What is known of a model besides its numbers: one JSON object, in which anything may be absent.
  *
  *   modes            the tensor's (labels.h); a mode that lost slices lists them in "left_out"
- *   coupled          for each coupled tensor, {"modes": its own}
+ *   coupled          for each coupled tensor, its "modes" and "name"
  *   component_names  text or null for each component
  *   tensor           the tensor's description, with its "name"
  *   request          the job's, with its defaults filled in

@@ -178,6 +178,17 @@ bool request_check(const job_request *request, const polyad_tensor *tensor, int 
     return ok;
 }
 
+bool request_check_processes(const job_request *request, api_problem *problem) {
+    const polyad_request *fit = &request->fit;
+    const bool is_plain = !polyad_request_kind(fit)->solver && !fit->cell_weights &&
+                          (fit->loss == POLYAD_FROBENIUS || fit->loss == POLYAD_KL);
+    return is_plain ||
+           problem_set(problem, PROBLEM_INVALID, "/processes",
+                       "Several processes can fit only the CP model of one tensor, with the loss "
+                       "frobenius or kl and no cell_weights. Run this in one process, where it "
+                       "still uses every core.");
+}
+
 static polyad_tensor with_labels(const job_request *request, const polyad_tensor *tensor) {
     polyad_tensor named = *tensor;
     named.labels = &request->labels;
@@ -270,6 +281,12 @@ json_t *request_result_json(const job_request *request, const polyad_result *res
                      left_out_json(&request->holdout, result->model.order, result->model.shape));
 }
 
+/* On the command line an id is a path. */
+static const char *last_part(const char *id) {
+    const char *slash = strrchr(id, '/');
+    return slash && slash[1] ? slash + 1 : id;
+}
+
 json_t *request_describe_model(const job_request *request, const polyad_result *result) {
     json_t *about = json_pack("{s:o, s:o}", "request", request_echo(request), "modes",
                               modes_with_left_out(request->modes, &request->holdout,
@@ -277,7 +294,8 @@ json_t *request_describe_model(const job_request *request, const polyad_result *
     json_t *blocks = json_array();
     const other_tensor *other = request->others;
     for (size_t b = 0; b < request->fit.coupled_count; b++, other = other->next)
-        blocks = json_appended(blocks, json_pack("{s:O?}", "modes", other->modes));
+        blocks = json_appended(
+            blocks, json_pack("{s:O?, s:s}", "modes", other->modes, "name", last_part(other->id)));
     return with_inherited_names(json_with(about, "coupled", blocks), request);
 }
 

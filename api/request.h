@@ -14,6 +14,9 @@ bool request_parse(json_t *body, const request_context *context, job_request *re
 bool request_check(const job_request *request, const polyad_tensor *tensor, int threads,
                    size_t *bytes, api_problem *problem);
 
+/* Refuses what only one process can fit. */
+bool request_check_processes(const job_request *request, api_problem *problem);
+
 /* The request with its defaults filled in, which parses back to the same request. */
 json_t *request_echo(const job_request *request);
 

@@ -75,7 +75,7 @@ static json_t *solver_json(const polyad_solver_info *solver) {
                      options);
 }
 
-static json_t *kind_json(const polyad_kind_info *kind) {
+static json_t *traits_json(const polyad_kind_info *kind) {
     /* In the order of polyad_trait. */
     static const char *const TRAITS[] = {"components", "holds_cp", "rank_per_mode", "ragged",
                                          "coupled"};
@@ -83,8 +83,12 @@ static json_t *kind_json(const polyad_kind_info *kind) {
     for (size_t bit = 0; bit < sizeof TRAITS / sizeof *TRAITS; bit++)
         if (kind->traits >> bit & 1)
             traits = json_appended(traits, json_string(TRAITS[bit]));
+    return traits;
+}
+
+static json_t *kind_json(const polyad_kind_info *kind) {
     return json_pack("{s:s, s:s, s:s, s:o, s:o}", "name", kind->name, "title", kind->title,
-                     "summary", kind->summary, "traits", traits, "solver",
+                     "summary", kind->summary, "traits", traits_json(kind), "solver",
                      kind->solver ? solver_json(kind->solver) : json_null());
 }
 

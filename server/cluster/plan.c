@@ -221,7 +221,7 @@ static cluster_split best_split(const cluster_plan *plan, const polyad_request *
 
 bool plan_make(cluster_plan *plan, const job_request *request, const polyad_tensor *tensor,
                api_problem *problem) {
-    if (!check_extras(request, problem) ||
+    if (!request_check_processes(request, problem) || !check_extras(request, problem) ||
         !request_check(request, tensor, plan->threads, &plan->bytes, problem))
         return false;
     plan->bytes = polyad_plus(plan->bytes, tensor_bytes(tensor));

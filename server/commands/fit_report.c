@@ -75,6 +75,15 @@ static void print_list(const json_t *list, const char *separator, int digits, co
                unit);
 }
 
+static void print_figures(const char *label, const json_t *object, const char *name,
+                          const char *separator, int digits, const char *unit) {
+    if (!json_is_number(json_array_get(json_object_get(object, name), 0)))
+        return;
+    printf("%-20s", label);
+    print_list(json_object_get(object, name), separator, digits, unit);
+    putchar('\n');
+}
+
 static void print_shape(const json_t *tensor) {
     print_list(json_object_get(tensor, "shape"), " x ", 17, "");
     if (json_object_get(tensor, "entries"))
@@ -177,10 +186,18 @@ void fit_print_input(const json_t *as_read, const json_t *prepared) {
 
 static void print_diagnostics(const json_t *diagnostics) {
     print_figure("core consistency", diagnostics, "core_consistency", 6, "%");
-    printf("%-20s", "explained variance");
-    print_list(json_object_get(diagnostics, "explained_variance"), ", ", 3, "%");
-    printf("\n%-20s", "coherence by mode");
-    print_list(json_object_get(diagnostics, "coherence"), ", ", 3, "");
+    print_figures("explained variance", diagnostics, "explained_variance", ", ", 3, "%");
+    print_figures("coherence by mode", diagnostics, "coherence", ", ", 3, "");
+}
+
+static void print_size(const json_t *request, const json_t *result) {
+    if (json_object_get(result, "ranks")) {
+        print_figures("ranks", result, "ranks", " x ", 17, "");
+        return;
+    }
+    printf("%-20s%.0f", "components", number(result, "components"));
+    if (number(result, "components") != number(request, "rank"))
+        printf(" of %.0f", number(request, "rank"));
     putchar('\n');
 }
 
@@ -188,11 +205,13 @@ void fit_print_report(const json_t *report) {
     const json_t *request = json_object_get(report, "request");
     const json_t *result = json_object_get(report, "result");
     const json_t *diagnostics = json_object_get(report, "diagnostics");
-    printf("%-20s%.0f", "components", number(result, "components"));
-    if (number(result, "components") != number(request, "rank"))
-        printf(" of %.0f", number(request, "rank"));
-    putchar('\n');
+    if (strcmp(text_of(request, "model"), "cp") != 0)
+        printf("%-20s%s\n", "model", text_of(request, "model"));
+    print_size(request, result);
     print_figure("relative error", result, "relative_error", 6, "");
+    print_figures("error of each block", result, "block_errors", ", ", 6, "");
+    print_figure("cross-product gap", result, "cross_product_gap", 2, "");
+    print_figure("huber delta", result, "huber_delta", 6, "");
     print_figure("held-out error", result, "held_out_error", 6, "");
     print_figure("objective", result, "objective", 8, "");
     if (json_object_get(result, "starts"))

@@ -156,7 +156,8 @@ void exchange_end_import(http_exchange *exchange) {
 
 bool exchange_key(http_exchange *exchange, job_key *key) {
     *key = (job_key){.text = exchange_header(exchange, "Idempotency-Key"),
-                     .digest = (int64_t)exchange->body.digest};
+                     .digest = (int64_t)exchange->body.digest,
+                     .tied_others = exchange_query(exchange, "inline_others")};
     if (!exchange_flag(exchange, "inline", &key->ties_tensor))
         return false;
     return !key->text || (key->text[0] && strlen(key->text) <= MAX_KEY) ||

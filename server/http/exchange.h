@@ -77,7 +77,7 @@ void exchange_end_import(http_exchange *exchange);
 /* Gives back the turn alone, if it has one. */
 void exchange_give_up_turn(http_exchange *exchange);
 
-/* The Idempotency-Key header, and "inline" where the route takes it. */
+/* The Idempotency-Key header, and "inline" and "inline_others" where the route takes them. */
 bool exchange_key(http_exchange *exchange, job_key *key);
 
 /* ---- Waiting ---- */

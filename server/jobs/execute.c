@@ -21,6 +21,26 @@ static json_t *describe_model(void *store, const char *job_id, api_problem *prob
     return model_about(store, job_id, problem);
 }
 
+static void close_other(other_tensor *other) {
+    tensor_close(other->owner, other->handle);
+}
+
+static bool open_other(void *store, const char *id, other_tensor *other, api_problem *problem) {
+    open_tensor *tensor = tensor_open(store, id, problem);
+    if (!tensor)
+        return false;
+    json_t *metadata = stored_metadata(&tensor->stored);
+    *other = (other_tensor){.tensor = tensor->stored.tensor,
+                            .modes = json_incref(json_object_get(metadata, "modes")),
+                            .bytes = tensor->size,
+                            .close = close_other,
+                            .owner = store,
+                            .handle = tensor};
+    const bool ok = metadata || problem_no_memory(problem);
+    json_decref(metadata);
+    return ok;
+}
+
 bool execute_parse(const service_parts *service, json_t *body, const stored_tensor *stored,
                    job_request *request, api_problem *problem) {
     json_t *metadata = stored_metadata(stored);
@@ -30,6 +50,7 @@ bool execute_parse(const service_parts *service, json_t *body, const stored_tens
                                      .load_model = load_model,
                                      .context = service->store,
                                      .describe_model = describe_model,
+                                     .open_other = open_other,
                                      .modes = json_object_get(metadata, "modes")};
     const bool ok = request_parse(body, &context, request, problem);
     json_decref(metadata);
@@ -71,11 +92,21 @@ bool execute_check(const service_parts *service, const job_request *request,
         !check_limit("/starts", request->fit.starts, config->max_starts, problem))
         return false;
     if (request->processes > 1)
-        return check_limit("/processes", request->processes, config->max_processes, problem) &&
+        return request_check_processes(request, problem) &&
+               check_limit("/processes", request->processes, config->max_processes, problem) &&
                cluster_check(config, request, tensor, ticket, problem) &&
                check_memory(config, ticket, problem);
-    return request_check(request, tensor, (int)config->threads, &ticket->memory, problem) &&
-           check_memory(config, ticket, problem);
+    if (!request_check(request, tensor, (int)config->threads, &ticket->memory, problem))
+        return false;
+    for (const other_tensor *other = request->others; other; other = other->next)
+        if (__builtin_add_overflow(ticket->memory, other->bytes, &ticket->memory))
+            ticket->memory = SIZE_MAX;
+    return check_memory(config, ticket, problem);
+}
+
+static void count_others(const job_request *request, bool is_running) {
+    for (const other_tensor *other = request->others; other; other = other->next)
+        tensor_count_job(other->owner, other->handle, is_running);
 }
 
 bool execute_fit(const service_parts *service, const char *job_id, const job_request *request,
@@ -83,10 +114,12 @@ bool execute_fit(const service_parts *service, const char *job_id, const job_req
                  api_problem *problem) {
     if (request->processes <= 1)
         tensor_populate(tensor, monitor->cancelled, monitor->context);
+    count_others(request, true);
     const bool ok = request->processes > 1
                         ? cluster_fit(service, job_id, request, tensor, monitor, result, problem)
                         : fit_in_either_order(request, &tensor->stored.tensor, service->store->path,
                                               monitor, result, problem);
+    count_others(request, false);
     if (ok && request->processes > 1) /* the tensor may be too large for this machine */
         request_review(request, &tensor->stored.tensor, false, monitor, result);
     if (ok)

@@ -1,5 +1,6 @@
 #include "server/jobs/submit.h"
 
+#include "api/json.h"
 #include "server/jobs/execute.h"
 #include "server/log.h"
 #include "server/memory/claim.h"
@@ -16,6 +17,7 @@ typedef struct job_draft {
     queued_job *place;
     char *request, *brief;
     char init_job[ID_SIZE];
+    json_t *other_tensors; /* their ids */
     struct job_draft *next;
 } job_draft;
 
@@ -175,18 +177,24 @@ bool submission_open_json(job_submission *submission, const service_parts *servi
     return find_named_tensor(submission, problem);
 }
 
-/* 0 for a job that is large, or is told to go on for long whatever happens. */
-static size_t small_work(const job_submission *submission, const job_request *request) {
-    enum { USUAL_STARTS = 4, FEW_ITERATIONS = 1000 };
-    const polyad_tensor *tensor = submission->tensor;
-    const polyad_request *fit = &request->fit;
-    const double rank = (double)fit->rank;
-    const double limit = (double)submission->service->config->small_job;
+static double work_for_each_component(const polyad_tensor *tensor, double rank) {
     double work = tensor->layout == POLYAD_DENSE
                       ? (double)polyad_cell_count(tensor->order, tensor->shape)
                       : (double)tensor->entries * tensor->order;
     for (int mode = 0; mode < tensor->order; mode++)
         work += (double)tensor->shape[mode] * rank;
+    return work;
+}
+
+/* 0 for a job that is large, or is told to go on for long whatever happens. */
+static size_t small_work(const job_submission *submission, const job_request *request) {
+    enum { USUAL_STARTS = 4, FEW_ITERATIONS = 1000 };
+    const polyad_request *fit = &request->fit;
+    const double rank = (double)fit->rank;
+    const double limit = (double)submission->service->config->small_job;
+    double work = work_for_each_component(submission->tensor, rank);
+    for (const other_tensor *other = request->others; other; other = other->next)
+        work += work_for_each_component(&other->tensor, rank);
     work *= rank * (fit->automatic_starts ? USUAL_STARTS : (double)fit->starts);
     const bool may_end_soon = fit->stop.tolerance > 0 || fit->stop.target_error > 0 ||
                               fit->stop.max_seconds < 1 ||
@@ -202,8 +210,7 @@ static size_t memory_around(const job_submission *submission, const job_request 
     const size_t size = strlen(text), models = request->fit.start ? 2 : 1;
     return size + memory_to_parse(text, size) +
            memory_to_parse(stored->metadata, stored->metadata_size) +
-           models * model_bytes(tensor->order, tensor->shape, request->fit.rank,
-                                tensor->element == POLYAD_COMPLEX128);
+           models * polyad_request_model_bytes(tensor, &request->fit);
 }
 
 static void draft_destroy(job_draft *draft) {
@@ -211,7 +218,15 @@ static void draft_destroy(job_draft *draft) {
         return;
     free(draft->request);
     free(draft->brief);
+    json_decref(draft->other_tensors);
     free(draft);
+}
+
+static json_t *other_ids(const job_request *request) {
+    json_t *ids = json_array();
+    for (const other_tensor *other = request->others; other; other = other->next)
+        ids = json_appended(ids, json_string(other->id));
+    return ids;
 }
 
 static job_draft *draft_create(const job_request *request, api_problem *problem) {
@@ -219,6 +234,7 @@ static job_draft *draft_create(const job_request *request, api_problem *problem)
     json_t *echo = request_echo(request);
     const bool ok = draft && (draft->request = json_dumps(echo, JSON_COMPACT)) &&
                     request_make_brief(echo, &draft->brief) &&
+                    (draft->other_tensors = other_ids(request)) &&
                     claim_room(strlen(draft->request), NULL); /* for SQLite's copy */
     json_decref(echo);
     if (!ok) {
@@ -281,6 +297,16 @@ static void publish(job_submission *submission) {
     }
 }
 
+static void store_other_tensors(sql_transaction *transaction, const job_draft *draft,
+                                const char *tied) {
+    for (size_t i = 0; i < json_array_size(draft->other_tensors); i++) {
+        const char *id = json_string_value(json_array_get(draft->other_tensors, i));
+        job_add_other_tensor(transaction, draft->place->ticket.id, id);
+        if (tied && strstr(tied, id))
+            tensor_make_inline(transaction, id);
+    }
+}
+
 bool submission_commit(job_submission *submission,
                        void (*also)(sql_transaction *transaction, void *context), void *context,
                        api_problem *problem) {
@@ -299,6 +325,7 @@ bool submission_commit(job_submission *submission,
         job_insert(&transaction, &draft->place->ticket, draft->request,
                    draft->init_job[0] ? draft->init_job : NULL,
                    draft == submission->first ? &submission->key : &no_key);
+        store_other_tensors(&transaction, draft, submission->key.tied_others);
         request_store_brief(&transaction, draft->place->ticket.id, draft->brief,
                             strlen(draft->request));
     }

@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { ENTRIES_KEPT_IN_MEMORY = 200000 };
+enum { BYTES_KEPT_IN_MEMORY = 1600000 };
 
 static bool read_units(http_exchange *exchange, bool *is_original) {
     const char *units = "prepared";
@@ -30,13 +30,6 @@ static bool write_factors(FILE *out, void *context) {
     return download->format->write(out, &download->job.model, download->job.about);
 }
 
-static size_t model_entries(const polyad_model *model) {
-    size_t rows = 0;
-    for (int mode = 0; mode < model->order; mode++)
-        rows += model->shape[mode];
-    return rows * model->rank;
-}
-
 static bool get_factors(http_exchange *exchange) {
     const char *asked = exchange_query(exchange, "format"), *name = asked ? asked : "json";
     bool is_original = false;
@@ -48,7 +41,7 @@ static bool get_factors(http_exchange *exchange) {
         (!is_original ||
          units_restore_for_good(about_modes(job->about), &job->model, &exchange->problem)) &&
         reply_written(exchange, download.format->media_type,
-                      model_entries(&job->model) > ENTRIES_KEPT_IN_MEMORY, write_factors,
+                      polyad_model_bytes(&job->model) > BYTES_KEPT_IN_MEMORY, write_factors,
                       &download) &&
         (strcmp(name, "json") == 0 || name_download(exchange, finished_data_name(job),
                                                     job->model.rank, "", download.format->name));

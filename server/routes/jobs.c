@@ -76,7 +76,7 @@ static bool delete_job(http_exchange *exchange) {
 }
 
 const http_route job_routes[] = {
-    {"POST", "/v1/jobs", post_job, QUERY("wait", "brief", "inline"), ROUTE_BODY},
+    {"POST", "/v1/jobs", post_job, QUERY("wait", "brief", "inline", "inline_others"), ROUTE_BODY},
     {"GET", "/v1/jobs", list_jobs, QUERY("status", "tensor", "study", "cursor", "limit", "brief"),
      0},
     {"GET", "/v1/jobs/{id}", get_job, QUERY("wait", "brief"), 0},

@@ -30,6 +30,20 @@ static json_t *read_modes(sql_transaction *transaction, const job_state *job, co
     return NULL;
 }
 
+static json_t *read_coupled(sql_transaction *transaction, const job_state *job, size_t count) {
+    json_t *ids = count > 0 ? job_other_tensors(transaction, job) : NULL, *blocks = json_array();
+    for (size_t b = 0; b < count; b++) {
+        const char *id = json_string_value(json_array_get(ids, b));
+        sqlite3_stmt *row =
+            sql_row(transaction, "SELECT name FROM tensors WHERE id = ?", SQL_VALUES(sql_text(id)));
+        json_t *block = row ? json_with(json_object(), "name", sql_column_string(row, 0)) : NULL;
+        blocks = json_appended(
+            blocks, row ? json_with(block, "modes", tensor_modes(transaction, id)) : NULL);
+    }
+    json_decref(ids);
+    return blocks;
+}
+
 static json_t *read_about(sql_transaction *transaction, const job_state *job) {
     sqlite3_stmt *row = sql_row(
         transaction,
@@ -46,6 +60,9 @@ static json_t *read_about(sql_transaction *transaction, const job_state *job) {
     json_t *about = json_with(json_object(), "component_names", sql_column_json(row, 2));
     json_t *request = job_stored_request(transaction, job);
     about = json_with(about, "modes", read_modes(transaction, job, tensor, request));
+    about = json_with(
+        about, "coupled",
+        read_coupled(transaction, job, json_array_size(json_object_get(request, "coupled"))));
     about = json_with(json_with(about, "tensor", tensor), "request", request);
     if (!about && !transaction->problem->status)
         transaction_no_memory(transaction);

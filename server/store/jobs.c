@@ -69,6 +69,26 @@ void job_insert(sql_transaction *transaction, const job_ticket *ticket, const ch
             SQL_VALUES(sql_text(request)));
 }
 
+void job_add_other_tensor(sql_transaction *transaction, const char *id, const char *tensor) {
+    tensor_require(transaction, tensor);
+    sql_run(transaction,
+            "INSERT INTO other_tensors SELECT number,"
+            " (SELECT count(*) FROM other_tensors WHERE job = number), ? FROM jobs WHERE id = ?",
+            SQL_VALUES(sql_text(tensor), sql_text(id)));
+}
+
+json_t *job_other_tensors(sql_transaction *transaction, const job_state *state) {
+    sqlite3_stmt *rows =
+        sql_query(transaction, "SELECT tensor FROM other_tensors WHERE job = ? ORDER BY position",
+                  SQL_VALUES(sql_integer(state->number)));
+    json_t *ids = json_array();
+    while (sql_next(transaction, rows))
+        ids = json_appended(ids, sql_column_string(rows, 0));
+    if (!ids)
+        transaction_no_memory(transaction);
+    return ids;
+}
+
 /* ---- Describing ---- */
 
 #define BRIEF_REQUEST "coalesce((SELECT brief FROM briefs WHERE of_job = job), request)"
@@ -219,9 +239,13 @@ bool job_delete(store_removal *removal, const char *id) {
                                   "The unfinished job %s starts from the model of %s. Wait for it, "
                                   "or cancel it first.",
                                   sql_column_text(user, 0), id);
+    json_t *others = job_other_tensors(transaction, &state);
     sql_run(transaction, "DELETE FROM jobs WHERE number = ?",
             SQL_VALUES(sql_integer(state.number)));
     tensor_collect(removal, state.tensor);
+    for (size_t i = 0; i < json_array_size(others); i++)
+        tensor_collect(removal, json_string_value(json_array_get(others, i)));
+    json_decref(others);
     return !transaction->failed;
 }
 

@@ -33,6 +33,9 @@ typedef struct job_ticket {
 void job_insert(sql_transaction *transaction, const job_ticket *ticket, const char *request,
                 const char *init_job, const job_key *key);
 
+/* Records the next of the tensors that the job names besides its own, and fails if it has gone. */
+void job_add_other_tensor(sql_transaction *transaction, const char *id, const char *tensor);
+
 typedef struct job_state {
     int64_t number; /* the key of its rows in other tables */
     job_status status;
@@ -41,6 +44,9 @@ typedef struct job_state {
 } job_state;
 
 bool job_require(sql_transaction *transaction, const char *id, job_state *state);
+
+/* A list of the ids that job_add_other_tensor was given. */
+json_t *job_other_tensors(sql_transaction *transaction, const job_state *state);
 
 /* The job as the API shows it, and its "request" alone. Both are brief: see requests.h. */
 json_t *job_describe(sql_transaction *transaction, const char *id);

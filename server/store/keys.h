@@ -8,7 +8,8 @@
 typedef struct job_key {
     const char *text;
     int64_t digest;
-    bool ties_tensor; /* the tensor that the work names is to become an inline one */
+    bool ties_tensor;        /* the tensor that the work names is to become an inline one */
+    const char *tied_others; /* NULL, or the ids of those of its other tensors that are too */
 } job_key;
 
 /* Whether something was stored under this key; if by another request, that is a failure. */

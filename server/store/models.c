@@ -2,19 +2,33 @@
 
 #include "server/memory/claim.h"
 
+#include <stdio.h>
 #include <string.h>
 
 enum { PIECE_ENTRIES = 1 << 17 };
 
-static size_t factor_entries(const polyad_model *model, int mode) {
-    return model->shape[mode] * model->rank * (model->is_complex ? 2 : 1);
+typedef struct stored_axis {
+    int64_t length, mode;
+} stored_axis;
+
+/* A CP model's weights are in its own row, so its pieces begin with its second array. */
+static bool array_in_pieces(const polyad_model *model, size_t position, polyad_array *array,
+                            size_t *entries) {
+    if (!polyad_model_array(model, position + !model->arrays, array))
+        return false;
+    *entries = polyad_array_size(array) * (model->is_complex ? 2 : 1);
+    return true;
 }
 
-size_t model_bytes(int order, const size_t *shape, size_t rank, bool is_complex) {
-    size_t rows = 0;
-    for (int mode = 0; mode < order; mode++)
-        rows += shape[mode];
-    return rows * rank * (is_complex ? 2 : 1) * sizeof(double);
+static void save_outline(sql_transaction *transaction, const job_state *job,
+                         const polyad_array *array, size_t position) {
+    stored_axis axes[POLYAD_MAX_ORDER] = {0};
+    for (int n = 0; n < array->order; n++)
+        axes[n] = (stored_axis){(int64_t)array->shape[n], array->modes[n]};
+    sql_run(transaction, "INSERT INTO arrays VALUES (?, ?, ?, ?, ?)",
+            SQL_VALUES(sql_integer(job->number), sql_integer((int64_t)position),
+                       sql_text(array->name), sql_integer((int64_t)array->block),
+                       sql_blob(axes, (size_t)array->order * sizeof *axes)));
 }
 
 void model_save(sql_transaction *transaction, const job_state *job, const polyad_model *model,
@@ -23,22 +37,24 @@ void model_save(sql_transaction *transaction, const job_state *job, const polyad
     for (int mode = 0; mode < model->order; mode++)
         shape[mode] = model->shape[mode];
     sql_run(transaction, "DELETE FROM models WHERE job = ?", SQL_VALUES(sql_integer(job->number)));
-    sql_run(transaction, "INSERT INTO models VALUES (?, ?, ?, ?, ?, ?, ?)",
-            SQL_VALUES(sql_integer(job->number),
-                       sql_blob(shape, (size_t)model->order * sizeof *shape),
-                       sql_integer((int64_t)model->rank), sql_integer(model->is_complex),
-                       sql_integer((int64_t)age.iterations), sql_real(age.seconds),
-                       sql_blob(model->weights, model->rank * sizeof(double))));
-    for (int mode = 0; mode < model->order; mode++) {
-        const size_t entries = factor_entries(model, mode);
+    sql_run(
+        transaction, "INSERT INTO models VALUES (?, ?, ?, ?, ?, ?, coalesce(?, x''), ?)",
+        SQL_VALUES(sql_integer(job->number), sql_blob(shape, (size_t)model->order * sizeof *shape),
+                   sql_integer((int64_t)model->rank), sql_integer(model->is_complex),
+                   sql_integer((int64_t)age.iterations), sql_real(age.seconds),
+                   sql_blob(model->arrays ? NULL : model->weights, model->rank * sizeof(double)),
+                   sql_text(model->kind ? model->kind->name : NULL)));
+    for (size_t i = 0; i < model->array_count; i++)
+        save_outline(transaction, job, &model->arrays[i], i);
+    polyad_array array;
+    for (size_t i = 0, entries; array_in_pieces(model, i, &array, &entries); i++)
         for (size_t first = 0; first < entries; first += PIECE_ENTRIES) {
             const size_t count = entries - first < PIECE_ENTRIES ? entries - first : PIECE_ENTRIES;
             sql_run(transaction, "INSERT INTO factors VALUES (?, ?, ?, ?)",
-                    SQL_VALUES(sql_integer(job->number), sql_integer(mode),
+                    SQL_VALUES(sql_integer(job->number), sql_integer((int64_t)i),
                                sql_integer((int64_t)first),
-                               sql_blob(model->factors[mode] + first, count * sizeof(double))));
+                               sql_blob(array.values + first, count * sizeof(double))));
         }
-    }
 }
 
 static bool damaged(sql_transaction *transaction) {
@@ -55,20 +71,38 @@ static size_t copy_blob(sqlite3_stmt *row, int column, void *target, size_t room
     return size;
 }
 
-static bool load_factor(sql_transaction *transaction, const job_state *job, polyad_model *model,
-                        int mode) {
-    const size_t size = factor_entries(model, mode) * sizeof(double);
+static bool load_outlines(sql_transaction *transaction, const job_state *job, polyad_model *model) {
+    sqlite3_stmt *rows = sql_query(
+        transaction, "SELECT name, block, axes FROM arrays WHERE job = ? ORDER BY position",
+        SQL_VALUES(sql_integer(job->number)));
+    while (sql_next(transaction, rows)) {
+        stored_axis axes[POLYAD_MAX_ORDER];
+        polyad_array array = {.order = (int)(copy_blob(rows, 2, axes, sizeof axes) / sizeof *axes),
+                              .block = (size_t)sqlite3_column_int64(rows, 1)};
+        snprintf(array.name, sizeof array.name, "%s", sql_column_text(rows, 0));
+        for (int n = 0; n < array.order; n++) {
+            array.shape[n] = (size_t)axes[n].length;
+            array.modes[n] = (int)axes[n].mode;
+        }
+        if (polyad_model_add_array(model, &array, NULL) != POLYAD_OK)
+            return transaction_no_memory(transaction);
+    }
+    return (model->kind && model->arrays && !transaction->failed) || damaged(transaction);
+}
+
+static bool load_pieces(sql_transaction *transaction, const job_state *job, size_t position,
+                        double *values, size_t size) {
     sqlite3_stmt *rows = sql_query(
         transaction,
         "SELECT rowid, length(entries) FROM factors WHERE job = ? AND mode = ? ORDER BY first",
-        SQL_VALUES(sql_integer(job->number), sql_integer(mode)));
+        SQL_VALUES(sql_integer(job->number), sql_integer((int64_t)position)));
     size_t done = 0;
     while (sql_next(transaction, rows)) {
         const size_t piece = (size_t)sqlite3_column_int64(rows, 1);
         if (piece > size - done)
             return damaged(transaction);
         sql_read_part(transaction, "factors", "entries", sqlite3_column_int64(rows, 0), 0,
-                      (char *)model->factors[mode] + done, piece);
+                      (char *)values + done, piece);
         done += piece;
     }
     return (done == size && !transaction->failed) || damaged(transaction);
@@ -77,27 +111,31 @@ static bool load_factor(sql_transaction *transaction, const job_state *job, poly
 bool model_load(sql_transaction *transaction, const job_state *job, polyad_model *model,
                 model_age *age) {
     *model = (polyad_model){0};
-    sqlite3_stmt *row = sql_row(
-        transaction,
-        "SELECT shape, rank, is_complex, iterations, seconds, weights FROM models WHERE job = ?",
-        SQL_VALUES(sql_integer(job->number)));
+    sqlite3_stmt *row =
+        sql_row(transaction,
+                "SELECT shape, rank, is_complex, iterations, seconds, weights, kind FROM models"
+                " WHERE job = ?",
+                SQL_VALUES(sql_integer(job->number)));
     if (!row)
         return false;
     uint64_t lengths[POLYAD_MAX_ORDER] = {0};
-    size_t shape[POLYAD_MAX_ORDER];
-    const int order = (int)(copy_blob(row, 0, lengths, sizeof lengths) / sizeof *lengths);
+    model->order = (int)(copy_blob(row, 0, lengths, sizeof lengths) / sizeof *lengths);
     for (int mode = 0; mode < POLYAD_MAX_ORDER; mode++)
-        shape[mode] = (size_t)lengths[mode];
-    const size_t rank = (size_t)sqlite3_column_int64(row, 1);
-    const bool is_complex = sqlite3_column_int(row, 2);
-    if (!claim_memory(model_bytes(order, shape, rank, is_complex), NULL) ||
-        polyad_model_create(model, order, shape, rank, is_complex, NULL) != POLYAD_OK)
+        model->shape[mode] = (size_t)lengths[mode];
+    model->rank = (size_t)sqlite3_column_int64(row, 1);
+    model->is_complex = sqlite3_column_int(row, 2);
+    model->kind = polyad_kind_named(sql_column_text(row, 6));
+    if (*sql_column_text(row, 6) && !load_outlines(transaction, job, model))
+        return false;
+    if (!claim_memory(polyad_model_bytes(model), NULL) ||
+        polyad_model_allocate(model, NULL) != POLYAD_OK)
         return transaction_no_memory(transaction);
     *age = (model_age){(size_t)sqlite3_column_int64(row, 3), sqlite3_column_double(row, 4)};
-    bool ok = copy_blob(row, 5, model->weights, rank * sizeof(double)) == rank * sizeof(double) ||
-              damaged(transaction);
-    for (int mode = 0; ok && mode < order; mode++)
-        ok = load_factor(transaction, job, model, mode);
+    const size_t weights = model->arrays ? 0 : model->rank * sizeof(double);
+    bool ok = copy_blob(row, 5, model->weights, weights) == weights || damaged(transaction);
+    polyad_array array;
+    for (size_t i = 0, entries; ok && array_in_pieces(model, i, &array, &entries); i++)
+        ok = load_pieces(transaction, job, i, array.values, entries * sizeof(double));
     return ok;
 }
 

@@ -10,8 +10,6 @@ typedef struct model_age {
     double seconds;
 } model_age;
 
-size_t model_bytes(int order, const size_t *shape, size_t rank, bool is_complex);
-
 void model_save(sql_transaction *transaction, const job_state *job, const polyad_model *model,
                 model_age age);
 

@@ -174,10 +174,12 @@ json_t *tensor_list(sql_transaction *transaction, int64_t cursor, size_t limit) 
 /* ---- Deleting ---- */
 
 void tensor_collect(store_removal *removal, const char *id) {
-    sqlite3_stmt *row = sql_row(&removal->transaction,
-                                "DELETE FROM tensors WHERE id = ?1 AND state != 'listed' AND NOT"
-                                " EXISTS (SELECT 1 FROM jobs WHERE tensor = ?1) RETURNING in_file",
-                                SQL_VALUES(sql_text(id)));
+    sqlite3_stmt *row =
+        sql_row(&removal->transaction,
+                "DELETE FROM tensors WHERE id = ?1 AND state != 'listed' AND NOT"
+                " EXISTS (SELECT 1 FROM jobs WHERE tensor = ?1) AND NOT EXISTS"
+                " (SELECT 1 FROM other_tensors WHERE tensor = ?1) RETURNING in_file",
+                SQL_VALUES(sql_text(id)));
     if (row && sqlite3_column_int(row, 0))
         json_array_append_new(removal->files, json_string(id));
 }
@@ -190,10 +192,12 @@ bool tensor_delete(store_removal *removal, const char *id) {
     const int64_t number = sqlite3_column_int64(row, NUMBER);
     if (sqlite3_column_int(row, IN_FILE))
         json_array_append_new(removal->files, json_string(id));
-    sqlite3_stmt *user = sql_row(transaction,
-                                 "SELECT id FROM jobs INDEXED BY jobs_by_status"
-                                 " WHERE status IN ('queued', 'running') AND tensor = ?",
-                                 SQL_VALUES(sql_text(id)));
+    sqlite3_stmt *user =
+        sql_row(transaction,
+                "SELECT id FROM jobs INDEXED BY jobs_by_status"
+                " WHERE status IN ('queued', 'running') AND (tensor = ?1 OR number IN"
+                " (SELECT job FROM other_tensors WHERE tensor = ?1))",
+                SQL_VALUES(sql_text(id)));
     if (user)
         return transaction_refuse(transaction, PROBLEM_CONFLICT,
                                   "The unfinished job %s needs this tensor. Wait for it, or cancel "
