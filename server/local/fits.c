@@ -44,6 +44,17 @@ static json_t *describe_model(void *call, const char *id, api_problem *problem) 
     return json_incref(call_input_json(call, "about"));
 }
 
+static bool open_other(void *call, const char *id, other_tensor *other, api_problem *problem) {
+    (void)problem; /* it is the call's */
+    local_tensor *tensor = local_tensor_named(call, id);
+    const json_t *description = tensor ? local_tensor_describe(call, tensor) : NULL;
+    if (!description)
+        return false;
+    other->tensor = tensor->stored.tensor;
+    other->modes = json_incref(json_object_get(description, "modes"));
+    return true;
+}
+
 static bool is_cancelled(void *work) {
     return call_is_cancelled(((local_work *)work)->call);
 }
@@ -69,7 +80,8 @@ static bool work_open(local_work *work, local_call *call) {
                                       .load_model = load_model,
                                       .context = call,
                                       .modes = json_object_get(work->description, "modes"),
-                                      .describe_model = describe_model};
+                                      .describe_model = describe_model,
+                                      .open_other = open_other};
     work->monitor = (polyad_monitor){.context = work,
                                      .threads = call->threads,
                                      .cancelled = is_cancelled,
@@ -180,11 +192,17 @@ static bool run_job(void *context) {
     return ok;
 }
 
+static bool is_small(const polyad_tensor *tensor) {
+    const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
+    return cells > 0 && cells <= FEW_CELLS;
+}
+
 /* Otherwise the thread that fits may wait long for its helpers, and so be deaf to Ctrl-C. */
 static bool is_light(const local_job *job) {
-    const polyad_tensor *tensor = &job->work.tensor->stored.tensor;
-    const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
-    return job->request.fit.starts <= 1 && cells > 0 && cells <= FEW_CELLS;
+    bool are_small = is_small(&job->work.tensor->stored.tensor);
+    for (const other_tensor *other = job->request.others; other; other = other->next)
+        are_small &= is_small(&other->tensor);
+    return job->request.fit.starts <= 1 && are_small;
 }
 
 bool local_fit(local_call *call) {

@@ -1,5 +1,5 @@
-/* Jobs and studies, run to their end. They read "request" and "tensor", and "model" and "about" if
- * the request starts from a job. */
+/* Jobs and studies, run to their end. They read "request", "tensor" and any other tensors that the
+ * request names, and "model" and "about" if it starts from a job. */
 #ifndef POLYAD_SERVER_LOCAL_FITS_H
 #define POLYAD_SERVER_LOCAL_FITS_H
 

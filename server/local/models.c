@@ -21,13 +21,29 @@ enum { STREAM_PIECE = 1 << 20 };
 
 static const char *const UNITS[] = {"prepared", "original", NULL};
 
+typedef struct array_head {
+    char name[sizeof(polyad_array){0}.name];
+    uint64_t block, order, shape[POLYAD_MAX_ORDER];
+    int modes[POLYAD_MAX_ORDER];
+} array_head;
+
 typedef struct model_block {
-    uint64_t order, rank, is_complex, shape[POLYAD_MAX_ORDER];
-    double numbers[];
+    char kind[24];
+    uint64_t is_complex, array_count, order, rank, shape[POLYAD_MAX_ORDER];
+    array_head arrays[]; /* and then the numbers of each */
 } model_block;
 
-static size_t factor_size(const polyad_model *model, int mode) {
-    return model->shape[mode] * model->rank * (model->is_complex ? 2 : 1);
+static size_t array_bytes(const polyad_model *model, const polyad_array *array) {
+    const size_t parts = model->is_complex && array->order > 1 ? 2 : 1;
+    return polyad_array_size(array) * parts * sizeof(double);
+}
+
+static bool add_array(polyad_model *outline, const array_head *head) {
+    polyad_array array = {.order = (int)head->order, .block = head->block};
+    memcpy(array.name, head->name, sizeof array.name);
+    memcpy(array.shape, head->shape, sizeof array.shape);
+    memcpy(array.modes, head->modes, sizeof array.modes);
+    return polyad_model_add_array(outline, &array, NULL) == POLYAD_OK;
 }
 
 bool local_model_copy(local_call *call, polyad_model *copy) {
@@ -35,32 +51,48 @@ bool local_model_copy(local_call *call, polyad_model *copy) {
     if (!part)
         return false;
     const model_block *block = part->bytes;
-    polyad_model view = {.order = (int)block->order,
-                         .rank = block->rank,
-                         .is_complex = block->is_complex,
-                         .weights = (double *)block->numbers};
-    double *next = view.weights + view.rank;
-    for (int n = 0; n < view.order; n++) {
-        view.shape[n] = block->shape[n];
-        view.factors[n] = next;
-        next += factor_size(&view, n);
+    *copy = (polyad_model){.kind = block->kind[0] ? polyad_kind_named(block->kind) : NULL,
+                           .order = (int)block->order,
+                           .rank = block->rank,
+                           .is_complex = block->is_complex};
+    memcpy(copy->shape, block->shape, sizeof copy->shape);
+    bool ok = true;
+    for (size_t i = 0; ok && copy->kind && i < block->array_count; i++)
+        ok = add_array(copy, &block->arrays[i]);
+    if (!ok || polyad_model_allocate(copy, NULL) != POLYAD_OK)
+        return problem_no_memory(&call->problem);
+    const char *next = (const char *)(block->arrays + block->array_count);
+    polyad_array array;
+    for (size_t i = 0; polyad_model_array(copy, i, &array); i++) {
+        memcpy(array.values, next, array_bytes(copy, &array));
+        next += array_bytes(copy, &array);
     }
-    return polyad_model_copy(copy, &view, NULL) == POLYAD_OK || problem_no_memory(&call->problem);
+    return true;
 }
 
 bool local_model_give(local_call *call, const polyad_model *model, json_t *about) {
-    size_t size = sizeof(model_block) + model->rank * sizeof(double);
-    for (int n = 0; n < model->order; n++)
-        size += factor_size(model, n) * sizeof(double);
+    polyad_array array;
+    size_t count = 0;
+    while (polyad_model_array(model, count, &array))
+        count++;
+    const size_t size =
+        sizeof(model_block) + count * sizeof(array_head) + polyad_model_bytes(model);
     model_block *block =
         call_output_later(call, "about", about) ? call_keep(call, malloc(size), free) : NULL;
     if (!block)
         return false;
-    *block = (model_block){(uint64_t)model->order, model->rank, model->is_complex, {0}};
-    double *next = mempcpy(block->numbers, model->weights, model->rank * sizeof(double));
-    for (int n = 0; n < model->order; n++) {
-        block->shape[n] = model->shape[n];
-        next = mempcpy(next, model->factors[n], factor_size(model, n) * sizeof(double));
+    *block = (model_block){"", model->is_complex, count, (uint64_t)model->order, model->rank, {0}};
+    if (model->kind)
+        snprintf(block->kind, sizeof block->kind, "%s", model->kind->name);
+    memcpy(block->shape, model->shape, sizeof block->shape);
+    void *next = block->arrays + count;
+    for (size_t i = 0; polyad_model_array(model, i, &array); i++) {
+        array_head *head = &block->arrays[i];
+        *head = (array_head){.block = array.block, .order = (uint64_t)array.order};
+        memcpy(head->name, array.name, strnlen(array.name, sizeof head->name));
+        memcpy(head->shape, array.shape, sizeof head->shape);
+        memcpy(head->modes, array.modes, sizeof head->modes);
+        next = mempcpy(next, array.values, array_bytes(model, &array));
     }
     return call_output(call, "model", block, size);
 }

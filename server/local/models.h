@@ -1,6 +1,5 @@
-/* Models in the caller's memory. The input "model" holds the order, the rank, whether it is complex
- * and POLYAD_MAX_ORDER lengths as 64-bit integers, then the weights and factors as polyad_model has
- * them. The input "about" is as in api/about.h. */
+/* Models in the caller's memory. The input "model" is a model_block, as models.c lays it out, and
+ * the input "about" is as in api/about.h. */
 #ifndef POLYAD_SERVER_LOCAL_MODELS_H
 #define POLYAD_SERVER_LOCAL_MODELS_H
 

@@ -71,7 +71,7 @@ static local_tensor *find_by_id(local_call *call, const char *id) {
 
 static const stored_tensor *open_named(void *call, const char *id, api_problem *problem) {
     (void)problem; /* it is the call's */
-    const local_tensor *tensor = turned(call, find_by_id(call, id));
+    const local_tensor *tensor = local_tensor_named(call, id);
     return tensor ? &tensor->stored : NULL;
 }
 
@@ -125,6 +125,9 @@ static const char *metadata_of(local_call *call, const json_t *modes, int order,
         reader_name_mode(&in, mode, json_string_value(json_object_get(given, "name")));
         if (mode_labels(modes, users))
             reader_label_mode(&in, mode, tidy_labels(mode_labels(modes, users)));
+        if (json_object_get(given, "lengths"))
+            in.metadata_lost |= json_object_set(reader_mode(&in, mode), "lengths",
+                                                json_object_get(given, "lengths")) != 0;
     }
     reader_set(&in, "format", json_string(modes ? "npz" : "npy"));
     char *text = in.metadata_lost ? NULL : json_dumps(in.metadata, JSON_COMPACT);
@@ -189,6 +192,10 @@ local_tensor *local_tensor_as_it_lies(local_call *call) {
         return view_array(call);
     const local_part *id = call_input(call, "tensor");
     return id ? find_by_id(call, id->bytes) : NULL;
+}
+
+local_tensor *local_tensor_named(local_call *call, const char *id) {
+    return turned(call, find_by_id(call, id));
 }
 
 local_tensor *local_tensor_open(local_call *call) {

@@ -16,6 +16,7 @@ typedef struct local_tensor {
 
 /* The call keeps it. NULL comes with a problem. */
 local_tensor *local_tensor_open(local_call *call);
+local_tensor *local_tensor_named(local_call *call, const char *id);
 
 /* The same, but an array by columns has its values only in `transpose`, until it is turned. */
 local_tensor *local_tensor_as_it_lies(local_call *call);

@@ -1,4 +1,4 @@
-"""CP (PARAFAC) tensor decomposition, in this process or on a Polyad service."""
+"""CP, PARAFAC2, Tucker and coupled decompositions, in this process or on a Polyad service."""
 
 from .client import Client, Tensor
 from .errors import (
@@ -10,12 +10,14 @@ from .errors import (
     UnreachableError,
 )
 from .functions import example, fit, load, prepare, read, score, steps, study
+from .models import Mode
 from .preparing import Scores, step
-from .results import Mode, Result, StudyResult
+from .results import Block, Result, StudyResult
 from .work import Job, Study
 
 __version__ = "0.1.0"
 __all__ = [
+    "Block",
     "Client",
     "EngineMissingError",
     "Job",

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from .errors import PolyadError, RequestError, UnreachableError, warn
 from .fields import mask_array, model_field, refuse_tensorly_keywords
+from .models import Mode
+from .others import as_block, couplings, is_tensor_id, shared_pairs, spread, warn_of_lost_index
 from .preparing import PreparingCalls
 from .progress import ProgressBar
-from .results import Mode, Result, StudyResult
+from .results import Result, StudyResult
 from .sources import is_fitted_by_columns, source_of
 from .transport import Channel, Send, Transport, json_body
 from .work import Job, SomeWork, Study
@@ -54,6 +56,16 @@ class Tensor:
         self._transport.json("DELETE", self._path)
 
 
+# What was sent for one piece of work, and whether each is to outlast it.
+Uploaded = dict[Tensor, bool]
+
+
+def discard(uploaded: Uploaded) -> None:
+    for tensor in uploaded:
+        with suppress(PolyadError):
+            tensor.delete()
+
+
 class Client(PreparingCalls):
     """A connection to a Polyad service. Threads may share one.
 
@@ -81,7 +93,7 @@ class Client(PreparingCalls):
         return f"polyad.Client({self._transport.url!r})"
 
     def upload(self, data: Any, *, progress: bool | None = None, **options: Any) -> Tensor:
-        """Sends an array, masked array, DataArray, sparse array, long table, file or folder.
+        """Sends an array, list of matrices, DataArray, sparse array, long table, file or folder.
 
         `options` are the query parameters of POST /v1/tensors, such as name, variable, shape,
         modes, value and missing. `mask` is a Tensor or an array that is true on missing cells.
@@ -94,7 +106,7 @@ class Client(PreparingCalls):
     def fit(
         self,
         data: Any,
-        rank: int | None = None,
+        rank: int | Sequence[int] | None = None,
         *,
         read: Mapping[str, Any] | None = None,
         progress: bool | None = None,
@@ -103,16 +115,17 @@ class Client(PreparingCalls):
         """Fits a model and waits for it. Ctrl-C cancels the job.
 
         `data` is a Tensor or anything that `upload` takes, with `read` as the options for that.
-        `request` holds the other fields of POST /v1/jobs, such as solver, starts, nonnegative,
-        modes and stop. `init` may also be a Result, a Job or a pair (weights, factors), and `mask`
-        an array that is true on missing cells.
+        `request` holds the other fields of POST /v1/jobs, such as model, solver, starts,
+        nonnegative, modes and stop. `init` may also be a Result, a Job or a model as TensorLy has
+        it, and `mask` an array that is true on missing cells. `cell_weights` and the tensors of
+        `coupled` may be data too.
         """
         return self._run(Job, data, {"rank": rank, **request}, read, progress, True).result()
 
     def submit(
         self,
         data: Any,
-        rank: int | None = None,
+        rank: int | Sequence[int] | None = None,
         *,
         read: Mapping[str, Any] | None = None,
         progress: bool | None = None,
@@ -224,35 +237,80 @@ class Client(PreparingCalls):
         fields = {name: value for name, value in request.items() if value is not None}
         refuse_tensorly_keywords(fields)
         options = {**(read or {}), **({"mask": fields.pop("mask")} if "mask" in fields else {})}
-        if options and isinstance(data, Tensor):
-            raise ValueError("`read` and `mask` apply to an upload, and this tensor is uploaded.")
         if kind is Job and is_fitted_by_columns(data) and options.keys() <= {"name"}:
             fields.setdefault("by_columns", True)
         if "init" in fields:
             fields["init"] = self._init_field(fields["init"])
+        uploaded: Uploaded = {}
         with ProgressBar(progress) as bar:
-            tensor = data if isinstance(data, Tensor) else self._upload_for_work(data, options, bar)
-            fields["tensor"] = self._id_of(tensor)
-            is_kept = isinstance(data, Tensor | str | os.PathLike) or "name" in options
-            return self._start(
-                kind, fields, tensor if tensor is not data else None, is_kept, bar, waits
-            )
+            try:
+                tensor = self._tensor_for(data, options, uploaded, bar, self._upload_for_work)
+                fields["tensor"] = tensor.id
+                if "coupled" in fields or "cell_weights" in fields:
+                    self._send_others(fields, tensor, data, uploaded, bar)
+            except BaseException as error:
+                if not isinstance(error, UnreachableError):
+                    discard(uploaded)
+                raise
+            return self._start(kind, fields, uploaded, bar, waits)
+
+    def _tensor_for(
+        self,
+        data: Any,
+        options: Mapping[str, Any],
+        uploaded: Uploaded,
+        bar: ProgressBar,
+        upload: Callable[[Any, Mapping[str, Any], ProgressBar], Tensor],
+    ) -> Tensor:
+        if not isinstance(data, Tensor):
+            tensor = upload(data, options, bar)
+            uploaded[tensor] = isinstance(data, str | os.PathLike) or "name" in options
+            return tensor
+        if options:
+            raise ValueError("`read` and `mask` apply to an upload, and this tensor is uploaded.")
+        self._id_of(data)
+        return data
+
+    def _send_others(
+        self, fields: dict[str, Any], own: Tensor, data: Any, uploaded: Uploaded, bar: ProgressBar
+    ) -> None:
+        """Puts ids in the place of the data in "coupled" and "cell_weights"."""
+
+        def send(other: Any, read: Mapping[str, Any] | None) -> Tensor | str:
+            if is_tensor_id(other):
+                return str(other)
+            other = other if read else as_block(other)
+            return self._tensor_for(other, read or {}, uploaded, bar, self._upload)
+
+        if "cell_weights" in fields:
+            weights = send(spread(fields["cell_weights"], own.shape), None)
+            fields["cell_weights"] = getattr(weights, "id", weights)
+        if "coupled" in fields:
+            warn_of_lost_index(data)
+            given, fields["coupled"] = couplings(fields["coupled"]), []
+            for coupling in given:
+                other = send(coupling["tensor"], coupling.pop("read", None))
+                coupling["tensor"] = getattr(other, "id", other)
+                coupling["shared"] = shared_pairs(coupling.get("shared"), own, other)
+                fields["coupled"].append(coupling)
 
     def _start(
         self,
         kind: type[SomeWork],
         request: dict[str, Any],
-        uploaded: Tensor | None,
-        is_kept: bool,
+        uploaded: Uploaded,
         bar: ProgressBar,
         waits: bool,
     ) -> SomeWork:
-        """`uploaded` was sent for this work, and goes with it unless it `is_kept`."""
         path, body, key = f"/v1/{kind.collection}", json_body(request), uuid.uuid4().hex
+        tied = [tensor.id for tensor, is_kept in uploaded.items() if not is_kept]
+        query = {
+            "inline": "true" if request["tensor"] in tied else None,
+            "inline_others": [id for id in tied if id != request["tensor"]] or None,
+        }
 
         def create() -> SomeWork:
-            info = self._transport.json("POST", path, body, key, inline=None if is_kept else "true")
-            return kind(self._transport, info)
+            return kind(self._transport, self._transport.json("POST", path, body, key, **query))
 
         work = None
         try:
@@ -271,9 +329,8 @@ class Client(PreparingCalls):
             found_by = f"get_{kind.__name__.lower()}({work.id!r})"
             raise UnreachableError(f"{error}. The work is not lost: see {found_by}.") from error
         except RequestError:
-            if work is None and uploaded:
-                with suppress(PolyadError):
-                    uploaded.delete()
+            if work is None:
+                discard(uploaded)
             raise
 
     def _holds(self, handle: Tensor | Job) -> bool:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .cells import are_slices, stacked
 from .errors import RequestError, warn
-from .results import Result
+from .models import model_of
 
 TENSORLY_KEYWORDS = {
     "tol": 'stop={"tolerance": ...}',
@@ -32,27 +33,21 @@ def refuse_tensorly_keywords(request: Mapping[str, Any]) -> None:
             raise RequestError(detail, {"status": 422, "pointer": f"/{name}", "detail": detail})
 
 
-def model_field(model: Any) -> dict[str, Any]:
-    """The request's form of a pair (weights, factors), in which anything may be None."""
+def model_field(given: Any) -> dict[str, Any]:
+    """The request's form of a model. In a pair (weights, factors), anything may be None."""
     try:
-        weights, factors = model
+        model = model_of(given)
     except (TypeError, ValueError):
         raise TypeError(
-            '`init` must be "random", "svd", a result, a job or a pair (weights, factors).'
+            '`init` must be "random", "svd", a result, a job, a pair (weights, factors) or (core, '
+            "factors), or PARAFAC2's (weights, factors, projections)."
         ) from None
-
-    def parts(part: Any) -> list[Any]:
-        return [None if factor is None else part(np.asarray(factor)) for factor in factors]
-
-    field = {"weights": weights, "factors": parts(np.real)}
-    if any(np.iscomplexobj(factor) for factor in factors):
-        field["factors_imag"] = parts(np.imag)
-    return {**field, **model._description()} if isinstance(model, Result) else field
+    return model._field()
 
 
 def mask_array(mask: Any) -> NDArray[np.bool_]:
     """Warns where it looks like TensorLy's, which is the other way round."""
-    cells = np.asarray(mask)
+    cells = np.nan_to_num(stacked(mask).array) if are_slices(mask) else np.asarray(mask)
     if cells.dtype != bool:
         if not np.isin(cells, (0, 1)).all():
             raise ValueError("A mask holds only True or 1 for missing cells, and False or 0.")

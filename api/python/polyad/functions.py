@@ -15,7 +15,7 @@ from .local.engine import run
 from .local.records import JobRecord, encoded, new_id
 from .local.session import Session
 from .preparing import Scores, Step
-from .results import JOB_ARRAY, Result, StudyResult
+from .results import JOB_ARRAY, Result, StudyResult, result_of
 from .work import Job
 
 UNKNOWN_RESULT: dict[str, Any] = {
@@ -28,18 +28,19 @@ UNKNOWN_RESULT: dict[str, Any] = {
 
 def fit(
     data: Any,
-    rank: int | None = None,
+    rank: int | Sequence[int] | None = None,
     *,
     read: Mapping[str, Any] | None = None,
     progress: bool | None = None,
     **request: Any,
 ) -> Result:
-    """Fits a CP model, nonnegative unless `nonnegative=False`. Ctrl-C stops it.
+    """Fits a model, CP unless `model` names another, and nonnegative unless `nonnegative=False`.
 
     `data` is an array, which is used where it lies, a Tensor, or anything that `polyad.read` takes,
     with `read` as the options for that. `request` holds fields such as solver, starts, seed, modes
-    and stop. `init` may be "svd", a Result or a pair (weights, factors), and `mask` an array that
-    is true on missing cells.
+    and stop. `init` may be "svd", a Result or a model as TensorLy has it, and `mask` an array that
+    is true on missing cells. `cell_weights` and the tensors of `coupled` may be data too. Ctrl-C
+    stops the fit.
     """
     return LocalClient().fit(data, rank, read=read, progress=progress, **request)
 
@@ -120,9 +121,9 @@ def load(path: str | os.PathLike[str]) -> Result:
     try:
         made = run("load", {"path": os.fsencode(path)})
     except EngineMissingError:
-        if "weights" not in arrays:
+        if "factor_0" not in arrays:
             raise
-        return Result.from_arrays(job, arrays)
+        return result_of(job, arrays)
     about = {**made["about"].json(), "request": info["request"]}
     record.parts = {"model": made["model"], "about": encoded(about)}
     if about.get("component_names"):

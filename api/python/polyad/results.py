@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import plots
+from .models import Arrays, Model, Parafac2, Tucker
+from .models import Mode as Mode
 from .preparing import ModelCalls, StudyCalls, Units
 
 if TYPE_CHECKING:
@@ -24,61 +25,49 @@ if TYPE_CHECKING:
 JOB_ARRAY = "job_json"  # what `save` adds to an .npz
 
 
-@dataclass(frozen=True, eq=False)
-class Mode:
-    name: str | None
-    labels: NDArray[Any] | None  # numbers or text, one for each index
+class Block(Model):
+    """The CP model of one coupled tensor: the pair (weights, factors), with its figures."""
+
+    relative_error: float  # NaN, as is the next, if the model was saved without its figures
+    weight: float  # on the tensor's squared error
+
+    def __repr__(self) -> str:
+        return f"<polyad.Block: {outline(self)}, relative error {self.relative_error:.6g}>"
 
 
-BARE = Mode(None, None)
+def outline(model: Model) -> str:
+    rank = "x".join(map(str, np.atleast_1d(model.rank)))
+    return f"rank {rank} of {'x'.join(map(str, model.shape))}"
 
 
-class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
-    """A fitted model. It is the pair (weights, factors), which is TensorLy's CP tensor."""
+class Result(Model, ModelCalls):
+    """A fitted model. It is the tuple that TensorLy has for its kind: (weights, factors) for CP and
+    a coupled model, (core, factors) for Tucker, and (weights, factors, projections) for PARAFAC2.
+    """
 
-    modes: list[Mode]
     job: Job
+    coupled: Sequence[Block] = ()  # in the order of the request's
     _modes_json: str | None = None  # all that is known of the modes, if the data was prepared
 
     @classmethod
-    def from_arrays(cls, job: Job, arrays: Mapping[str, NDArray[Any]]) -> Result:
-        factors: list[NDArray[Any]] = []
-        while (factor := arrays.get(f"factor_{len(factors)}")) is not None:
-            factors.append(factor)
-        result = cls((arrays["weights"], factors))
-        result.modes = [BARE] * len(factors)
-        if len(arrays) > len(factors) + 1:
-            names = arrays["mode_names"].tolist() if "mode_names" in arrays else [""] * len(factors)
-            result.modes = [
-                Mode(names[n] or None, arrays.get(f"labels_{n}")) for n in range(len(factors))
-            ]
+    def from_arrays(cls, job: Job, arrays: Arrays) -> Result:
+        result = cls._from_arrays(arrays)
         result.job = job
-        result._modes_json = str(arrays["modes_json"][0]) if "modes_json" in arrays else None
+        if "modes_json" in arrays:
+            result._modes_json = str(arrays["modes_json"][0])
+        if "coupled_0_weights" in arrays:
+            result.coupled = blocks_in(arrays, result.info)
         return result
 
     def __repr__(self) -> str:
+        kind = "" if self._title == Model._title else f"{self._title}, "
         head = (
-            f"<polyad.Result: rank {self.rank} of {'x'.join(map(str, self.shape))}, relative error "
-            f"{self.relative_error:.6g}, {self.stop_reason} after {self.iterations} iterations>"
+            f"<polyad.Result: {kind}{outline(self)}"
+            + "".join(f" with {'x'.join(map(str, block.shape))}" for block in self.coupled)
+            + f", relative error {self.relative_error:.6g}, {self.stop_reason} after "
+            f"{self.iterations} iterations>"
         )
         return "\nWarning: ".join([head, *self.warnings])
-
-    @property
-    def weights(self) -> NDArray[Any]:
-        return self[0]
-
-    @property
-    def factors(self) -> list[NDArray[Any]]:
-        """One for each mode, of shape (length, rank)."""
-        return self[1]
-
-    @property
-    def rank(self) -> int:
-        return len(self.weights)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(factor) for factor in self.factors)
 
     @property
     def info(self) -> dict[str, Any]:
@@ -104,15 +93,7 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
 
     @property
     def component_names(self) -> list[str | None]:
-        return list(self.info.get("component_names") or [None] * self.rank)
-
-    def to_tensor(self) -> NDArray[Any]:
-        """Every cell of the model."""
-        *leading, last = self.factors
-        product = self.weights
-        for factor in leading:
-            product = product[..., None, :] * factor
-        return np.asarray(product @ last.T)
+        return list(self.info.get("component_names") or [None] * max(self.ranks))
 
     def save(self, path: str | os.PathLike[str], units: Units | None = None) -> None:
         """Writes the model as .npz, .mat, .json or .csv, for `polyad.load` or another program.
@@ -140,15 +121,6 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
         """Core consistency, explained variance, coherence, leverage, residuals and warnings."""
         return self.job.diagnostics()
 
-    def labelled(self) -> tuple[NDArray[Any], list[Any]]:
-        """The pair with each factor as a pandas DataFrame, which is TLViz's labelled CP tensor."""
-        import pandas
-
-        return self.weights, [
-            pandas.DataFrame(factor, index=mode.labels).rename_axis(mode.name or f"mode {n}")
-            for n, (factor, mode) in enumerate(zip(self.factors, self.modes, strict=True))
-        ]
-
     def plot(
         self,
         image: plots.Image = None,
@@ -168,17 +140,51 @@ class Result(tuple[NDArray[Any], list[NDArray[Any]]], ModelCalls):
             return list(json.loads(self._modes_json))
         return [{"name": mode.name, "labels": mode.labels} for mode in self.modes]
 
-    def _description(self) -> dict[str, Any]:
-        """What lets a fit that starts from this model align it by label, and keep its names."""
+    def _field(self) -> dict[str, Any]:
+        """With what lets a fit that starts from it align it by label, and keep its names."""
         is_labelled = any(mode.name or mode.labels is not None for mode in self.modes)
         is_as_fitted = all(
-            mode.labels is None or factor is None or len(mode.labels) == len(factor)
-            for mode, factor in zip(self.modes, self.factors, strict=True)
+            mode.labels is None or not isinstance(one, np.ndarray) or len(mode.labels) == len(one)
+            for mode, one in zip(self.modes, self._loadings(), strict=True)
         )
+        blocks = [block._field() for block in self.coupled]
         return {
+            **super()._field(),
+            **({"model": "coupled", "coupled": blocks} if blocks else {}),
             "modes": self._modes() if is_labelled and is_as_fitted else None,
             "component_names": self.info.get("component_names"),
         }
+
+
+class TuckerResult(Result, Tucker):  # type: ignore[misc]
+    pass
+
+
+class Parafac2Result(Result, Parafac2):  # type: ignore[misc]
+    pass
+
+
+# Each kind is known by an array that only it has.
+KINDS: dict[str, type[Result]] = {"core": TuckerResult, "projections": Parafac2Result}
+
+
+def result_of(job: Job, arrays: Arrays) -> Result:
+    for name, kind in KINDS.items():
+        if name in arrays:
+            return kind.from_arrays(job, arrays)
+    return Result.from_arrays(job, arrays)
+
+
+def blocks_in(arrays: Arrays, info: Mapping[str, Any]) -> list[Block]:
+    def figure(name: str) -> float:  # the job's own tensor comes first
+        return float(np.array(info[name], float)[len(blocks)]) if name in info else np.nan
+
+    blocks: list[Block] = []
+    while (prefix := f"coupled_{len(blocks)}_") + "weights" in arrays:
+        own = {name[len(prefix) :]: one for name, one in arrays.items() if name.startswith(prefix)}
+        blocks.append(block := Block._from_arrays(own))
+        block.relative_error, block.weight = figure("block_errors"), figure("block_weights")
+    return blocks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

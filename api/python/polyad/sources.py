@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .cells import Cells, are_slices, label_array, numeric_array, stacked
 from .transport import Body, Send
 
 PIECE_BYTES = 1 << 20
@@ -30,17 +31,13 @@ class Source:
     options: dict[str, object] = field(default_factory=dict)  # defaults for the reader
 
 
-@dataclass(slots=True)
-class Cells:
-    array: NDArray[Any]
-    modes: list[dict[str, Any]] | None = None  # each one's "name" and "labels"
-
-
 def source_of(data: Any) -> Source:
     if isinstance(data, str | os.PathLike):
         path = Path(data).expanduser()
         source = folder_source(path) if path.is_dir() else file_source(path)
         return replace(source, body=replace(source.body, origin=path))
+    if isinstance(data, Cells):
+        return cells_source(data)
     if hasattr(data, "data_vars"):
         return labelled_source(only_variable(data))
     if hasattr(data, "dims") and hasattr(data, "coords"):
@@ -49,7 +46,7 @@ def source_of(data: Any) -> Source:
         return table_source(data)
     if hasattr(data, "tocoo") or hasattr(data, "coords"):
         return sparse_source(data.tocoo() if hasattr(data, "tocoo") else data)
-    return cells_source(Cells(numeric_array(data)))
+    return cells_source(stacked(data) if are_slices(data) else Cells(numeric_array(data)))
 
 
 def cells_source(cells: Cells) -> Source:
@@ -61,22 +58,12 @@ def cells_source(cells: Cells) -> Source:
     for n, mode in enumerate(cells.modes):
         if mode["labels"] is not None:
             arrays[f"labels_{n}"] = mode["labels"]
+        if "lengths" in mode:
+            arrays["lengths"] = mode["lengths"]
     return Source(replace(npz_body(arrays), origin=cells), array.nbytes, {"variable": "data"})
 
 
 # ---- Arrays ----
-
-
-def numeric_array(data: Any) -> NDArray[Any]:
-    array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
-    if array.dtype.kind == "O" and array.ndim > 0:
-        array = array.astype(float)  # None becomes NaN
-    if array.dtype.kind not in "biufc":
-        raise TypeError(
-            "The data must be an array of numbers, a table or a path, "
-            f"not a {type(data).__name__} of {array.dtype}."
-        )
-    return array
 
 
 def sent_type(array: NDArray[Any]) -> np.dtype[Any]:
@@ -171,16 +158,6 @@ def only_variable(dataset: Any) -> Any:
     if len(names) != 1:
         raise ValueError(f"Pass one of the Dataset's variables, as dataset[name]. It has {names}.")
     return dataset[names[0]]
-
-
-def label_array(index: Any) -> NDArray[Any]:
-    values = np.asarray(index)
-    if values.dtype.kind in "iuf":
-        return values
-    if values.dtype.kind == "M":
-        return np.datetime_as_string(values, unit="auto")
-    texts = [", ".join(map(str, item)) if isinstance(item, tuple) else str(item) for item in index]
-    return np.array(texts, dtype=str)
 
 
 def labelled_source(data: Any) -> Source:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .errors import JobError, warn
 from .preparing import ModelCalls, Scores, StudyCalls, Units, write_file
 from .progress import ProgressBar, job_fraction
-from .results import Result, StudyResult
+from .results import Result, StudyResult, result_of
 from .transport import Body, Channel
 
 POLL_SECONDS = {True: 0.25, False: 2.0}  # with and without a progress bar
@@ -119,7 +119,7 @@ class Job(Work, ModelCalls):
             raise JobError(self._info["error"]["detail"], self._info["error"])
         if not self._info["result"]:
             raise JobError(f"{self.id} was cancelled before it had a model.")
-        result = Result.from_arrays(self, self._transport.model(self._path))
+        result = result_of(self, self._transport.model(self._path))
         for warning in result.warnings:
             warn(warning)
         return result

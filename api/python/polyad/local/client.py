@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..client import Client, Tensor
+from ..cells import Cells
+from ..client import Client, Tensor, Uploaded
 from ..preparing import is_stored
 from ..progress import ProgressBar
-from ..sources import Cells
 from ..transport import json_body
 from ..work import Job, SomeWork
 from .engine import library, run
-from .records import JobRecord, TensorRecord, borrowable, encoded
+from .records import LIVE_TENSORS, JobRecord, TensorRecord, borrowable, encoded
 from .session import Session, run_job, run_study
 
 
@@ -27,8 +27,14 @@ class LocalClient(Client):
 
     def get_tensor(self, id: str) -> Tensor:
         """Its handle keeps nothing else alive."""
-        own = Session()
-        return Tensor(own, own.keep(self._transport.find(TensorRecord, id)).info)
+        own, record = Session(), self._transport.find(TensorRecord, id)
+        LIVE_TENSORS[id] = record
+        return Tensor(own, own.keep(record).info)
+
+    def upload(self, data: Any, *, progress: bool | None = None, **options: Any) -> Tensor:
+        tensor = super().upload(data, progress=progress, **options)
+        LIVE_TENSORS[tensor.id] = self._transport.find(TensorRecord, tensor.id)
+        return tensor
 
     def _holds(self, handle: Tensor | Job) -> bool:
         return type(handle._transport) is Session
@@ -56,8 +62,7 @@ class LocalClient(Client):
         self,
         kind: type[SomeWork],
         request: dict[str, Any],
-        uploaded: Tensor | None,
-        is_kept: bool,
+        uploaded: Uploaded,
         bar: ProgressBar,
         waits: bool,
     ) -> SomeWork:

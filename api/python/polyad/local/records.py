@@ -5,23 +5,30 @@ from __future__ import annotations
 import os
 import struct
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cells import Cells
 from ..errors import RequestError
-from ..sources import ENGINE_TYPES, LARGEST_COPY, Cells, is_column_major
+from ..sources import ENGINE_TYPES, LARGEST_COPY, is_column_major
 from ..transport import ENCODER, Body, query_values
 from .engine import Input, Memory, Output, Unwritten, refused, run
 
 SPOOLED_BYTES = 16 << 20
 MOST_MODES = 16
-MODEL_HEAD = struct.Struct(f"{3 + MOST_MODES}Q")
+# As in server/local/models.c, less what is not needed here.
+MODEL_HEAD = struct.Struct(f"24x2Q{8 * (2 + MOST_MODES)}x")
+ARRAY_HEAD = struct.Struct(f"40s8x{1 + MOST_MODES}Q{4 * MOST_MODES}x")
+
+# So that a request can name a tensor by its id, for as long as something else refers to it.
+LIVE_TENSORS: WeakValueDictionary[str, TensorRecord] = WeakValueDictionary()
 
 
 def new_id(kind: str) -> str:
@@ -65,8 +72,8 @@ class TensorRecord:
     @property
     def is_bare(self) -> bool:
         """Whether there is nothing to say of its modes."""
-        if self.cells and not self.cells.modes:
-            return True
+        if self.cells:
+            return not any(m["name"] or m["labels"] is not None for m in self.cells.modes or ())
         return not (self.info.get("steps") or any(any(m.values()) for m in self.info["modes"]))
 
     def inputs(self) -> dict[str, Input]:
@@ -165,6 +172,7 @@ class JobRecord:
     trace: Output | list[dict[str, Any]] = field(default_factory=list)
     tensor: TensorRecord | None = None
     rest: Output | None = None  # the members that `info` has yet to be given
+    others: Sequence[TensorRecord] = ()  # those coupled to it, and its weights
 
     def whole_info(self) -> dict[str, Any]:
         """Completes it in place, since the job's handle has the same one."""
@@ -198,17 +206,24 @@ class JobRecord:
             )
         return self.tensor
 
-    def factor_arrays(self) -> dict[str, NDArray[Any]]:
-        """The weights and factors of the block that server/local/models.h describes."""
+    @property
+    def is_bare(self) -> bool:
+        return bool(self.tensor and self.tensor.is_bare and all(t.is_bare for t in self.others))
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """The model's, by name."""
         model = self.parts["model"]
         block: Any = Memory.from_address(model.address) if isinstance(model, Output) else model
-        order, rank, is_complex, *shape = MODEL_HEAD.unpack_from(block)
-        at, width = MODEL_HEAD.size + 8 * rank, rank * (1 + is_complex)
-        arrays = {"weights": np.ndarray(rank, float, block, MODEL_HEAD.size).copy()}
-        for mode, length in enumerate(shape[:order]):
-            rows = np.ndarray((length, width), float, block, at, order="F").copy()
-            arrays[f"factor_{mode}"] = rows.view(complex) if is_complex else rows
-            at += rows.nbytes
+        is_complex, count = MODEL_HEAD.unpack_from(block)
+        arrays, at = {}, MODEL_HEAD.size + count * ARRAY_HEAD.size
+        for place in range(MODEL_HEAD.size, at, ARRAY_HEAD.size):
+            head = ARRAY_HEAD.unpack_from(block, place)
+            shape = head[2 : 2 + head[1]]
+            if has_pairs := is_complex and len(shape) == 2:
+                shape = shape[0], 2 * shape[1]
+            array = np.ndarray(shape, float, block, at, None, "F").copy()
+            arrays[head[0].rstrip(b"\0").decode()] = array.view(complex) if has_pairs else array
+            at += array.nbytes
         return arrays
 
 
@@ -222,8 +237,10 @@ class StudyRecord:
         return str(self.info["id"])
 
 
-def job_record(made: Mapping[str, Output], tensor: TensorRecord, **ids: str | None) -> JobRecord:
+def job_record(
+    made: Mapping[str, Output], tensors: Sequence[TensorRecord], **ids: str | None
+) -> JobRecord:
+    """`tensors` begins with the job's own."""
     parts: dict[str, Input] = {name: made[name] for name in ("model", "about") if name in made}
-    return JobRecord(
-        {**ids, **made["job"].json()}, parts, made.get("trace", []), tensor, made["rest"]
-    )
+    info = {**ids, **made["job"].json()}
+    return JobRecord(info, parts, made.get("trace", []), tensors[0], made["rest"], tensors[1:])

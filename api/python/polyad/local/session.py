@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..sources import Cells
+from ..cells import Cells
 from ..transport import Body, Channel, query_values
 from . import records
 from .engine import Call, Input, Output, Reader, Watcher, refused, run
@@ -73,9 +73,7 @@ class Session(Channel):
     def model(self, job_path: str) -> dict[str, NDArray[Any]]:
         """Writing and reading an .npz takes longer than a small fit, so only labels need one."""
         job = self.find(JobRecord, job_path.rpartition("/")[2])
-        if job.tensor and job.tensor.is_bare:
-            return job.factor_arrays()
-        return super().model(job_path)
+        return job.arrays() if job.is_bare else super().model(job_path)
 
     def answer(self, method: str, path: str, body: Body | None, query: Mapping[str, Any]) -> Any:
         collection, id, part = [*path.split("/")[2:], "", ""][:3]
@@ -147,15 +145,27 @@ def describe(kind: type[Record]) -> Callable[[Session, Asked], dict[str, Any]]:
 # ---- Jobs and studies ----
 
 
+def others_named(session: Session, request: dict[str, Any]) -> list[TensorRecord]:
+    """The engine refuses an id that is not among them."""
+    ids = [*(one.get("tensor") for one in request.get("coupled", ())), request.get("cell_weights")]
+    found = (
+        session.held.get(id) or records.LIVE_TENSORS.get(id) for id in dict.fromkeys(ids) if id
+    )
+    return [one for one in found if isinstance(one, TensorRecord)]
+
+
 def run_work(
     session: Session, operation: str, request: dict[str, Any], watch: Watcher | None
-) -> tuple[TensorRecord, list[tuple[str, Output]]]:
+) -> tuple[list[TensorRecord], list[tuple[str, Output]]]:
     tensor, init = session.find(TensorRecord, request["tensor"]), request.get("init")
     if tensor.form is None and tensor.cells:  # LocalClient left it to this call
         inputs, tensor.is_fresh = records.view_inputs(tensor.cells), False
     else:
         inputs = tensor.as_subject()
     inputs |= {"request": encoded(request), "trace_points": b"%d" % session.trace_points}
+    others = others_named(session, request)
+    for other in others:
+        inputs |= other.inputs()
     start = session.held.get(str(init.get("job"))) if isinstance(init, dict) else None
     if isinstance(start, JobRecord):
         inputs |= start.parts
@@ -163,24 +173,24 @@ def run_work(
     if "array" in inputs:
         tensor.take(dict(outputs[:2]))
     session.held = {}  # or each fit would keep the one it started from
-    return tensor, outputs
+    return [tensor, *others], outputs
 
 
 def run_job(session: Session, request: dict[str, Any], watch: Watcher | None) -> dict[str, Any]:
-    tensor, outputs = run_work(session, "fit", request, watch)
+    tensors, outputs = run_work(session, "fit", request, watch)
     return session.keep(
-        records.job_record(dict(outputs), tensor, id=new_id("job"), study=None)
+        records.job_record(dict(outputs), tensors, id=new_id("job"), study=None)
     ).info
 
 
 def run_study(session: Session, request: dict[str, Any], watch: Watcher | None) -> dict[str, Any]:
-    tensor, outputs = run_work(session, "study", request, watch)
+    tensors, outputs = run_work(session, "study", request, watch)
     study, made = new_id("study"), {}
     for name, output in outputs:
         made[name] = output
         if name == "job":
             id = f"job_{len(session.held)}"
-            session.keep(records.job_record(made, tensor, id=id, study=study))
+            session.keep(records.job_record(made, tensors, id=id, study=study))
             made = {}
     return session.keep(
         StudyRecord({"id": study, **made["study"].json()}, made["views"].json())
