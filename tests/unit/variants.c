@@ -22,6 +22,15 @@ bool expect(bool holds, const char *format, ...) {
     return false;
 }
 
+void expect_about(const char *label) {
+    static variant named;
+    if (!current)
+        failures = 0;
+    current = label ? &named : NULL;
+    snprintf(named.label, sizeof named.label, "%s", label ? label : "");
+    assert_true(label || failures == 0);
+}
+
 static void visit(const variant *subject, void (*property)(const variant *)) {
     const char *wanted = getenv("POLYAD_VARIANT");
     if (wanted && !strstr(subject->label, wanted))

@@ -21,6 +21,10 @@ void for_each_variant(void (*property)(const variant *subject));
 /* Reports an unmet expectation of the current variant, and goes on. Returns `holds`. */
 __attribute__((format(printf, 2, 3))) bool expect(bool holds, const char *format, ...);
 
+/* For `expect` outside for_each_variant: names what is being tested. NULL ends that, and fails the
+ * test if any expectation did. */
+void expect_about(const char *label);
+
 /* Nonnegative if the variant can be. */
 polyad_request variant_request(const variant *subject, size_t rank);
 
