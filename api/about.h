@@ -5,6 +5,7 @@
  *   component_names  text or null for each component
  *   tensor           the tensor's description, with its "name"
  *   request          the job's, with its defaults filled in
+ *   huber_delta      the one that the fit used; absent or null under another loss
  *   diagnostics      as diagnostics_json gives them
  *   validation       in words, how the model was validated */
 #ifndef POLYAD_API_ABOUT_H

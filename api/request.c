@@ -291,6 +291,9 @@ json_t *request_describe_model(const job_request *request, const polyad_result *
     json_t *about = json_pack("{s:o, s:o}", "request", request_echo(request), "modes",
                               modes_with_left_out(request->modes, &request->holdout,
                                                   result->model.order, result->model.shape));
+    for (size_t i = 0; i < result->figure_count; i++)
+        if (strcmp(result->figures[i].name, "huber_delta") == 0)
+            about = json_with(about, "huber_delta", json_finite(result->figures[i].values[0]));
     json_t *blocks = json_array();
     const other_tensor *other = request->others;
     for (size_t b = 0; b < request->fit.coupled_count; b++, other = other->next)

@@ -161,6 +161,11 @@ polyad_status polyad_model_add_array(polyad_model *outline, const polyad_array *
                                      polyad_error *error);
 polyad_status polyad_model_allocate(polyad_model *outline, polyad_error *error);
 
+/* Makes every array that runs along a mode of a `block` hold these slices, in this order. An index
+ * past the last gives zeros. After a failure the model can only be destroyed. */
+polyad_status polyad_model_take_slices(polyad_model *model, size_t block, int mode,
+                                       const size_t *slices, size_t count, polyad_error *error);
+
 /* Writes `count` cells from position `first`, last index fastest (two doubles each if complex). */
 void polyad_model_evaluate(const polyad_model *model, size_t first, size_t count, double *out);
 
@@ -498,7 +503,8 @@ typedef struct polyad_match {
 
 /* For two models of one kind. Mode n is left out if bit n of `skipped_modes` is set; the others
  * must agree in length. Without POLYAD_HAS_COMPONENTS, both scores say how nearly the factors span
- * the same spaces, and every component is unpaired. */
+ * the same spaces, every component is unpaired, and `cosines` has those of each mode's principal
+ * angles, falling. Profiles that vary by slice are left out with mode 0. */
 polyad_status polyad_model_match(const polyad_model *first, const polyad_model *second,
                                  unsigned skipped_modes, polyad_match *match, polyad_error *error);
 void polyad_match_destroy(polyad_match *match);
@@ -524,10 +530,16 @@ typedef struct polyad_diagnostics {
     double structured_error;
 } polyad_diagnostics;
 
-/* One pass over a real tensor, on the calling thread. `holdout` is the fit's, or NULL. */
+/* One pass over a real tensor, on the calling thread. `holdout` is the fit's, or NULL. A figure
+ * that has no meaning for the model is NaN. */
 polyad_status polyad_diagnose(const polyad_tensor *tensor, const polyad_holdout *holdout,
                               const polyad_model *model, polyad_diagnostics *diagnostics,
                               polyad_error *error);
+/* The same by the `loss`, `cell_weights` and `huber_delta` of the fit's request, of which nothing
+ * else is read. A delta that the fit chose is among its result's figures. */
+polyad_status polyad_diagnose_fit(const polyad_tensor *tensor, const polyad_holdout *holdout,
+                                  const polyad_request *request, const polyad_model *model,
+                                  polyad_diagnostics *diagnostics, polyad_error *error);
 void polyad_diagnostics_destroy(polyad_diagnostics *diagnostics);
 
 typedef enum polyad_review_depth {
@@ -547,6 +559,9 @@ polyad_status polyad_review(const polyad_tensor *tensor, const polyad_holdout *h
 
 /* The most memory that a review takes, with the result's model. The fit's own is free by then. */
 size_t polyad_review_bytes(const polyad_tensor *tensor, size_t rank, polyad_review_depth depth);
+/* The same for a model of any kind, which takes `model_bytes`. A rank of 0 is one not yet known. */
+size_t polyad_review_bytes_of(const polyad_tensor *tensor, const polyad_kind_info *kind,
+                              size_t rank, size_t model_bytes, polyad_review_depth depth);
 
 /* What is known of one rank. Any figure but the first may be NaN. */
 typedef struct polyad_rank_evidence {

@@ -107,7 +107,8 @@ polyad_status polyad_request_check(const polyad_tensor *tensor, const polyad_req
     if (status == POLYAD_OK)
         status = fit_starts(&problem, &team, &(polyad_watch){.monitor = &unwatched}, &arena,
                             &(polyad_result){0}, error);
-    *bytes = polyad_plus(arena.bytes, polyad_model_bytes(&returned));
+    *bytes = polyad_plus(polyad_plus(arena.bytes, returned.array_count * sizeof *returned.arrays),
+                         polyad_model_bytes(&returned));
     polyad_model_destroy(&returned);
     polyad_arena_release(&arena);
     return status;

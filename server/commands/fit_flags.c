@@ -13,7 +13,8 @@ const fit_flag fit_flags[] = {
      "Fit this tensor or matrix too, sharing mode A of the first with its mode B (0=0 if left "
      "out). May be given more than once."},
     {"cell-weights", "FILE", FLAG_FILE, IN_MODELS, "What each cell's loss is multiplied by."},
-    {"ranks", "R-R,...", FLAG_RANKS, IN_STUDY, "The ranks to compare, as 3-8 or 2,4,6."},
+    {"ranks", "R-R,...", FLAG_RANKS, IN_STUDY,
+     "The ranks to compare, as 3-8 or 2,4,6; for tucker also as 3x3x2,5x4x4."},
     {"validation", "NAME", FLAG_FIELD, IN_STUDY,
      "halves, or s4c6t3 for three tests on six halves."},
     {"split-mode", "MODE", FLAG_FIELD, IN_STUDY, "The mode to halve, if it is not the samples'."},

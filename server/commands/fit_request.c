@@ -98,19 +98,33 @@ static json_t *init_of(const char *text) {
     return json_with(json_object(), "job", json_text(text));
 }
 
+/* Adds R, R-R or RxRx..., and returns where that ends. NULL if it is none of them. */
+static const char *add_ranks(json_t *ranks, const char *text) {
+    enum { LONGEST_RANGE = 1000 };
+    char *end;
+    const long first = strtol(text, &end, 10);
+    if (*end == 'x') {
+        json_t *each = json_pack("[I]", (json_int_t)first);
+        while (*end == 'x' && isdigit((unsigned char)end[1]))
+            each = json_appended(each, json_integer(strtol(end + 1, &end, 10)));
+        return json_array_append_new(ranks, each) == 0 ? end : NULL;
+    }
+    const long last = *end == '-' ? strtol(end + 1, &end, 10) : first;
+    bool ok = last >= first && last - first <= LONGEST_RANGE;
+    for (long step = 0; ok && step <= last - first; step++)
+        ok = json_array_append_new(ranks, json_integer(first + step)) == 0;
+    return ok ? end : NULL;
+}
+
 /* What is no list of ranks and ranges stays text, for the study's parser to refuse. */
 static json_t *ranks_of(const char *text) {
-    enum { LONGEST_RANGE = 1000 };
     json_t *ranks = json_array();
-    for (char *end, *at = (char *)text; ranks && isdigit((unsigned char)*at); at = end + 1) {
-        const long first = strtol(at, &end, 10);
-        const long last = *end == '-' ? strtol(end + 1, &end, 10) : first;
-        if (last < first || last - first > LONGEST_RANGE || (*end && *end != ','))
-            break;
-        for (long step = 0; step <= last - first; step++)
-            ranks = json_appended(ranks, json_integer(first + step));
-        if (!*end)
+    for (const char *at = text; isdigit((unsigned char)*at); at++) {
+        at = add_ranks(ranks, at);
+        if (at && !*at)
             return ranks;
+        if (!at || *at != ',')
+            break;
     }
     json_decref(ranks);
     return json_text(text);

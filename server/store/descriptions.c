@@ -48,7 +48,8 @@ static json_t *read_about(sql_transaction *transaction, const job_state *job) {
     sqlite3_stmt *row = sql_row(
         transaction,
         "SELECT name, summary, result -> 'component_names',"
-        " json_remove(coalesce(details, '{}'), '$.files') FROM jobs"
+        " json_remove(coalesce(details, '{}'), '$.files'),"
+        " result -> 'huber_delta' FROM jobs"
         " JOIN tensors ON tensors.id = jobs.tensor"
         " JOIN tensor_contents ON tensor_contents.tensor = tensors.number WHERE jobs.number = ?",
         SQL_VALUES(sql_integer(job->number)));
@@ -58,6 +59,7 @@ static json_t *read_about(sql_transaction *transaction, const job_state *job) {
     if (json_object_update_new(tensor, sql_column_json(row, 3)) != 0)
         transaction_no_memory(transaction);
     json_t *about = json_with(json_object(), "component_names", sql_column_json(row, 2));
+    about = json_with(about, "huber_delta", sql_column_json(row, 4));
     json_t *request = job_stored_request(transaction, job);
     about = json_with(about, "modes", read_modes(transaction, job, tensor, request));
     about = json_with(
@@ -86,11 +88,15 @@ static bool store_names(sql_transaction *transaction, const char *job_id, const 
         return false;
     sqlite3_stmt *row = sql_row(
         transaction,
-        "SELECT rank FROM models JOIN jobs ON number = job WHERE job = ? AND result NOTNULL",
+        "SELECT rank, kind FROM models JOIN jobs ON number = job WHERE job = ? AND result NOTNULL",
         SQL_VALUES(sql_integer(job.number)));
     if (!row)
         return transaction_refuse(transaction, PROBLEM_CONFLICT,
                                   "%s has no finished model, so no components to name.", job_id);
+    const polyad_kind_info *kind = polyad_kind_named(sql_column_text(row, 1));
+    if (kind && !(kind->traits & POLYAD_HAS_COMPONENTS))
+        return transaction_refuse(transaction, PROBLEM_INVALID,
+                                  "A %s model has no components to name.", kind->title);
     const json_t *names = field_value(from, "component_names");
     if (names && !component_names_check(from, (size_t)sqlite3_column_int64(row, 0)))
         return false;
