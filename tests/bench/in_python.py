@@ -55,7 +55,7 @@ def beside_tensorly(set_name):
     data, observed = SETS[set_name]()
     print(f"{set_name}: error, wall and processor seconds of Polyad | of TensorLy")
     is_no_higher = True
-    for name in polyad.tensorly.__all__:
+    for name in ("non_negative_parafac", "non_negative_parafac_hals", "parafac"):
         options = {} if observed is None or "hals" in name else {"mask": observed}
         for rank in RANKS:
             rows = []
