@@ -15,10 +15,19 @@ static bool is_finite(const polyad_model *model) {
     return true;
 }
 
+/* A component may vanish in one of several coupled tensors, and be needed in another. */
+static bool is_used(const polyad_model *model, size_t r) {
+    polyad_array weights;
+    for (size_t a = 0; polyad_model_array(model, a, &weights); a++)
+        if (weights.block > 0 && weights.order == 1 && weights.values[r] != 0)
+            return true;
+    return !model->weights || model->weights[r] != 0;
+}
+
 static void count_zeros(polyad_result *result) {
     const polyad_model *model = &result->model;
     for (size_t r = 0; r < model->rank; r++)
-        result->components += !model->weights || model->weights[r] != 0;
+        result->components += is_used(model, r);
     for (int n = 0; n < model->order; n++) {
         const size_t size = model->factors[n] ? model->shape[n] * model->ranks[n] : 0;
         size_t zeros = 0;
