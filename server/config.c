@@ -27,7 +27,7 @@ static const config_setting SETTINGS[] = {
      "Address to serve on; port 0 picks a free one"},
     {"data", "DIR", TEXT, AT(data), "polyad-data", 0, 0, "Where tensors and jobs are kept"},
     {"workers", "N", COUNT, AT(workers), NULL, 1, 1024,
-     "Jobs that run at once (default: the threads, and at least 2)"},
+     "Jobs that run at once (default: one more than the threads)"},
     {"threads", "N", COUNT, AT(threads), NULL, 1, 1024,
      "Threads that running jobs share (default: the cores allowed)"},
     {"memory", "SIZE", SIZE, AT(memory), NULL, 1 << 20, 1e18,
@@ -207,7 +207,7 @@ static void fill_from_machine(service_config *config) {
     if (config->threads == 0)
         config->threads = machine.cores;
     if (config->workers == 0)
-        config->workers = config->threads > 2 ? config->threads : 2;
+        config->workers = config->threads + 1; /* a study leaves one, and still fills the cores */
     /* Half of the tasks are left to connections and to the processes that read files. */
     const size_t most = machine.tasks / 4 > 1 ? machine.tasks / 4 : 1;
     if (config->threads > most || config->workers > most)

@@ -44,7 +44,7 @@ def test_mistakes_are_named(tmp_path, arguments, env, words):
 def test_flags_override_variables_and_show_at_start(launch):
     service = launch("--threads=3", env={"POLYAD_THREADS": "1", "POLYAD_MEMORY": "1.5 GiB"})
     (started,) = service.log("started")
-    assert (started["threads"], started["workers"], started["memory"]) == (3, 3, 3 << 29)
+    assert (started["threads"], started["workers"], started["memory"]) == (3, 4, 3 << 29)
     assert started["kernels"] in ("avx512", "avx2", "portable") and started["blas"]
 
 
