@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .errors import PolyadError, warn
 
 if TYPE_CHECKING:
+    from .models import Model
     from .results import Result
 
 
@@ -39,11 +40,12 @@ def drawing_of(result: Result) -> dict[str, Any]:
         return dict(result.job._transport.json("GET", f"{result.job._path}/drawing"))
     except PolyadError as error:
         warn(f"Every mode is drawn as a line, as Polyad could not be asked how to draw it. {error}")
-        return {"axes": [{}] * len(result.factors), "map": None}
+        return {}
 
 
-def axes_of(result: Result, drawing: dict[str, Any]) -> list[Axis]:
-    described = zip(result.modes, result.shape, drawing["axes"], strict=True)
+def axes_of(model: Model, drawing: dict[str, Any]) -> list[Axis]:
+    decided = drawing.get("axes") or [{}] * len(model.modes)
+    described = zip(model.modes, model.shape, decided, strict=True)
     return [
         Axis(mode.name or f"mode {n}", length, mode.labels, **drawn)
         for n, (mode, length, drawn) in enumerate(described)

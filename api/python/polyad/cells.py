@@ -86,7 +86,7 @@ def are_slices(data: Any) -> bool:
     is_objects = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
     if not (is_objects or isinstance(data, list | tuple | Mapping)):
         return False
-    return np.ndim(next(iter(data.values() if isinstance(data, Mapping) else data), None)) == 2
+    return np.ndim(next(iter(data.values() if isinstance(data, Mapping) else data), 0)) == 2
 
 
 def matrix_of(given: Any, name: object) -> Any:

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .errors import PolyadError, RequestError, UnreachableError, warn
 from .fields import mask_array, model_field, refuse_tensorly_keywords
-from .models import Mode
+from .models import Mode, Rank
 from .others import as_block, couplings, is_tensor_id, shared_pairs, spread, warn_of_lost_index
 from .preparing import PreparingCalls
 from .progress import ProgressBar
@@ -106,7 +106,7 @@ class Client(PreparingCalls):
     def fit(
         self,
         data: Any,
-        rank: int | Sequence[int] | None = None,
+        rank: Rank | None = None,
         *,
         read: Mapping[str, Any] | None = None,
         progress: bool | None = None,
@@ -125,7 +125,7 @@ class Client(PreparingCalls):
     def submit(
         self,
         data: Any,
-        rank: int | Sequence[int] | None = None,
+        rank: Rank | None = None,
         *,
         read: Mapping[str, Any] | None = None,
         progress: bool | None = None,
@@ -137,7 +137,7 @@ class Client(PreparingCalls):
     def study(
         self,
         data: Any,
-        ranks: Iterable[int] | None = None,
+        ranks: Iterable[Rank] | None = None,
         *,
         read: Mapping[str, Any] | None = None,
         progress: bool | None = None,
@@ -150,7 +150,7 @@ class Client(PreparingCalls):
     def submit_study(
         self,
         data: Any,
-        ranks: Iterable[int] | None = None,
+        ranks: Iterable[Rank] | None = None,
         *,
         read: Mapping[str, Any] | None = None,
         progress: bool | None = None,

@@ -14,7 +14,7 @@ def warn(message: str) -> None:
     """Points at the first line outside this package, which is the user's."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PolyadWarning, stacklevel=level)
 

@@ -14,6 +14,7 @@ from .local.client import LocalClient
 from .local.engine import run
 from .local.records import JobRecord, encoded, new_id
 from .local.session import Session
+from .models import Rank
 from .preparing import Scores, Step
 from .results import JOB_ARRAY, Result, StudyResult, result_of
 from .work import Job
@@ -28,7 +29,7 @@ UNKNOWN_RESULT: dict[str, Any] = {
 
 def fit(
     data: Any,
-    rank: int | Sequence[int] | None = None,
+    rank: Rank | None = None,
     *,
     read: Mapping[str, Any] | None = None,
     progress: bool | None = None,
@@ -47,7 +48,7 @@ def fit(
 
 def study(
     data: Any,
-    ranks: Iterable[int] | None = None,
+    ranks: Iterable[Rank] | None = None,
     *,
     read: Mapping[str, Any] | None = None,
     progress: bool | None = None,

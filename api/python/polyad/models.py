@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Arrays = Mapping[str, Array]
+Rank = int | Sequence[int]  # a Tucker model has one for each mode
 SomeModel = TypeVar("SomeModel", bound="Model")
 
 
@@ -21,6 +22,15 @@ class Mode:
 
 
 BARE = Mode(None, None)
+
+
+def rank_key(rank: Rank) -> int | tuple[int, ...]:
+    """In one form, so that two can be compared."""
+    return tuple(map(int, rank)) if isinstance(rank, Iterable) else int(rank)
+
+
+def rank_text(rank: Rank) -> str:
+    return "x".join(map(str, np.atleast_1d(rank)))
 
 
 def factors_in(arrays: Arrays) -> list[Array]:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from . import plots
-from .models import Arrays, Model, Parafac2, Tucker
+from .models import Arrays, Model, Parafac2, Rank, Tucker, rank_text
 from .models import Mode as Mode
 from .preparing import ModelCalls, StudyCalls, Units
 
@@ -35,9 +35,16 @@ class Block(Model):
         return f"<polyad.Block: {outline(self)}, relative error {self.relative_error:.6g}>"
 
 
+def labels_field(labels: Any) -> list[Any] | None:
+    """An .npz has whole numbers as floats, and a request as they were."""
+    if labels is None:
+        return None
+    listed = np.asarray(labels).tolist()
+    return [int(x) if isinstance(x, float) and x % 1 == 0 and abs(x) < 2**53 else x for x in listed]
+
+
 def outline(model: Model) -> str:
-    rank = "x".join(map(str, np.atleast_1d(model.rank)))
-    return f"rank {rank} of {'x'.join(map(str, model.shape))}"
+    return f"rank {rank_text(model.rank)} of {'x'.join(map(str, model.shape))}"
 
 
 class Result(Model, ModelCalls):
@@ -130,7 +137,8 @@ class Result(Model, ModelCalls):
 
         As on the page, fluorescence also gets contour maps, and pixels become pictures. `image`
         names two modes, by number or name, as a picture's rows and columns; False draws none.
-        `components` counts from 0, and is by default the first 12.
+        `components` counts from 0, and is by default the first 12. A shifting mode has a line for
+        each slice, coupled tensors have columns of their own, and so has a Tucker model's core.
         """
         return plots.plot_loadings(self, image, components)
 
@@ -138,7 +146,7 @@ class Result(Model, ModelCalls):
         """As the service describes them."""
         if self._modes_json:
             return list(json.loads(self._modes_json))
-        return [{"name": mode.name, "labels": mode.labels} for mode in self.modes]
+        return [{"name": mode.name, "labels": labels_field(mode.labels)} for mode in self.modes]
 
     def _field(self) -> dict[str, Any]:
         """With what lets a fit that starts from it align it by label, and keep its names."""
@@ -200,8 +208,8 @@ class StudyResult(StudyCalls):
         return list(self.study.info["comparison"])
 
     @property
-    def recommended_rank(self) -> int | None:
-        """None unless at least two ranks were fitted."""
+    def recommended_rank(self) -> Any:
+        """A number, or for Tucker perhaps a list. None unless at least two ranks were fitted."""
         return self.study.info.get("recommended_rank")
 
     @property
@@ -209,7 +217,7 @@ class StudyResult(StudyCalls):
         """Why that rank, and whether the evidence is weak."""
         return self.study.info.get("reason")
 
-    def model(self, rank: int | None = None, solver: str | None = None) -> Result:
+    def model(self, rank: Rank | None = None, solver: str | None = None) -> Result:
         """The model at a rank; by default the recommended one, or else the best fit."""
         rank = rank or self.recommended_rank
         if rank is None:

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 from numpy.typing import NDArray
 
 from .errors import JobError, warn
+from .models import Rank, rank_key
 from .preparing import ModelCalls, Scores, StudyCalls, Units, write_file
 from .progress import ProgressBar, job_fraction
 from .results import Result, StudyResult, result_of
@@ -184,12 +185,12 @@ class Study(Work, StudyCalls):
             raise JobError(reasons[0] if reasons else f"Every fit of {self.id} failed.")
         return StudyResult(self)
 
-    def job(self, rank: int, solver: str | None = None) -> Job:
+    def job(self, rank: Rank, solver: str | None = None) -> Job:
         """Its fit of the whole tensor at this rank."""
         if "comparison" not in self._info:
             self.refresh()
         for row in self._info["comparison"]:
-            if row["rank"] == rank and solver in (None, row["solver"]):
+            if rank_key(row["rank"]) == rank_key(rank) and solver in (None, row["solver"]):
                 return Job(self._transport, {"id": row["job"]}).refresh()
         raise KeyError(f"The study has no fit of rank {rank}" + (f" by {solver}" if solver else ""))
 
