@@ -1,5 +1,6 @@
 #include "api/models/parts.h"
 
+#include "api/about.h"
 #include "api/formats/reading/labels.h"
 #include "api/json.h"
 
@@ -11,11 +12,6 @@ bool model_refuse(const model_reading *in, const char *fault) {
                        "This is not a model saved as JSON, npz, mat or csv: %s.", fault);
 }
 
-bool model_refuse_kind(const model_reading *in) {
-    return problem_set(in->problem, PROBLEM_INVALID, NULL,
-                       "A model that is not CP is read back only from .npz or .json.");
-}
-
 bool model_begin(model_reading *in, int order, const size_t *shape, size_t rank, bool is_complex) {
     polyad_error error = {0};
     if (order < POLYAD_MIN_ORDER || order > POLYAD_MAX_ORDER || rank == 0)
@@ -25,12 +21,46 @@ bool model_begin(model_reading *in, int order, const size_t *shape, size_t rank,
     return model_begin_description(in);
 }
 
-bool model_begin_description(model_reading *in) {
+void model_block_prefix(size_t block, char prefix[MODEL_NAME_SIZE]) {
+    *prefix = '\0';
+    if (block > 0)
+        snprintf(prefix, MODEL_NAME_SIZE, "coupled_%zu_", block - 1);
+}
+
+bool model_block_factor(const polyad_model *model, size_t block, int mode, polyad_array *factor) {
+    char prefix[MODEL_NAME_SIZE], name[2 * MODEL_NAME_SIZE];
+    model_block_prefix(block, prefix);
+    snprintf(name, sizeof name, "%sfactor_%d", prefix, mode);
+    return polyad_model_array_named(model, name, factor);
+}
+
+int model_block_order(const polyad_model *model, size_t block) {
+    polyad_array factor;
+    int order = 0;
+    while (model_block_factor(model, block, order, &factor))
+        order++;
+    return order;
+}
+
+static json_t *bare_modes(int order) {
     json_t *modes = json_array();
-    for (int mode = 0; mode < in->model->order; mode++)
+    for (int mode = 0; mode < order; mode++)
         modes = json_appended(modes, json_pack("{s:n, s:n}", "name", "labels"));
-    return json_object_set_new(in->description, "modes", modes) == 0 ||
-           problem_no_memory(in->problem);
+    return modes;
+}
+
+bool model_begin_description(model_reading *in) {
+    json_t *coupled = json_array();
+    for (size_t block = 1; model_block_order(in->model, block) > 0; block++)
+        coupled = json_appended(
+            coupled, json_pack("{s:o}", "modes", bare_modes(model_block_order(in->model, block))));
+    const bool ok =
+        coupled &&
+        (json_array_size(coupled) == 0 ||
+         json_object_set(in->description, "coupled", coupled) == 0) &&
+        json_object_set_new(in->description, "modes", bare_modes(in->model->order)) == 0;
+    json_decref(coupled);
+    return ok || problem_no_memory(in->problem);
 }
 
 double *model_entry(const polyad_model *model, int mode, size_t row, size_t component,
@@ -120,21 +150,28 @@ json_t *array_as_texts(const raw_array *array, api_problem *problem) {
     return list;
 }
 
-static json_t *mode_of(const model_reading *in, int mode) {
-    return json_array_get(json_object_get(in->description, "modes"), (size_t)mode);
+static json_t *mode_of(const model_reading *in, size_t block, int mode) {
+    return json_array_get(about_block_modes(in->description, block), (size_t)mode);
 }
 
-void model_take_labels(model_reading *in, int mode, json_t *labels) {
-    if (json_array_size(labels) == in->model->shape[mode])
-        json_object_set(mode_of(in, mode), "labels", labels);
+static size_t length_of(const polyad_model *model, size_t block, int mode) {
+    polyad_array factor;
+    return block == 0                                        ? model->shape[mode]
+           : model_block_factor(model, block, mode, &factor) ? factor.shape[0]
+                                                             : 0;
+}
+
+void model_take_labels(model_reading *in, size_t block, int mode, json_t *labels) {
+    if (json_array_size(labels) == length_of(in->model, block, mode))
+        json_object_set(mode_of(in, block, mode), "labels", labels);
     json_decref(labels);
 }
 
-void model_take_mode_names(model_reading *in, json_t *names) {
-    for (int mode = 0;
-         json_array_size(names) == (size_t)in->model->order && mode < in->model->order; mode++)
+void model_take_mode_names(model_reading *in, size_t block, json_t *names) {
+    const int order = model_block_order(in->model, block);
+    for (int mode = 0; json_array_size(names) == (size_t)order && mode < order; mode++)
         if (json_string_length(json_array_get(names, (size_t)mode)) > 0)
-            json_object_set(mode_of(in, mode), "name", json_array_get(names, (size_t)mode));
+            json_object_set(mode_of(in, block, mode), "name", json_array_get(names, (size_t)mode));
     json_decref(names);
 }
 
@@ -147,19 +184,19 @@ void model_take_component_names(model_reading *in, json_t *names) {
     json_decref(names);
 }
 
-void model_take_modes(model_reading *in, json_t *modes) {
-    for (int mode = 0;
-         json_array_size(modes) == (size_t)in->model->order && mode < in->model->order; mode++) {
+void model_take_modes(model_reading *in, size_t block, json_t *modes) {
+    const int order = model_block_order(in->model, block);
+    for (int mode = 0; json_array_size(modes) == (size_t)order && mode < order; mode++) {
         json_t *about = json_array_get(modes, (size_t)mode);
         const json_t *labels = json_object_get(about, "labels");
-        if (json_is_null(labels) || json_array_size(labels) == in->model->shape[mode])
-            json_object_update(mode_of(in, mode), about);
+        if (json_is_null(labels) || json_array_size(labels) == length_of(in->model, block, mode))
+            json_object_update(mode_of(in, block, mode), about);
     }
     json_decref(modes);
 }
 
 void model_take_modes_text(model_reading *in, json_t *texts) {
     const char *text = json_string_value(json_array_get(texts, 0));
-    model_take_modes(in, text ? json_loads(text, 0, NULL) : NULL);
+    model_take_modes(in, 0, text ? json_loads(text, 0, NULL) : NULL);
     json_decref(texts);
 }

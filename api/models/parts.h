@@ -4,6 +4,8 @@
 
 #include "api/formats/bytes/array.h"
 
+enum { MODEL_NAME_SIZE = sizeof(polyad_array){0}.name };
+
 typedef struct model_reading {
     char *bytes; /* the whole file, and a zero byte; a reader may change them */
     size_t size;
@@ -16,10 +18,16 @@ bool model_from_json(model_reading *in);
 bool model_from_npz(model_reading *in);
 bool model_from_mat(model_reading *in);
 bool model_from_csv(model_reading *in);
+bool model_from_csv_arrays(model_reading *in); /* the table of a model that is not CP */
 
-/* These return false. */
+/* Returns false. */
 bool model_refuse(const model_reading *in, const char *fault);
-bool model_refuse_kind(const model_reading *in);
+
+/* Block 0 is the model's own tensor, and the others are the coupled ones. Past the last, the order
+ * is 0. */
+void model_block_prefix(size_t block, char prefix[MODEL_NAME_SIZE]);
+bool model_block_factor(const polyad_model *model, size_t block, int mode, polyad_array *factor);
+int model_block_order(const polyad_model *model, size_t block);
 
 bool model_begin(model_reading *in, int order, const size_t *shape, size_t rank, bool is_complex);
 bool model_begin_description(model_reading *in); /* for a model that was made otherwise */
@@ -34,10 +42,10 @@ json_t *array_as_numbers(const raw_array *array, api_problem *problem);
 json_t *array_as_texts(const raw_array *array, api_problem *problem);
 
 /* These take over their last argument, and ignore one that is NULL or of another length. */
-void model_take_labels(model_reading *in, int mode, json_t *labels);
-void model_take_mode_names(model_reading *in, json_t *names);
+void model_take_labels(model_reading *in, size_t block, int mode, json_t *labels);
+void model_take_mode_names(model_reading *in, size_t block, json_t *names);
 void model_take_component_names(model_reading *in, json_t *names);
-void model_take_modes(model_reading *in, json_t *modes);
+void model_take_modes(model_reading *in, size_t block, json_t *modes);
 void model_take_modes_text(model_reading *in, json_t *texts); /* a list of one JSON text */
 
 #endif

@@ -1,7 +1,8 @@
 /* A model as JSON: "weights", "factors" as [mode][row][component], and "modes". */
+#include "api/about.h"
 #include "api/given_arrays.h"
 #include "api/json.h"
-#include "api/models/parts.h"
+#include "api/models/arrays.h"
 
 static bool fill_factors(const json_t *factors, size_t part, const polyad_model *model) {
     for (int mode = 0; mode < model->order; mode++)
@@ -17,15 +18,16 @@ static bool fill_factors(const json_t *factors, size_t part, const polyad_model 
 }
 
 static bool take_description(model_reading *in, const json_t *root) {
-    model_take_modes(in, json_incref(json_object_get(root, "modes")));
+    for (size_t block = 0; model_block_order(in->model, block) > 0; block++)
+        model_take_modes(in, block, json_incref((json_t *)about_block_modes(root, block)));
     model_take_component_names(in, json_incref(json_object_get(root, "component_names")));
     return true;
 }
 
 static bool read_model(model_reading *in, const json_t *root) {
     if (given_kind(json_object_get(root, "model")))
-        return given_arrays_from_json(root, in->model, in->problem) &&
-               model_begin_description(in) && take_description(in, root);
+        return given_arrays_from_json(root, in->model, in->problem) && model_end_arrays(in) &&
+               take_description(in, root);
     const json_t *weights = json_object_get(root, "weights");
     const json_t *real = json_object_get(root, "factors");
     const json_t *imaginary = json_object_get(root, "factors_imag");

@@ -2,7 +2,7 @@
  * With `model`, it is the arrays of that kind. */
 #include "api/formats/arrays/npy.h"
 #include "api/given_arrays.h"
-#include "api/models/parts.h"
+#include "api/models/arrays.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -60,35 +60,15 @@ static bool read_factors(model_reading *in, zip_t *archive) {
     return ok;
 }
 
-static bool copy_by_columns(const raw_array *from, const polyad_array *to, api_problem *problem) {
-    bool ok = true;
-    for (size_t at = 0, size = polyad_array_size(to); ok && at < size; at++) {
-        size_t by_rows = 0, rest = at;
-        for (int axis = 0; axis < to->order; rest /= to->shape[axis++])
-            by_rows = by_rows * to->shape[axis] + rest % to->shape[axis];
-        double cell[2] = {0};
-        ok = array_read(from, from->column_major ? at : by_rows, 1, cell, problem);
-        to->values[at] = cell[0];
-    }
-    return ok;
-}
-
-/* Adds the member to the model's outline, or once that is allocated, fills its array. */
 static bool take_array(model_reading *in, zip_t *archive, const char *file, bool fills) {
-    char name[sizeof((polyad_array){0}.name)];
+    char name[MODEL_NAME_SIZE];
     snprintf(name, sizeof name, "%.*s", (int)strcspn(file, "."), file);
     span member = {0};
     raw_array array;
-    polyad_array target;
-    bool is_text = false, is_added = false;
-    bool ok = load_member(in, archive, file, &member) &&
-              npy_parse_with_text(member, &array, &is_text, in->problem);
-    if (ok && !is_text && !fills)
-        ok = given_array_add(in->model, name, array.order, array.shape, &is_added, in->problem);
-    else if (ok && !is_text && polyad_model_array_named(in->model, name, &target))
-        ok = polyad_cell_count(array.order, array.shape) == polyad_array_size(&target)
-                 ? copy_by_columns(&array, &target, in->problem)
-                 : model_refuse(in, "two of its arrays have one name");
+    bool is_text = false;
+    const bool ok = load_member(in, archive, file, &member) &&
+                    npy_parse_with_text(member, &array, &is_text, in->problem) &&
+                    (is_text || model_take_array(in, name, &array, fills));
     free((void *)member.bytes);
     return ok;
 }
@@ -110,16 +90,20 @@ static bool read_arrays(model_reading *in, zip_t *archive) {
     if (!in->model->kind)
         return read_factors(in, archive);
     return take_arrays(in, archive, false) && given_arrays_allocate(in->model, in->problem) &&
-           take_arrays(in, archive, true) && model_begin_description(in);
+           take_arrays(in, archive, true) && model_end_arrays(in);
 }
 
 static void read_description(model_reading *in, zip_t *archive) {
-    for (int mode = 0; mode < in->model->order; mode++) {
-        char name[32];
-        snprintf(name, sizeof name, "labels_%d.npy", mode);
-        model_take_labels(in, mode, load_list(in, archive, name));
+    char prefix[MODEL_NAME_SIZE], name[2 * MODEL_NAME_SIZE];
+    for (size_t block = 0; model_block_order(in->model, block) > 0; block++) {
+        model_block_prefix(block, prefix);
+        for (int mode = 0; mode < model_block_order(in->model, block); mode++) {
+            snprintf(name, sizeof name, "%slabels_%d.npy", prefix, mode);
+            model_take_labels(in, block, mode, load_list(in, archive, name));
+        }
+        snprintf(name, sizeof name, "%smode_names.npy", prefix);
+        model_take_mode_names(in, block, load_list(in, archive, name));
     }
-    model_take_mode_names(in, load_list(in, archive, "mode_names.npy"));
     model_take_component_names(in, load_list(in, archive, "component_names.npy"));
     model_take_modes_text(in, load_list(in, archive, "modes_json.npy"));
 }

@@ -39,7 +39,7 @@ static bool read_any(model_reading *in) {
     in->bytes += mark;
     in->size -= mark;
     if (starts_with(in->bytes + (*in->bytes == '"'), "array"))
-        return model_refuse_kind(in);
+        return model_from_csv_arrays(in);
     return in->bytes[strspn(in->bytes, " \t\r\n")] == '{' ? model_from_json(in)
                                                           : model_from_csv(in);
 }

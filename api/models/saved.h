@@ -5,8 +5,8 @@
 
 #include "api/problem.h"
 
-/* The format is told by the content. `*description` receives {"modes"}, and "component_names" if
- * the file has them. After a failure there is nothing to destroy. */
+/* The format is told by the content. `*description` receives {"modes"}, and "coupled" and
+ * "component_names" if the file has them. After a failure there is nothing to destroy. */
 bool saved_model_read(const char *path, polyad_model *model, json_t **description,
                       api_problem *problem);
 

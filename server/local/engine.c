@@ -10,6 +10,8 @@
 #include <string.h>
 #include <unistd.h>
 
+enum { FEW_BYTES = 8 << 20 };
+
 static const struct {
     const char *name;
     bool (*run)(local_call *call);
@@ -44,6 +46,12 @@ static bool run_operation(void *call) {
     return ((local_call *)call)->run(call);
 }
 
+/* A fit that turns out to be long goes aside by itself. */
+static bool is_brief(const local_call *call) {
+    const local_part *values = call->run == local_view ? call_optional(call, "values") : NULL;
+    return call->run == local_fit || (values && values->size <= FEW_BYTES);
+}
+
 /* Only the main thread is sure to have a large stack. */
 static bool run(local_call *call, const char *operation) {
     for (size_t i = 0; i < sizeof OPERATIONS / sizeof *OPERATIONS; i++)
@@ -52,8 +60,8 @@ static bool run(local_call *call, const char *operation) {
     if (!call->run)
         return problem_set(&call->problem, PROBLEM_NOT_FOUND, NULL, "The engine cannot \"%.60s\".",
                            operation);
-    return call->run == local_fit && gettid() == getpid() ? call_here(run_operation, call)
-                                                          : call_aside(call, run_operation, call);
+    return is_brief(call) && gettid() == getpid() ? call_here(run_operation, call)
+                                                  : call_aside(call, run_operation, call);
 }
 
 void polyad_local_run(const char *operation, const local_part *inputs, const char *program,

@@ -194,12 +194,6 @@ def mode_number(result: Result, mode: int | str) -> int:
     return mode % len(names)
 
 
-def can_pair(result: Result, modes: Sequence[int]) -> bool:
-    """Whether a component has one vector in each of these modes, and so one picture."""
-    shifts = any(isinstance(result._loadings()[n], list) for n in modes)
-    return not shifts and (len(set(modes)) == 1 or not hasattr(result, "core"))
-
-
 def map_column(
     result: Result, image: Image, drawing: dict[str, Any], axes: list[Axis]
 ) -> Column | None:
@@ -210,11 +204,10 @@ def map_column(
         pair = tuple(mode_number(result, mode) for mode in image)
         if len(set(pair)) != 2:
             raise ValueError("An image needs two different modes.")
-        if not can_pair(result, pair):
+        if hasattr(result, "core") or any(isinstance(result._loadings()[n], list) for n in pair):
             raise ValueError(f"In this model, a component has no one picture in modes {pair}.")
         return column(pair, tuple(axes[n] for n in pair))
-    found = drawing.get("map")
-    if image is False or not found or not can_pair(result, (found["rows"], found["columns"])):
+    if image is False or not (found := drawing.get("map")):
         return None
     rows, columns = found["rows"], found["columns"]
     if rows == columns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import struct
 import tempfile
@@ -73,7 +74,8 @@ class TensorRecord:
     def is_bare(self) -> bool:
         """Whether there is nothing to say of its modes."""
         if self.cells:
-            return not any(m["name"] or m["labels"] is not None for m in self.cells.modes or ())
+            modes = self.cells.modes
+            return not (modes and any(m["name"] or m["labels"] is not None for m in modes))
         return not (self.info.get("steps") or any(any(m.values()) for m in self.info["modes"]))
 
     def inputs(self) -> dict[str, Input]:
@@ -165,6 +167,18 @@ def read(body: Body, query: Mapping[str, object], others: Mapping[str, Input]) -
 # ---- Models ----
 
 
+@lru_cache
+def layout_of(heads: bytes, is_complex: int) -> list[tuple[str, list[int], int, bool]]:
+    """Each array's name, its shape and place as doubles, and whether those pair up as complex."""
+    layout, at = [], MODEL_HEAD.size + len(heads)
+    for name, order, *lengths in ARRAY_HEAD.iter_unpack(heads):
+        has_pairs = bool(is_complex and order == 2)
+        shape = [lengths[0], 2 * lengths[1]] if has_pairs else lengths[:order]
+        layout.append((name.rstrip(b"\0").decode(), shape, at, has_pairs))
+        at += 8 * math.prod(shape)
+    return layout
+
+
 @dataclass
 class JobRecord:
     info: dict[str, Any]
@@ -208,22 +222,19 @@ class JobRecord:
 
     @property
     def is_bare(self) -> bool:
-        return bool(self.tensor and self.tensor.is_bare and all(t.is_bare for t in self.others))
+        is_bare = self.tensor is not None and self.tensor.is_bare
+        return is_bare and (not self.others or all(other.is_bare for other in self.others))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The model's, by name."""
         model = self.parts["model"]
         block: Any = Memory.from_address(model.address) if isinstance(model, Output) else model
         is_complex, count = MODEL_HEAD.unpack_from(block)
-        arrays, at = {}, MODEL_HEAD.size + count * ARRAY_HEAD.size
-        for place in range(MODEL_HEAD.size, at, ARRAY_HEAD.size):
-            head = ARRAY_HEAD.unpack_from(block, place)
-            shape = head[2 : 2 + head[1]]
-            if has_pairs := is_complex and len(shape) == 2:
-                shape = shape[0], 2 * shape[1]
+        heads = bytes(block[MODEL_HEAD.size : MODEL_HEAD.size + count * ARRAY_HEAD.size])
+        arrays = {}
+        for name, shape, at, has_pairs in layout_of(heads, is_complex):
             array = np.ndarray(shape, float, block, at, None, "F").copy()
-            arrays[head[0].rstrip(b"\0").decode()] = array.view(complex) if has_pairs else array
-            at += array.nbytes
+            arrays[name] = array.view(complex) if has_pairs else array
         return arrays
 
 

@@ -147,6 +147,8 @@ def describe(kind: type[Record]) -> Callable[[Session, Asked], dict[str, Any]]:
 
 def others_named(session: Session, request: dict[str, Any]) -> list[TensorRecord]:
     """The engine refuses an id that is not among them."""
+    if "coupled" not in request and "cell_weights" not in request:
+        return []
     ids = [*(one.get("tensor") for one in request.get("coupled", ())), request.get("cell_weights")]
     found = (
         session.held.get(id) or records.LIVE_TENSORS.get(id) for id in dict.fromkeys(ids) if id
