@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 pytestmark = [needs_engine, pytest.mark.filterwarnings("ignore")]
 
+OF_CP = ["non_negative_parafac", "non_negative_parafac_hals", "parafac"]
 DATA = planted((8, 9, 10), 2, noise=0.05)
 START = tensorly.random.random_cp(DATA.shape, 2, random_state=1, normalise_factors=False)
 
@@ -26,12 +27,16 @@ def one_thread():
 
 
 @pytest.mark.parametrize("name", ours.__all__)
-def test_the_arguments_defaults_and_types_are_tensorlys(name):
+def test_the_arguments_and_defaults_are_tensorlys(name):
     def arguments(module):
         found = inspect.signature(getattr(module, name)).parameters.values()
         return [(one.name, one.default) for one in found]
 
     assert arguments(ours) == arguments(theirs)
+
+
+@pytest.mark.parametrize("name", OF_CP)
+def test_the_types_are_tensorlys(name):
     data = DATA.astype("f4")
     model, errors = getattr(ours, name)(data, 2, n_iter_max=7, tol=0, return_errors=True)
     expected = getattr(theirs, name)(data, 2, n_iter_max=1)
@@ -43,7 +48,7 @@ def test_the_arguments_defaults_and_types_are_tensorlys(name):
     np.testing.assert_allclose(unit.to_tensor(), model.to_tensor(), atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ours.__all__)
+@pytest.mark.parametrize("name", OF_CP)
 @pytest.mark.parametrize("set_name", ["covid19", "IL2"])
 def test_the_error_is_no_higher_on_tensorlys_small_sets(name, set_name):
     data, observed = SETS[set_name]()
