@@ -3,7 +3,9 @@
 
 #include <string.h>
 
-static const polyad_kind *const kinds[] = {&polyad_kind_cp};
+extern const polyad_kind polyad_kind_parafac2;
+
+static const polyad_kind *const kinds[] = {&polyad_kind_cp, &polyad_kind_parafac2};
 
 enum { KIND_COUNT = sizeof kinds / sizeof(const polyad_kind *) };
 
