@@ -4,6 +4,7 @@
 #include "api/json.h"
 #include "api/labels.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 static bool read_modes(const char *text, int order, unsigned *modes, api_problem *problem) {
@@ -37,8 +38,11 @@ static bool keep_shared(compared_model *within, compared_model *around, int mode
     }
     *skipped |= count == 0 ? 1U << mode : 0;
     const bool ok =
-        count == 0 || (model_take_rows(within->model, mode, rows, count, problem) &&
-                       model_take_rows(around->model, mode, rows + length, count, problem));
+        count == 0 ||
+        (polyad_model_take_slices(within->model, 0, mode, rows, count, NULL) == POLYAD_OK &&
+         polyad_model_take_slices(around->model, 0, mode, rows + length, count, NULL) ==
+             POLYAD_OK) ||
+        problem_no_memory(problem);
     free(rows);
     return ok;
 }
@@ -77,6 +81,20 @@ static json_t *pair_json(const compared_model *first, const compared_model *seco
                      json_finite_array(match->cosines + r * order, order));
 }
 
+/* For each mode, the cosines of the principal angles, or null if it was skipped. */
+static json_t *subspaces_json(const polyad_model *model, const polyad_match *match,
+                              unsigned skipped) {
+    const size_t order = (size_t)model->order;
+    json_t *modes = json_array();
+    for (size_t n = 0; n < order; n++) {
+        json_t *cosines = skipped >> n & 1 ? json_null() : json_array();
+        for (size_t k = 0; k < model->rank && !isnan(match->cosines[k * order + n]); k++)
+            cosines = json_appended(cosines, json_real(match->cosines[k * order + n]));
+        modes = json_appended(modes, cosines);
+    }
+    return modes;
+}
+
 static json_t *match_json(const compared_model *first, const compared_model *second,
                           const polyad_match *match, unsigned skipped) {
     json_t *modes = json_array(), *pairs = json_array();
@@ -86,8 +104,12 @@ static json_t *match_json(const compared_model *first, const compared_model *sec
     for (size_t r = 0; r < first->model->rank; r++)
         if (match->partner[r] != POLYAD_UNPAIRED)
             pairs = json_appended(pairs, pair_json(first, second, match, r));
-    return json_pack("{s:o, s:o, s:o, s:o}", "score", json_finite(match->score), "weighted_score",
-                     json_finite(match->weighted_score), "skipped_modes", modes, "pairs", pairs);
+    json_t *json =
+        json_pack("{s:o, s:o, s:o, s:o}", "score", json_finite(match->score), "weighted_score",
+                  json_finite(match->weighted_score), "skipped_modes", modes, "pairs", pairs);
+    return polyad_model_kind(first->model)->traits & POLYAD_HAS_COMPONENTS
+               ? json
+               : json_with(json, "subspaces", subspaces_json(first->model, match, skipped));
 }
 
 json_t *comparison_json(compared_model *first, compared_model *second, const char *skip,
@@ -95,9 +117,14 @@ json_t *comparison_json(compared_model *first, compared_model *second, const cha
     unsigned skipped = 0;
     if (!read_modes(skip, first->model->order, &skipped, problem))
         return NULL;
-    for (int n = 0; first->model->order == second->model->order && n < first->model->order; n++)
+    const bool are_alike = first->model->order == second->model->order &&
+                           polyad_model_kind(first->model) == polyad_model_kind(second->model);
+    for (int n = 0; are_alike && n < first->model->order; n++) {
+        /* Profiles that vary by slice can be compared only on the same slices. */
+        skipped |= !first->model->factors[n] && (skipped & 1) ? 1U << n : 0;
         if (!(skipped >> n & 1) && !align_mode(first, second, n, &skipped, problem))
             return NULL;
+    }
     polyad_match match;
     polyad_error error;
     if (polyad_model_match(first->model, second->model, skipped, &match, &error) != POLYAD_OK) {

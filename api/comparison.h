@@ -1,4 +1,4 @@
-/* Pairs the components of two models, as JSON. */
+/* Compares two models of one kind, by their components or else their subspaces, as JSON. */
 #ifndef POLYAD_API_COMPARISON_H
 #define POLYAD_API_COMPARISON_H
 

@@ -4,12 +4,16 @@
 
 #include "api/problem.h"
 
-/* `holdout` is the fit's, or NULL. */
-json_t *diagnostics_json(const polyad_tensor *tensor, const polyad_holdout *holdout,
-                         const polyad_model *model, api_problem *problem);
+/* The holdout, the loss, labels and component names come from `about` (about.h). `weights` is the
+ * tensor that its request names as "cell_weights", or NULL. */
+json_t *diagnostics_json(polyad_tensor tensor, const polyad_tensor *weights,
+                         const polyad_model *model, const json_t *about, api_problem *problem);
 
-/* The same with the holdout, labels and component names that `about` (about.h) gives. */
+/* The same, without weights. */
 json_t *diagnostics_about(polyad_tensor tensor, const polyad_model *model, const json_t *about,
                           api_problem *problem);
+
+/* The id of that tensor, or NULL. */
+const char *diagnostics_weights_id(const json_t *about);
 
 #endif

@@ -39,3 +39,23 @@ json_t *scoring_request(const char *id, const json_t *echo, int sample) {
     return json_pack("{s:{s:s}, s:o, s:O*, s:O*}", "init", "job", id, "modes", modes, "nonnegative",
                      json_object_get(echo, "nonnegative"), "loss", json_object_get(echo, "loss"));
 }
+
+json_t *scoring_job(const char *id, const json_t *about, int sample, api_problem *problem) {
+    const json_t *echo = json_object_get(about, "request");
+    const polyad_kind_info *kind =
+        polyad_kind_named(json_string_value(json_object_get(echo, "model")));
+    if (kind && !(kind->traits & POLYAD_HOLDS_CP)) {
+        problem_set(
+            problem, PROBLEM_INVALID, NULL,
+            "New samples can be scored against a CP or a coupled model, but not a %s model. "
+            "Fit them together with the old ones.",
+            kind->title);
+        return NULL;
+    }
+    json_t *job = scoring_request(id, echo, sample), *delta = json_object_get(about, "huber_delta");
+    if (json_is_number(delta))
+        job = json_with(job, "huber_delta", json_incref(delta));
+    if (!job)
+        problem_no_memory(problem);
+    return job;
+}

@@ -11,4 +11,8 @@ bool scoring_mode(const stored_tensor *tensor, json_t *body, int *sample, api_pr
  * samples get that job's loss, and what it asked of each single one. NULL without memory. */
 json_t *scoring_request(const char *id, const json_t *echo, int sample);
 
+/* The same against the job that `about` (about.h) describes, and so with its huber_delta. Refuses
+ * a kind that holds no CP model. NULL means that the problem is set. */
+json_t *scoring_job(const char *id, const json_t *about, int sample, api_problem *problem);
+
 #endif

@@ -1,33 +1,70 @@
 #include "api/prepare/units.h"
 
+#include "api/about.h"
 #include "api/prepare/pipeline.h"
 #include "api/prepare/registry.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-bool units_restore_model(const json_t *modes, polyad_model *model, api_problem *problem) {
-    for (int mode = 0; mode < model->order; mode++) {
-        const json_t *divisors = mode_member(modes, mode, "divisors");
-        const size_t length = model->shape[mode];
-        if (divisors && json_array_size(divisors) != length)
+/* A factor is the one array whose rows run along its mode, and whose columns along none. */
+static bool restore_mode(const json_t *modes, size_t block, int mode, polyad_model *model,
+                         api_problem *problem) {
+    const json_t *divisors = mode_member(modes, mode, "divisors");
+    polyad_array array;
+    for (size_t a = 0; divisors && polyad_model_array(model, a, &array); a++) {
+        if (array.block != block || array.order != 2 || array.modes[0] != mode ||
+            array.modes[1] != POLYAD_NO_MODE)
+            continue;
+        const size_t length = array.shape[0];
+        if (json_array_size(divisors) != length)
             return problem_set(problem, PROBLEM_INVALID, NULL,
                                "The divisors of %s are not kept with it, as it is longer than %d. "
                                "Ask for prepared units, or for a reconstruction in original ones.",
                                mode_words(modes, mode).text, LONGEST_DESCRIBED_MODE);
-        for (size_t i = 0; divisors && i < length * model->rank; i++)
-            model->factors[mode][i] *= json_number_value(json_array_get(divisors, i % length));
+        for (size_t i = 0; i < length * array.shape[1]; i++)
+            array.values[i] *= json_number_value(json_array_get(divisors, i % length));
+        return true;
     }
+    return !divisors ||
+           problem_set(problem, PROBLEM_INVALID, NULL,
+                       "A %s model cannot take back the scaling of %s. Ask for prepared units, or "
+                       "for a reconstruction in original ones.",
+                       polyad_model_kind(model)->title, mode_words(modes, mode).text);
+}
+
+static bool restore_block(const json_t *modes, size_t block, polyad_model *model,
+                          api_problem *problem) {
+    for (size_t mode = 0; mode < json_array_size(modes); mode++)
+        if (!restore_mode(modes, block, (int)mode, model, problem))
+            return false;
     return true;
 }
 
-bool units_restore_for_good(json_t *modes, polyad_model *model, api_problem *problem) {
-    if (!units_restore_model(modes, model, problem))
-        return false;
+bool units_restore_model(const json_t *modes, polyad_model *model, api_problem *problem) {
+    return restore_block(modes, 0, model, problem);
+}
+
+static void forget_steps(const json_t *modes) {
     for (size_t mode = 0; mode < json_array_size(modes); mode++) {
         json_object_del(json_array_get(modes, mode), "divisors");
         json_object_del(json_array_get(modes, mode), "preparation");
     }
+}
+
+bool units_restore_for_good(json_t *modes, polyad_model *model, api_problem *problem) {
+    const bool ok = units_restore_model(modes, model, problem);
+    forget_steps(modes);
+    return ok;
+}
+
+bool units_restore_download(json_t *about, polyad_model *model, api_problem *problem) {
+    const size_t blocks = 1 + json_array_size(json_object_get(about, "coupled"));
+    for (size_t block = 0; block < blocks; block++)
+        if (!restore_block(about_block_modes(about, block), block, model, problem))
+            return false;
+    for (size_t block = 0; block < blocks; block++)
+        forget_steps(about_block_modes(about, block));
     return true;
 }
 

@@ -5,11 +5,13 @@
 #include "api/formats/stored/stored.h"
 
 /* Multiplies each factor's rows by its mode's "divisors". After centre, log or clr the model is
- * still one of deviations or of logarithms. Refuses a mode that was too long to keep them. */
+ * still one of deviations or of logarithms. Refuses a mode that was too long to keep them, or that
+ * has no factor. */
 bool units_restore_model(const json_t *modes, polyad_model *model, api_problem *problem);
 
-/* The same for a model that is to be kept so: its modes lose the divisors and the steps, which no
- * longer apply to it. */
+/* The same for a model that is to be kept so, with its coupled tensors: the modes in `about`
+ * (about.h) lose the divisors and the steps, which no longer apply to it. */
+bool units_restore_download(json_t *about, polyad_model *model, api_problem *problem);
 bool units_restore_for_good(json_t *modes, polyad_model *model, api_problem *problem);
 
 typedef struct units_converter units_converter;

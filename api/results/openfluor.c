@@ -245,10 +245,19 @@ static char *write_text(publication *work, const json_t *header, api_problem *pr
     return NULL;
 }
 
+bool openfluor_takes(const polyad_kind_info *kind, api_problem *problem) {
+    return (kind->traits & POLYAD_HOLDS_CP) ||
+           problem_set(problem, PROBLEM_INVALID, NULL,
+                       "OpenFluor takes a CP model, with one pair of spectra for each component, "
+                       "and this is a %s model.",
+                       kind->title);
+}
+
 char *openfluor_text(const polyad_model *model, const json_t *about, const json_t *header,
                      api_problem *problem) {
     publication work = {.about = about};
     const bool ready =
+        openfluor_takes(polyad_model_kind(model), problem) &&
         (!model->is_complex ||
          problem_set(problem, PROBLEM_INVALID, NULL, "OpenFluor takes no complex model.")) &&
         find_modes(&work, header, problem) &&

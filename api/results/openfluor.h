@@ -9,6 +9,8 @@
         "nSample", "constraints", "validation", "methods", "preprocess", "sources", "ecozones",    \
         "description"
 
+bool openfluor_takes(const polyad_kind_info *kind, api_problem *problem);
+
 /* `header`, which may be NULL, has text for any of the keys, and the number "emission_mode" where
  * the modes do not tell. What `about` knows fills the rest. The caller frees the text. NULL means
  * that the problem is set. */

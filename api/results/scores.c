@@ -1,5 +1,6 @@
 #include "api/results/scores.h"
 
+#include "api/diagnostics.h"
 #include "api/formats/export/writers.h"
 #include "api/json.h"
 #include "api/prepare/fluorescence.h"
@@ -7,9 +8,13 @@
 #include "api/prepare/units.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 typedef struct score_sheet {
-    polyad_model model; /* in the units asked for, with all else that multiplies in its weights */
+    polyad_model model;  /* in the units asked for */
+    size_t count;        /* of the mode's columns */
+    double *multipliers; /* of each of those */
     const json_t *about;
     int mode;
     json_t *columns;     /* of the log, by name */
@@ -19,16 +24,23 @@ typedef struct score_sheet {
 static const char *const DIAGNOSED[] = {"relative_error", "leverage", "outlier", NULL};
 
 /* The entry farthest from 0, so that turning over two columns of a component changes nothing. */
-static double peak_of(const polyad_model *model, int mode, size_t r) {
-    const double *column = factor_column(model, mode, r, false);
+static double peak_of(const double *values, size_t count, size_t stride) {
     double peak = 0;
-    for (size_t i = 0; i < model->shape[mode]; i++)
-        peak = fabs(column[i]) > fabs(peak) ? column[i] : peak;
+    for (size_t i = 0; i < count; i++)
+        peak = fabs(values[i * stride]) > fabs(peak) ? values[i * stride] : peak;
     return peak;
 }
 
+static size_t columns_in(const polyad_model *model, int mode) {
+    return model->ranks[mode] ? model->ranks[mode] : model->rank;
+}
+
+static bool has_components(const polyad_model *model) {
+    return polyad_model_kind(model)->traits & POLYAD_HAS_COMPONENTS;
+}
+
 static bool is_blank(const polyad_model *model, int mode, size_t row) {
-    for (size_t r = 0; r < model->rank; r++)
+    for (size_t r = 0; r < columns_in(model, mode); r++)
         if (factor_column(model, mode, r, false)[row] != 0)
             return false;
     return true;
@@ -41,7 +53,8 @@ static int sample_mode(const json_t *about, bool *is_eem) {
 }
 
 static bool has_missing_cells(const json_t *about) {
-    return json_number_value(json_object_get(json_object_get(about, "tensor"), "missing")) > 0;
+    return json_number_value(json_object_get(json_object_get(about, "tensor"), "missing")) > 0 ||
+           diagnostics_weights_id(about);
 }
 
 static bool scores_has_blank_row(const polyad_model *model, const json_t *about, int mode) {
@@ -54,7 +67,7 @@ static bool scores_has_blank_row(const polyad_model *model, const json_t *about,
 bool scores_need_diagnostics(const polyad_model *model, const json_t *about, scores_choice choice) {
     bool is_eem;
     const int mode = choice.mode < 0 ? sample_mode(about, &is_eem) : choice.mode;
-    return has_missing_cells(about) && mode < model->order &&
+    return has_missing_cells(about) && mode < model->order && model->factors[mode] &&
            scores_has_blank_row(model, about, mode);
 }
 
@@ -74,9 +87,9 @@ static json_t *values_json(const score_sheet *sheet, size_t row) {
          is_blank(model, sheet->mode, row)))
         return json_null();
     json_t *values = json_array();
-    for (size_t r = 0; r < model->rank; r++)
+    for (size_t r = 0; r < sheet->count; r++)
         values =
-            json_appended(values, json_finite(model->weights[r] *
+            json_appended(values, json_finite(sheet->multipliers[r] *
                                                   factor_column(model, sheet->mode, r, false)[row] +
                                               0.0));
     return values;
@@ -106,7 +119,7 @@ static json_t *sample_json(score_sheet *sheet, size_t row) {
 
 static json_t *table_json(score_sheet *sheet, const char *kind, const char *units) {
     json_t *components = json_array(), *columns = json_array(), *samples = json_array(), *column;
-    for (size_t r = 0; r < sheet->model.rank; r++) {
+    for (size_t r = 0; r < sheet->count; r++) {
         const char *name = about_component_name(sheet->about, r);
         components =
             json_appended(components, name ? json_string(name) : json_sprintf("Component %zu", r));
@@ -122,6 +135,33 @@ static json_t *table_json(score_sheet *sheet, const char *kind, const char *unit
                      units, "components", components, "columns", columns, "samples", samples);
 }
 
+/* In place of a weight, a column has the norm of its slice of the core. */
+static void weigh_by_core(const score_sheet *sheet, const polyad_array *core) {
+    size_t stride = 1;
+    for (int n = 0; n < sheet->mode; n++)
+        stride *= core->shape[n];
+    for (size_t i = 0, size = polyad_array_size(core); i < size; i++) {
+        double *norm = &sheet->multipliers[i / stride % sheet->count];
+        *norm = hypot(*norm, core->values[i]);
+    }
+}
+
+/* Profiles that vary by slice give each slice of mode 0 a peak of its own. */
+static void weigh_by_peaks(const score_sheet *sheet) {
+    const polyad_model *model = &sheet->model;
+    const size_t slices = model->shape[0], rows = model->shape[1];
+    polyad_array profiles;
+    if (polyad_model_array_named(model, "profiles", &profiles))
+        for (size_t i = 0; i < slices * model->rank; i++)
+            model->factors[0][i] *=
+                peak_of(profiles.values + i / slices * slices * rows + i % slices, rows, slices);
+    for (size_t r = 0; r < model->rank; r++)
+        for (int n = 0; n < model->order; n++)
+            if (n != sheet->mode && model->factors[n])
+                sheet->multipliers[r] *=
+                    peak_of(factor_column(model, n, r, false), model->shape[n], 1);
+}
+
 static bool fill_sheet(score_sheet *sheet, const polyad_model *model, bool is_fmax,
                        bool prepared_units, api_problem *problem) {
     if (model->is_complex)
@@ -130,13 +170,28 @@ static bool fill_sheet(score_sheet *sheet, const polyad_model *model, bool is_fm
     if (sheet->mode >= model->order)
         return problem_set(problem, PROBLEM_INVALID, "/mode", "The model has modes 0 to %d.",
                            model->order - 1);
-    if (polyad_model_copy(&sheet->model, model, NULL) != POLYAD_OK)
+    if (!model->factors[sheet->mode])
+        return problem_set(problem, PROBLEM_INVALID, "/mode",
+                           "Mode %d has other profiles in each slice, and so no table of scores. "
+                           "Ask for another mode, or download the factors.",
+                           sheet->mode);
+    if (is_fmax && !has_components(model))
+        return problem_set(problem, PROBLEM_INVALID, "/kind",
+                           "A %s model has no components, and so no Fmax. Ask for scores.",
+                           polyad_model_kind(model)->title);
+    sheet->count = columns_in(model, sheet->mode);
+    sheet->multipliers = calloc(sheet->count, sizeof *sheet->multipliers);
+    if (!sheet->multipliers || polyad_model_copy(&sheet->model, model, NULL) != POLYAD_OK)
         return problem_no_memory(problem);
     if (!prepared_units && !units_restore_model(about_modes(sheet->about), &sheet->model, problem))
         return false;
-    for (size_t r = 0; is_fmax && r < model->rank; r++)
-        for (int n = 0; n < model->order; n++)
-            sheet->model.weights[r] *= n == sheet->mode ? 1 : peak_of(&sheet->model, n, r);
+    polyad_array core;
+    if (polyad_model_array_named(model, "core", &core))
+        weigh_by_core(sheet, &core);
+    else
+        memcpy(sheet->multipliers, sheet->model.weights, sheet->count * sizeof(double));
+    if (is_fmax)
+        weigh_by_peaks(sheet);
     return true;
 }
 
@@ -147,8 +202,9 @@ json_t *scores_json(const polyad_model *model, const json_t *about, scores_choic
     const int samples = sample_mode(about, &is_eem);
     score_sheet sheet = {.about = about, .mode = choice.mode < 0 ? samples : choice.mode};
     sheet.columns = mode_member(modes, sheet.mode, "columns");
-    const bool is_fmax = choice.kind == SCORES_FMAX ||
-                         (choice.kind == SCORES_AUTOMATIC && is_eem && sheet.mode == samples);
+    const bool is_fmax =
+        choice.kind == SCORES_FMAX || (choice.kind == SCORES_AUTOMATIC && is_eem &&
+                                       sheet.mode == samples && has_components(model));
     json_t *table = NULL;
     if (fill_sheet(&sheet, model, is_fmax, choice.prepared_units, problem)) {
         table = table_json(&sheet, is_fmax ? "fmax" : "scores",
@@ -157,6 +213,7 @@ json_t *scores_json(const polyad_model *model, const json_t *about, scores_choic
             problem_no_memory(problem);
     }
     polyad_model_destroy(&sheet.model);
+    free(sheet.multipliers);
     return table;
 }
 

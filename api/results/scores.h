@@ -8,7 +8,7 @@
 
 typedef enum scores_kind {
     SCORES_AUTOMATIC, /* Fmax for fluorescence, else plain */
-    SCORES_PLAIN,     /* the sample's row of its factor, times the weights */
+    SCORES_PLAIN,     /* the sample's row of its factor, times the weights or the core's norms */
     SCORES_FMAX       /* that times each other mode's largest loading: the component at its peak */
 } scores_kind;
 

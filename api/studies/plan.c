@@ -3,6 +3,7 @@
 #include "api/fields.h"
 #include "api/json.h"
 #include "api/request.h"
+#include "api/studies/sizes.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -29,8 +30,10 @@ static const char *const INTERVALS[] = {"jackknife", NULL};
     "ranks", "solvers", "held_out_fraction", "split_mode", "validation", "intervals", "groups"
 static const char *const OWN_FIELDS[] = {OWN_NAMES, NULL};
 static const char *const STUDY_FIELDS[] = {
-    OWN_NAMES, "tensor", "rank", "name", "solver", "options", "nonnegative", "loss",    "seed",
-    "starts",  "init",   "l1",   "l2",   "modes",  "stop",    "processes",   "holdout", NULL};
+    OWN_NAMES,     "tensor",       "rank",        "name",      "solver",  "options",
+    "nonnegative", "loss",         "seed",        "starts",    "init",    "l1",
+    "l2",          "modes",        "stop",        "processes", "holdout", "model",
+    "coupled",     "cell_weights", "huber_delta", NULL};
 static const char *const SOLVER_FIELDS[] = {"solver", "options", NULL};
 
 const char *study_role_name(size_t role) {
@@ -50,8 +53,32 @@ static bool set(const fields *top, json_t *study, const char *name, json_t *valu
     return json_object_set_new(study, name, value) == 0 || problem_no_memory(top->problem);
 }
 
+/* An unknown model is taken for CP until its jobs are refused. */
+const polyad_kind_info *study_kind(const json_t *study) {
+    const polyad_request request = {.model = json_string_value(json_object_get(study, "model")),
+                                    .coupled_count =
+                                        json_array_size(json_object_get(study, "coupled"))};
+    const polyad_kind_info *kind = polyad_request_kind(&request);
+    return kind ? kind : polyad_kind_at(0);
+}
+
+static bool read_sizes(const fields *top, const polyad_tensor *tensor, json_t *study) {
+    const json_t *given = field_value(top, "ranks");
+    json_t *list = json_array();
+    bool ok = set(top, study, "ranks", list);
+    for (size_t i = 0; ok && i < (given ? json_array_size(given) : 1); i++)
+        ok = sizes_insert(list, given ? json_array_get(given, i) : field_value(top, "rank"),
+                          tensor) ||
+             field_refuse(top, given ? "ranks" : "rank",
+                          "A rank must be a whole number of 1 or more, or a list with one for each "
+                          "of the %d modes.",
+                          tensor->order);
+    json_object_del(study, "rank");
+    return ok;
+}
+
 /* Sorts the ranks, and drops repeats. */
-static bool read_ranks(const fields *top, json_t *study) {
+static bool read_ranks(const fields *top, const polyad_tensor *tensor, json_t *study) {
     const json_t *given = field_value(top, "ranks");
     size_t ranks[STUDY_MAX_ROWS], count = given ? json_array_size(given) : 1;
     if (!given == !field_value(top, "rank"))
@@ -60,12 +87,16 @@ static bool read_ranks(const fields *top, json_t *study) {
                             "\"solvers\".");
     if (count == 0 || count > STUDY_MAX_ROWS)
         return field_expected(top, "ranks", "a list of 1 to 64 ranks, such as [1, 2, 3, 4]");
+    if (study_kind(study)->traits & POLYAD_RANK_PER_MODE)
+        return read_sizes(top, tensor, study);
     if (!given && !field_count(top, "rank", 1, FIELD_MAX_COUNT, &ranks[0]))
         return false;
     for (size_t i = 0; given && i < count; i++)
         if (!value_as_count(json_array_get(given, i), 1, FIELD_MAX_COUNT, &ranks[i]))
-            return field_refuse(top, "ranks",
-                                "Entry %zu of \"ranks\" must be a whole number of 1 or more.", i);
+            return field_refuse(
+                top, "ranks", "Entry %zu of \"ranks\" must be a whole number of 1 or more.%s", i,
+                json_is_array(json_array_get(given, i)) ? " A list is for \"model\": \"tucker\"."
+                                                        : "");
     qsort(ranks, count, sizeof *ranks, compare_counts);
     json_t *list = json_array();
     for (size_t i = 0; i < count; i++)
@@ -100,6 +131,11 @@ static bool read_solvers(const fields *top, json_t *study) {
         json_object_del(study, "solvers");
         return field_text(top, "solver", &solver) && set(top, study, "solver", json_string(solver));
     }
+    if (study_kind(study)->solver)
+        return field_refuse(top, "solvers",
+                            "A %s model has one solver, so there are none to race. Compare its "
+                            "\"ranks\", or race solvers on a CP model of one tensor.",
+                            study_kind(study)->title);
     if (field_value(top, "solver"))
         return field_refuse(top, "solver", "Give \"solver\" or \"solvers\", not both.");
     if (json_array_size(given) == 0)
@@ -202,6 +238,11 @@ static bool read_intervals(const fields *top, const polyad_tensor *tensor, json_
                field_refuse(top, "groups", "\"groups\" goes with \"intervals\": \"jackknife\".");
     if (!field_choice(top, "intervals", INTERVALS, &method))
         return false;
+    if (!(study_kind(study)->traits & POLYAD_HAS_COMPONENTS))
+        return field_refuse(top, "intervals",
+                            "A %s model's loadings are unique only up to rotation, so they have no "
+                            "intervals. \"validation\" compares the spaces that they span.",
+                            study_kind(study)->title);
     if (study_row_count(study) > 1 || tensor->element == POLYAD_COMPLEX128)
         return field_refuse(top, "intervals",
                             "Intervals are for one rank and solver, on a real tensor.");
@@ -233,10 +274,10 @@ json_t *study_parse(json_t *body, const polyad_tensor *tensor, json_t *modes,
     if (!fields_check(&top, STUDY_FIELDS))
         return NULL;
     json_t *study = json_copy(body);
-    if (read_ranks(&top, study) && read_solvers(&top, study) && read_holdout(&top, modes, &kept) &&
-        read_fraction(&top, &kept, study) && read_split_mode(&top, &kept, study) &&
-        read_validation(&top, &kept, study) && read_intervals(&top, &kept, study) &&
-        read_starts(&top, study))
+    if (read_ranks(&top, tensor, study) && read_solvers(&top, study) &&
+        read_holdout(&top, modes, &kept) && read_fraction(&top, &kept, study) &&
+        read_split_mode(&top, &kept, study) && read_validation(&top, &kept, study) &&
+        read_intervals(&top, &kept, study) && read_starts(&top, study))
         return study;
     json_decref(study);
     return NULL;
@@ -251,9 +292,12 @@ size_t study_row_count(const json_t *study) {
     return json_array_size(json_object_get(study, "ranks")) * solver_count(study);
 }
 
-size_t study_row_rank(const json_t *study, size_t row) {
-    return (size_t)json_integer_value(
-        json_array_get(json_object_get(study, "ranks"), row / solver_count(study)));
+size_t study_row_place(const json_t *study, size_t row) {
+    return row / solver_count(study);
+}
+
+json_t *study_row_rank(const json_t *study, size_t row) {
+    return json_array_get(json_object_get(study, "ranks"), study_row_place(study, row));
 }
 
 /* The row's entry of "solvers", or NULL if the study has one "solver". */
@@ -343,7 +387,7 @@ json_t *study_job_request(json_t *study, study_part part) {
     json_t *job = json_copy(study);
     for (size_t i = 0; OWN_FIELDS[i]; i++)
         json_object_del(job, OWN_FIELDS[i]);
-    job = json_with(job, "rank", json_count(study_row_rank(study, part.row)));
+    job = json_with(job, "rank", json_incref(study_row_rank(study, part.row)));
     job = json_with(job, "solver", json_string(study_row_solver(study, part.row)));
     json_t *options = json_object_get(solver_entry(study, part.row), "options");
     if (options)

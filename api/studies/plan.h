@@ -39,11 +39,14 @@ bool study_role_begins_test(size_t role);
  * checked when its jobs are. `modes` (see labels.h) may be NULL. */
 json_t *study_parse(json_t *body, const polyad_tensor *tensor, json_t *modes, api_problem *problem);
 
+const polyad_kind_info *study_kind(const json_t *study);
+
 /* The rest take what study_parse returned. This lists its jobs, by row and then role. */
 size_t study_list_parts(const json_t *study, study_part parts[STUDY_MAX_JOBS]);
 
 size_t study_row_count(const json_t *study);
-size_t study_row_rank(const json_t *study, size_t row);
+json_t *study_row_rank(const json_t *study, size_t row); /* a number, or one for each mode */
+size_t study_row_place(const json_t *study, size_t row); /* of that among "ranks" */
 const char *study_row_solver(const json_t *study, size_t row);
 int study_split_mode(const json_t *study);         /* -1 for none */
 const char *study_validation(const json_t *study); /* "halves", "s4c6t3" or NULL */

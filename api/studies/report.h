@@ -5,8 +5,8 @@
 #include "api/studies/outcome.h"
 
 /* {"recommended_rank", "evidence", "reason", "validated", "comparison", "jobs"}. The first four are
- * null until `is_final`, and the first three also if there are no ranks to choose between. NULL
- * means that the problem is set. */
+ * null until `is_final`, and the first three also if there are no ranks to choose between. There
+ * may be "notes". NULL means that the problem is set. */
 json_t *study_report(const study_outcome *outcome, bool is_final, api_problem *problem);
 
 /* The place among the study's jobs of the first solver's fit at this rank. Rank 0 is the one that

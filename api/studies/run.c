@@ -31,6 +31,35 @@ static bool copy_model(void *context, size_t index, polyad_model *model, api_pro
            problem_no_memory(problem);
 }
 
+typedef struct loan {
+    const request_context *host;
+    const other_tensor *others;
+} loan;
+
+static bool relay_model(void *lender, const char *id, polyad_model *model, api_problem *problem) {
+    const request_context *host = ((const loan *)lender)->host;
+    return host->load_model(host->context, id, model, problem);
+}
+
+static json_t *relay_description(void *lender, const char *id, api_problem *problem) {
+    const request_context *host = ((const loan *)lender)->host;
+    return host->describe_model(host->context, id, problem);
+}
+
+/* Every job names the same other tensors, so the first lends them, and a file is read only once. */
+static bool lend_other(void *lender, const char *id, other_tensor *other, api_problem *problem) {
+    const other_tensor *own = ((const loan *)lender)->others;
+    while (own && strcmp(own->id, id) != 0)
+        own = own->next;
+    if (!own)
+        return problem_set(problem, PROBLEM_INTERNAL, NULL,
+                           "A study's jobs name different tensors.");
+    other->tensor = own->tensor;
+    other->modes = json_incref(own->modes);
+    other->bytes = own->bytes;
+    return true;
+}
+
 static bool add_job(study_run *run, size_t index, const request_context *context, int threads,
                     api_problem *problem) {
     job_request *request = &run->jobs[index].request;
@@ -61,9 +90,17 @@ static bool plan(study_run *run, const request_context *context, int threads,
         return problem_no_memory(problem);
     run->outcome = (study_outcome){run->study,   count,      run->parts, run->documents,
                                    run->figures, copy_model, run};
-    for (size_t i = 0; i < count; i++)
-        if (!add_job(run, i, context, threads, problem))
+    loan lender = {.host = context};
+    request_context later = *context;
+    later.context = &lender;
+    later.load_model = context->load_model ? relay_model : NULL;
+    later.describe_model = context->describe_model ? relay_description : NULL;
+    later.open_other = lend_other;
+    for (size_t i = 0; i < count; i++) {
+        if (!add_job(run, i, i == 0 ? context : &later, threads, problem))
             return false;
+        lender.others = run->jobs[0].request.others;
+    }
     return true;
 }
 
@@ -136,7 +173,7 @@ json_t *study_run_json(study_run *run, api_problem *problem) {
 
 static bool describe_job(study_run *run, const json_t *report, size_t index, study_job *job,
                          api_problem *problem) {
-    if (index >= run->outcome.count || !run->jobs[index].result.model.weights)
+    if (index >= run->outcome.count || run->jobs[index].result.model.order == 0)
         return problem_set(problem, PROBLEM_CONFLICT, NULL, "The study's job_%zu has no model.",
                            index);
     const own_job *own = &run->jobs[index];
@@ -184,7 +221,8 @@ json_t *study_run_validation(study_run *run, size_t rank, api_problem *problem) 
 }
 
 json_t *study_run_intervals(study_run *run, api_problem *problem) {
-    return show_fit(run, study_row_rank(run->study, 0), study_intervals_json, problem);
+    return show_fit(run, (size_t)json_integer_value(study_row_rank(run->study, 0)),
+                    study_intervals_json, problem);
 }
 
 void study_run_close(study_run *run) {

@@ -21,11 +21,13 @@ static double lowest_cosine(const polyad_model *first, const polyad_match *match
     const size_t order = (size_t)first->order;
     double lowest = 1;
     for (size_t i = 0; i < first->rank * order; i++)
-        lowest = first->weights[i / order] == 0 ? 0 : fmin(lowest, match->cosines[i]);
+        lowest =
+            first->weights && first->weights[i / order] == 0 ? 0 : fmin(lowest, match->cosines[i]);
     return lowest;
 }
 
-/* The least alike pair counts, as one component that does not reappear shows too high a rank. */
+/* The least alike pair counts, as one component that does not reappear shows too high a rank.
+ * Without pairs it is the score of the subspaces. */
 bool study_measure_test(const study_outcome *outcome, size_t first, api_problem *problem) {
     polyad_model halves[2] = {0};
     polyad_match match = {0};
@@ -35,9 +37,9 @@ bool study_measure_test(const study_outcome *outcome, size_t first, api_problem 
         match_models(&halves[0], &halves[1], study_split_mode(outcome->study), &match, problem);
     if (ok) {
         outcome->figures[first] = lowest_cosine(&halves[0], &match);
-        outcome->figures[first + 1] = 1;
+        outcome->figures[first + 1] = match.score;
     }
-    for (size_t r = 0; ok && r < halves[0].rank; r++)
+    for (size_t r = 0; ok && r < halves[0].rank && match.partner[r] != POLYAD_UNPAIRED; r++)
         outcome->figures[first + 1] = fmin(outcome->figures[first + 1], match.similarity[r]);
     polyad_match_destroy(&match);
     polyad_model_destroy(&halves[0]);
@@ -55,9 +57,23 @@ typedef struct reference {
     api_problem *problem;
 } reference;
 
+bool study_has_loadings(const json_t *study, api_problem *problem) {
+    return (study_kind(study)->traits & POLYAD_HAS_COMPONENTS) ||
+           problem_set(problem, PROBLEM_CONFLICT, NULL,
+                       "A %s model's loadings are unique only up to rotation, so they cannot be "
+                       "laid side by side. The study's rows compare the spaces that they span.",
+                       study_kind(study)->title);
+}
+
+/* The samples differ from fit to fit, and so do profiles that vary with them. */
+static bool is_compared(const reference *whole, int mode) {
+    return mode != whole->samples && whole->model.factors[mode];
+}
+
 static bool open_reference(reference *whole) {
     whole->samples = study_split_mode(whole->outcome->study);
-    return outcome_model(whole->outcome, whole->fit, &whole->model, whole->problem) &&
+    return study_has_loadings(whole->outcome->study, whole->problem) &&
+           outcome_model(whole->outcome, whole->fit, &whole->model, whole->problem) &&
            (!whole->model.is_complex ||
             problem_set(whole->problem, PROBLEM_INVALID, NULL,
                         "Complex loadings cannot be laid side by side. Compare the jobs."));
@@ -90,8 +106,10 @@ static bool load_aligned(const reference *whole, size_t index, const polyad_mode
         aligned->weights[r] = model.weights[partner];
         for (int n = 0; n < model.order; n++) {
             const size_t rows = model.shape[n];
-            conform_column(model.factors[n] + partner * rows, whole->model.factors[n] + r * rows,
-                           rows, aligned->factors[n] + r * rows);
+            if (model.factors[n])
+                conform_column(model.factors[n] + partner * rows,
+                               whole->model.factors[n] + r * rows, rows,
+                               aligned->factors[n] + r * rows);
         }
     }
     polyad_model_destroy(&model);
@@ -103,8 +121,8 @@ static json_t *loadings_json(const reference *whole, const polyad_model *model, 
                              const polyad_model *spread) {
     json_t *modes = json_array();
     for (int n = 0; n < model->order; n++) {
-        json_t *rows = n == whole->samples ? json_null() : json_array();
-        for (size_t i = 0; n != whole->samples && i < model->shape[n]; i++) {
+        json_t *rows = is_compared(whole, n) ? json_array() : json_null();
+        for (size_t i = 0; is_compared(whole, n) && i < model->shape[n]; i++) {
             json_t *row = json_array();
             for (size_t at = i; at < model->rank * model->shape[n]; at += model->shape[n])
                 row =
@@ -211,7 +229,7 @@ static bool add_replicate(const reference *whole, size_t index, jackknife *sums)
     const bool ok = load_aligned(whole, index, &whole->model, &replicate, &match);
     sums->groups++;
     for (int n = 0; ok && n < replicate.order; n++) {
-        for (size_t i = 0; i < replicate.shape[n] * replicate.rank; i++) {
+        for (size_t i = 0; is_compared(whole, n) && i < replicate.shape[n] * replicate.rank; i++) {
             const double value = replicate.factors[n][i], step = value - sums->mean.factors[n][i];
             sums->mean.factors[n][i] += step / (double)sums->groups;
             sums->spread.factors[n][i] += step * (value - sums->mean.factors[n][i]);

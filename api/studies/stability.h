@@ -9,6 +9,9 @@
 /* Fills the outcome's figures for the test that begins with job `first`. */
 bool study_measure_test(const study_outcome *outcome, size_t first, api_problem *problem);
 
+/* Refuses a study whose kind of model has none that can be laid side by side. */
+bool study_has_loadings(const json_t *study, api_problem *problem);
+
 typedef json_t *study_view_of_fit(const study_outcome *outcome, size_t fit, const json_t *about,
                                   api_problem *problem);
 

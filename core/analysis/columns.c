@@ -1,5 +1,8 @@
 #include "core/analysis/columns.h"
 
+#include "core/analysis/expansion.h"
+#include "core/tensor/model.h"
+
 #include <complex.h>
 #include <math.h>
 #include <string.h>
@@ -47,6 +50,19 @@ polyad_status polyad_unit_model(const polyad_model *model, unsigned skipped_mode
         }
     }
     return POLYAD_OK;
+}
+
+polyad_status polyad_unit_components(const polyad_model *model, polyad_model *unit,
+                                     polyad_error *error) {
+    *unit = (polyad_model){0};
+    if (!polyad_has_trait(model, POLYAD_HAS_COMPONENTS))
+        return POLYAD_OK;
+    polyad_model projected = *model;
+    if (!model->factors[POLYAD_PROFILED_MODE]) {
+        projected.factors[POLYAD_PROFILED_MODE] = polyad_model_values(model, "factor_1");
+        projected.shape[POLYAD_PROFILED_MODE] = model->rank;
+    }
+    return polyad_unit_model(&projected, 0, unit, error);
 }
 
 static double dot(const double *a, const double *b, size_t size) {

@@ -9,6 +9,11 @@
 polyad_status polyad_unit_model(const polyad_model *model, unsigned skipped_modes,
                                 polyad_model *unit, polyad_error *error);
 
+/* The same of the CP model that has the angles and sizes of a model's components. Where profiles
+ * vary, that is the model of the projected slices. A model without components gives none. */
+polyad_status polyad_unit_components(const polyad_model *model, polyad_model *unit,
+                                     polyad_error *error);
+
 /* The inner product of column r of `first` with column s of `second` in one mode. Its modulus, if
  * the models are complex. */
 double polyad_column_product(const polyad_model *first, size_t r, const polyad_model *second,

@@ -1,10 +1,10 @@
 #include "core/analysis/consistency.h"
 
+#include "core/analysis/spans.h"
 #include "core/support/arena.h"
 #include "core/support/error.h"
+#include "core/tensor/model.h"
 
-#include <float.h>
-#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,48 +12,13 @@
 /* Past these the core would take over 128 MB, or more than a few seconds. */
 static const double MAX_CORE_ENTRIES = 0x1p24, MAX_CORE_WORK = 1e10;
 
-void dgesvd_(const char *left, const char *right, const int *rows, const int *columns,
-             double *matrix, const int *stride, double *values, double *u, const int *u_stride,
-             double *vt, const int *vt_stride, double *work, const int *work_size, int *info,
-             size_t left_length, size_t right_length);
-
-typedef struct decomposition {
-    size_t rows, columns, count;
-    double *u, *values, *vt; /* by columns */
-} decomposition;
-
-/* Overwrites svd->u, which holds the matrix, with its left singular vectors. */
-static polyad_status decompose(const decomposition *svd, polyad_error *error) {
-    const size_t longer = svd->rows + svd->columns - svd->count;
-    const size_t size = longer + 70 * svd->count;
-    if (size > INT_MAX)
-        return polyad_fail(error, POLYAD_INVALID, "", "A mode is too long for diagnostics.");
-    double *work = calloc(size, sizeof(double));
-    if (!work)
-        return polyad_fail_memory(error);
-    const int rows = (int)svd->rows, columns = (int)svd->columns, count = (int)svd->count;
-    const int work_size = (int)size;
-    int info = 0;
-    dgesvd_("O", "S", &rows, &columns, svd->u, &rows, svd->values, NULL, &rows, svd->vt, &count,
-            work, &work_size, &info, 1, 1);
-    free(work);
-    if (info != 0)
-        return polyad_fail(error, POLYAD_NUMERICAL, "", "A factor's SVD did not converge.");
-    return POLYAD_OK;
-}
-
-/* The leverage is the diagonal of U U', and the transposed pseudo-inverse is U S^-1 V'. */
-static void invert(const decomposition *svd, double *leverage, double *inverse) {
-    const double floor = svd->values[0] * DBL_EPSILON * (double)(svd->rows + svd->columns);
-    for (size_t i = 0; i < svd->rows; i++) {
-        for (size_t k = 0; k < svd->count && svd->values[k] > floor; k++) {
-            const double entry = svd->u[k * svd->rows + i];
-            leverage[i] += entry * entry;
-            for (size_t r = 0; inverse && r < svd->columns; r++)
+/* The transposed pseudo-inverse is U S^-1 V'. */
+static void invert(const polyad_span *svd, double *inverse) {
+    for (size_t i = 0; i < svd->rows; i++)
+        for (size_t k = 0; k < svd->rank; k++)
+            for (size_t r = 0; r < svd->columns; r++)
                 inverse[i * svd->columns + r] +=
-                    entry / svd->values[k] * svd->vt[r * svd->count + k];
-        }
-    }
+                    svd->u[k * svd->rows + i] / svd->values[k] * svd->vt[r * svd->count + k];
 }
 
 /* Entry (i, r) of a factor. One mode has the weights, and the signs of the modes of length 1. */
@@ -75,27 +40,18 @@ static size_t core_length(const polyad_model *model, int mode) {
 static polyad_status invert_factor(const polyad_consistency *core, int mode, double *leverage,
                                    polyad_error *error) {
     const size_t rows = core->model->shape[mode], rank = core->model->rank;
-    const size_t count = rows < rank ? rows : rank;
-    const decomposition svd = {rows,
-                               rank,
-                               count,
-                               calloc(rows, rank * sizeof(double)),
-                               calloc(count, sizeof(double)),
-                               calloc(count, rank * sizeof(double))};
-    polyad_status status;
-    if (svd.u && svd.values && svd.vt) {
-        for (size_t r = 0; r < rank; r++)
-            for (size_t i = 0; i < rows; i++)
-                svd.u[r * rows + i] = factor_entry(core, mode, i, r);
-        status = decompose(&svd, error);
-        if (status == POLYAD_OK)
-            invert(&svd, leverage, core->inverse[mode]);
-    } else {
-        status = polyad_fail_memory(error);
-    }
-    free(svd.u);
-    free(svd.values);
-    free(svd.vt);
+    polyad_span svd;
+    polyad_status status = polyad_span_create(&svd, rows, rank, error);
+    for (size_t r = 0; status == POLYAD_OK && r < rank; r++)
+        for (size_t i = 0; i < rows; i++)
+            svd.u[r * rows + i] = factor_entry(core, mode, i, r);
+    if (status == POLYAD_OK)
+        status = polyad_span_decompose(&svd, error);
+    if (status == POLYAD_OK && leverage)
+        polyad_add_leverage(&svd, leverage);
+    if (status == POLYAD_OK && core->inverse[mode])
+        invert(&svd, core->inverse[mode]);
+    polyad_span_destroy(&svd);
     return status;
 }
 
@@ -123,13 +79,14 @@ static size_t partial_size(const polyad_model *model, int level) {
 }
 
 polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_fibres *fibres,
-                                        bool wants_core, double *const *leverage,
-                                        polyad_error *error) {
-    const polyad_model *model = fibres->model;
-    *core =
-        (polyad_consistency){.model = model,
-                             .computable = wants_core && is_computable(fibres->tensor, model->rank),
-                             .scale = fibres->scale};
+                                        const polyad_model *model, bool wants_core,
+                                        double *const *leverage, polyad_error *error) {
+    *core = (polyad_consistency){.model = model,
+                                 .projections = polyad_model_values(fibres->model, "projections"),
+                                 .shape = fibres->tensor->shape,
+                                 .computable = wants_core && !fibres->view->lacks_core &&
+                                               is_computable(fibres->tensor, model->rank),
+                                 .scale = fibres->scale};
     while (core->weighted_mode < model->order - 1 && model->shape[core->weighted_mode] == 1)
         core->weighted_mode++;
     polyad_status status = POLYAD_OK;
@@ -140,7 +97,7 @@ polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_f
             if (!core->inverse[n] || !core->partial[n])
                 return polyad_fail_memory(error);
         }
-        status = invert_factor(core, n, leverage[n], error);
+        status = invert_factor(core, n, fibres->model->factors[n] ? leverage[n] : NULL, error);
         if (core->computable && model->shape[n] == 1)
             core->inverse[n][0] = 1;
     }
@@ -161,12 +118,24 @@ static void clear_level(const polyad_consistency *core, int level) {
     memset(core->partial[level], 0, partial_size(core->model, level) * sizeof(double));
 }
 
+/* Entry r of the open fibres' row of an inverse. A slice is first taken through its projection. */
+static double inverse_entry(const polyad_consistency *core, int mode, size_t r) {
+    const size_t rank = core->model->rank, *shape = core->shape;
+    if (!core->projections || mode != POLYAD_PROFILED_MODE)
+        return core->inverse[mode][core->index[mode] * rank + r];
+    double sum = 0;
+    for (size_t s = 0; s < rank; s++)
+        sum +=
+            core->projections[(s * shape[mode] + core->index[mode]) * shape[0] + core->index[0]] *
+            core->inverse[mode][s * rank + r];
+    return sum;
+}
+
 /* Closes the open sums, from the last mode up to `level`. */
 static void close_levels(const polyad_consistency *core, int level) {
-    const size_t rank = core->model->rank;
     for (int n = core->model->order - 2; n >= level; n--) {
         for (size_t r = 0; r < core_length(core->model, n); r++)
-            add_block(core, n, r, core->inverse[n][core->index[n] * rank + r]);
+            add_block(core, n, r, inverse_entry(core, n, r));
         clear_level(core, n + 1);
     }
 }
@@ -181,11 +150,16 @@ void polyad_consistency_add(polyad_consistency *core, const polyad_fibres *fibre
     close_levels(core, shared);
     memcpy(core->index, fibres->index, sizeof core->index);
     /* Where absent entries are zeros the residual is not sparse, so the data is summed instead. */
-    const bool whole = fibres->omits_zeros;
+    const bool whole = fibres->selection->omits_zeros;
     const size_t rank = core->model->rank, columns = core_length(core->model, last);
     double *sums = core->partial[last];
     for (size_t i = 0; i < fibres->count; i++) {
-        const double value = whole ? fibres->values[i] : fibres->values[i] - fibres->fitted[i];
+        double value = whole ? fibres->values[i] : fibres->values[i] - fibres->fitted[i];
+        if (fibres->weights) {
+            value *= sqrt(fibres->weights[i]);
+            core->total_weight += fibres->weights[i];
+            core->weighted_cells++;
+        }
         const double *row = core->inverse[last] + fibres->last[i] * rank;
 #pragma omp simd
         for (size_t r = 0; r < columns; r++)
@@ -221,9 +195,11 @@ double polyad_consistency_finish(polyad_consistency *core, const polyad_fibres *
     if (!core->computable)
         return (double)NAN;
     close_levels(core, 0);
-    if (!fibres->omits_zeros)
-        add_model(core);
     const size_t rank = core->model->rank, size = partial_size(core->model, 0);
+    for (size_t j = 0; core->total_weight > 0 && j < size; j++)
+        core->partial[0][j] *= core->weighted_cells / core->total_weight;
+    if (!fibres->selection->omits_zeros)
+        add_model(core);
     size_t diagonal_step = 0;
     for (int n = 0; n < core->model->order; n++)
         diagonal_step += core->model->shape[n] > 1 ? partial_size(core->model, n + 1) : 0;

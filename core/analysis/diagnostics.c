@@ -1,5 +1,6 @@
 /* Judges a model: in full on request, and after each fit as far as that is cheap. */
 #include "core/analysis/columns.h"
+#include "core/analysis/fibres.h"
 #include "core/analysis/findings.h"
 #include "core/analysis/survey.h"
 #include "core/support/arena.h"
@@ -13,34 +14,59 @@
  * small tensor is always read whole, and a huge one never. */
 static const double ITERATIONS_PER_PASS = 100, FEW_CELLS = 0x1p17, MANY_CELLS = 0x1p23;
 
-static polyad_status check_inputs(const polyad_tensor *tensor, const polyad_model *model,
-                                  polyad_error *error) {
+static bool has_shape(const polyad_tensor *tensor, int order, const size_t *shape) {
+    return order == tensor->order &&
+           memcmp(shape, tensor->shape, (size_t)order * sizeof *shape) == 0;
+}
+
+static polyad_status check_inputs(const polyad_tensor *tensor, const polyad_tensor *weights,
+                                  const polyad_model *model, polyad_error *error) {
     if (tensor->element == POLYAD_COMPLEX128 || model->is_complex)
         return polyad_fail(error, POLYAD_INVALID, "",
                            "Diagnostics are for real tensors. Complex models can be compared.");
-    if (model->order != tensor->order ||
-        memcmp(model->shape, tensor->shape, (size_t)tensor->order * sizeof(size_t)) != 0)
+    if (weights && (weights->element == POLYAD_COMPLEX128 ||
+                    !has_shape(tensor, weights->order, weights->shape)))
+        return polyad_fail(error, POLYAD_INVALID, "/cell_weights",
+                           "The weights must be real, and have the tensor's shape.");
+    if (!has_shape(tensor, model->order, model->shape))
         return polyad_fail(error, POLYAD_INVALID, "", "The model and the tensor differ in shape.");
     return POLYAD_OK;
+}
+
+static polyad_status select_cells(polyad_selection *selection, const polyad_tensor *tensor,
+                                  const polyad_holdout *holdout, const polyad_request *request,
+                                  const polyad_model *model, polyad_error *error) {
+    const polyad_status status =
+        polyad_selection_create(selection, tensor, holdout, request, error);
+    return status == POLYAD_OK
+               ? polyad_spare_fibres(selection, tensor, polyad_model_kind(model), error)
+               : status;
 }
 
 polyad_status polyad_diagnose(const polyad_tensor *tensor, const polyad_holdout *holdout,
                               const polyad_model *model, polyad_diagnostics *diagnostics,
                               polyad_error *error) {
+    return polyad_diagnose_fit(tensor, holdout, NULL, model, diagnostics, error);
+}
+
+polyad_status polyad_diagnose_fit(const polyad_tensor *tensor, const polyad_holdout *holdout,
+                                  const polyad_request *request, const polyad_model *model,
+                                  polyad_diagnostics *diagnostics, polyad_error *error) {
     memset(diagnostics, 0, sizeof *diagnostics);
     polyad_selection selection = {0};
     polyad_model unit = {0};
-    polyad_status status = check_inputs(tensor, model, error);
+    polyad_status status =
+        check_inputs(tensor, request ? request->cell_weights : NULL, model, error);
     if (status == POLYAD_OK)
-        status = polyad_selection_create(&selection, tensor, holdout, error);
+        status = select_cells(&selection, tensor, holdout, request, model, error);
     if (status == POLYAD_OK)
-        status = polyad_unit_model(model, 0, &unit, error);
+        status = polyad_unit_components(model, &unit, error);
     if (status == POLYAD_OK)
-        status = polyad_survey(tensor, &selection, &unit, (polyad_survey_depth){true, 1},
+        status = polyad_survey(tensor, &selection, model, &unit, (polyad_survey_depth){true, 1},
                                diagnostics, error);
     if (status == POLYAD_OK) {
-        const polyad_findings findings = {tensor, &diagnostics->warning_count,
-                                          diagnostics->warnings};
+        const polyad_findings findings = {tensor, polyad_model_kind(model),
+                                          &diagnostics->warning_count, diagnostics->warnings};
         polyad_report_pairs(&findings, &unit);
         polyad_report_rank(&findings, &unit, diagnostics->core_consistency);
         polyad_report_residual(&findings, diagnostics);
@@ -67,7 +93,8 @@ void polyad_diagnostics_destroy(polyad_diagnostics *diagnostics) {
 
 /* The share of the tensor that can be read for little beside the fit. Only a dense one can be read
  * in part. */
-static double affordable_share(const polyad_tensor *tensor, const polyad_result *result) {
+static double affordable_share(const polyad_tensor *tensor, const polyad_selection *selection,
+                               const polyad_result *result) {
     const bool dense = tensor->layout == POLYAD_DENSE;
     const double cells = (double)polyad_cell_count(tensor->order, tensor->shape);
     const double stored = dense ? cells : (double)tensor->entries;
@@ -75,17 +102,23 @@ static double affordable_share(const polyad_tensor *tensor, const polyad_result 
         fmax(FEW_CELLS, stored * (double)result->iterations / ITERATIONS_PER_PASS);
     if (dense)
         return fmin(1, fmin(earned, MANY_CELLS) / cells);
-    return (polyad_is_nearly_dense(tensor) ? cells : stored) <= earned;
+    return (polyad_walks_every_cell(selection, tensor) ? (cells > 0 ? cells : (double)INFINITY)
+                                                       : stored) <= earned;
 }
 
-/* Modes in which a group of rows cannot be rescaled freely. */
-static unsigned pinned_modes(const polyad_request *request, int order) {
+/* Modes in which a group of rows cannot be rescaled freely, or that have no factor to rescale. */
+static unsigned pinned_modes(const polyad_request *request, const polyad_model *model) {
     unsigned pinned = 0;
-    for (int n = 0; n < order; n++) {
+    for (int n = 0; n < model->order; n++) {
         const polyad_mode *mode = &request->modes[n];
-        if (mode->fixed || mode->smoothness > 0 || mode->constraint == POLYAD_SIMPLEX)
+        if (mode->fixed || mode->smoothness > 0 || mode->constraint == POLYAD_SIMPLEX ||
+            !model->factors[n])
             pinned |= 1U << n;
     }
+    for (size_t b = 0; b < request->coupled_count; b++)
+        for (int n = 0; n < request->coupled[b].tensor->order; n++)
+            if (request->coupled[b].shared[n] != POLYAD_NO_MODE)
+                pinned |= 1U << request->coupled[b].shared[n];
     return pinned;
 }
 
@@ -97,13 +130,17 @@ typedef struct review {
     polyad_model unit;
 } review;
 
-static polyad_status review_links(const review *state, polyad_error *error) {
+static polyad_status review_links(const review *state, const polyad_model *model,
+                                  polyad_error *error) {
     const polyad_tensor *tensor = state->findings.tensor;
-    if (tensor->layout == POLYAD_SPARSE || (tensor->summary.known && tensor->summary.missing == 0))
+    const bool is_whole =
+        tensor->layout == POLYAD_SPARSE || (tensor->summary.known && tensor->summary.missing == 0);
+    const bool is_dear = tensor->layout == POLYAD_SPARSE && !polyad_is_nearly_dense(tensor);
+    if (is_dear || (is_whole && !state->selection.weights))
         return POLYAD_OK;
     polyad_unlinked unlinked;
     const polyad_status status =
-        polyad_find_unlinked(tensor, &state->selection, pinned_modes(state->request, tensor->order),
+        polyad_find_unlinked(tensor, &state->selection, pinned_modes(state->request, model),
                              state->monitor, &unlinked, error);
     polyad_report_unlinked(&state->findings, &unlinked);
     return status;
@@ -112,12 +149,13 @@ static polyad_status review_links(const review *state, polyad_error *error) {
 static polyad_status review_residual(const review *state, bool is_full, polyad_result *result,
                                      polyad_error *error) {
     const polyad_tensor *tensor = state->findings.tensor;
-    const polyad_survey_depth depth = {is_full, is_full ? 1 : affordable_share(tensor, result)};
+    const polyad_survey_depth depth = {
+        is_full, is_full ? 1 : affordable_share(tensor, &state->selection, result)};
     if (depth.share == 0)
         return POLYAD_OK;
     polyad_diagnostics found = {0};
-    const polyad_status status =
-        polyad_survey(tensor, &state->selection, &state->unit, depth, &found, error);
+    const polyad_status status = polyad_survey(tensor, &state->selection, &result->model,
+                                               &state->unit, depth, &found, error);
     if (status == POLYAD_OK)
         polyad_report_residual(&state->findings, &found);
     if (status == POLYAD_OK && is_full) {
@@ -147,14 +185,18 @@ polyad_status polyad_review(const polyad_tensor *tensor, const polyad_holdout *h
         return POLYAD_OK;
     review state = {.request = request,
                     .monitor = monitor,
-                    .findings = {tensor, &result->warning_count, result->warnings}};
-    polyad_status status = polyad_unit_model(&result->model, 0, &state.unit, error);
+                    .findings = {tensor, polyad_model_kind(&result->model), &result->warning_count,
+                                 result->warnings}};
+    polyad_status status = polyad_unit_components(&result->model, &state.unit, error);
     if (status == POLYAD_OK)
-        result->degenerate = polyad_report_pairs(&state.findings, &state.unit);
+        result->degenerate |= polyad_report_pairs(&state.findings, &state.unit);
     if (status == POLYAD_OK && depth != POLYAD_REVIEW_MODEL && !result->model.is_complex) {
-        status = polyad_selection_create(&state.selection, tensor, holdout, error);
+        status = select_cells(&state.selection, tensor, holdout, request, &result->model, error);
+        for (size_t i = 0; i < result->figure_count; i++)
+            if (strcmp(result->figures[i].name, "huber_delta") == 0)
+                state.selection.huber_delta = result->figures[i].values[0];
         if (status == POLYAD_OK)
-            status = review_links(&state, error);
+            status = review_links(&state, &result->model, error);
         if (status == POLYAD_OK && (is_full || is_finished(result)))
             status = review_residual(&state, is_full, result, error);
     }
@@ -175,4 +217,17 @@ size_t polyad_review_bytes(const polyad_tensor *tensor, size_t rank, polyad_revi
     return polyad_plus(
         models,
         polyad_larger(links, polyad_survey_bytes(tensor, rank, depth == POLYAD_REVIEW_FULL)));
+}
+
+/* A core's contractions, the span of a factor and the Gram matrices each take less than the model.
+ */
+size_t polyad_review_bytes_of(const polyad_tensor *tensor, const polyad_kind_info *kind,
+                              size_t rank, size_t model_bytes, polyad_review_depth depth) {
+    if (kind->traits & POLYAD_HAS_COMPONENTS) {
+        const size_t rows = kind->traits & POLYAD_TAKES_RAGGED ? model_bytes / sizeof(double) : 0;
+        return polyad_plus(polyad_review_bytes(tensor, rank, depth),
+                           polyad_plus(kind->solver ? model_bytes : 0, rows));
+    }
+    const size_t copies = tensor->layout == POLYAD_SPARSE ? 5 : 4;
+    return polyad_plus(polyad_review_bytes(tensor, 1, depth), polyad_times(model_bytes, copies));
 }

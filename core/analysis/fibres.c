@@ -13,8 +13,9 @@ enum { SAMPLED_RUN = 4 };
 
 static double choose_scale(const polyad_tensor *tensor, const polyad_model *model) {
     double size = tensor->summary.known ? tensor->summary.norm : 0;
-    for (size_t r = 0; model && r < model->rank; r++)
-        size = fmax(size, fabs(model->weights[r]));
+    const polyad_array sizes = model ? polyad_model_sizes(model) : (polyad_array){0};
+    for (size_t i = 0, count = polyad_array_size(&sizes); sizes.values && i < count; i++)
+        size = fmax(size, fabs(sizes.values[i]));
     return size >= DBL_MIN && isfinite(size) ? ldexp(1, -ilogb(size)) : 1;
 }
 
@@ -22,23 +23,25 @@ polyad_status polyad_fibres_create(polyad_fibres *fibres, const polyad_tensor *t
                                    const polyad_selection *selection, polyad_side side,
                                    const polyad_model *model, polyad_error *error) {
     const size_t length = tensor->shape[tensor->order - 1];
-    const bool every_cell = tensor->layout == POLYAD_DENSE || polyad_is_nearly_dense(tensor);
+    const bool every_cell = polyad_walks_every_cell(selection, tensor);
     *fibres =
         (polyad_fibres){.last = calloc(length, sizeof(size_t)),
                         .values = calloc(length, sizeof(double)),
                         .fitted = calloc(length, sizeof(double)),
-                        .coefficients = calloc(model ? model->rank : 1, sizeof(double)),
-                        .omits_zeros = tensor->layout == POLYAD_SPARSE && !every_cell,
+                        .weights = selection->weights ? calloc(length, sizeof(double)) : NULL,
                         .share = 1,
                         .tensor = tensor,
                         .model = model,
                         .selection = selection,
+                        .view = polyad_view_of_loss(selection->loss),
                         .side = polyad_holds_cells(selection) ? side : POLYAD_BOTH_SIDES,
                         .scale = choose_scale(tensor, model),
                         .cells = every_cell ? polyad_cell_count(tensor->order, tensor->shape) : 0};
-    if (!fibres->last || !fibres->values || !fibres->fitted || !fibres->coefficients)
+    if (!fibres->last || !fibres->values || !fibres->fitted ||
+        (selection->weights && !fibres->weights))
         return polyad_fail_memory(error);
-    return POLYAD_OK;
+    return model ? polyad_expansion_create(&fibres->expansion, model, fibres->scale, error)
+                 : POLYAD_OK;
 }
 
 static bool is_on_side(const polyad_fibres *fibres, uint64_t cell, size_t entry) {
@@ -76,27 +79,50 @@ static size_t last_index(const polyad_tensor *tensor, size_t entry) {
     return tensor->indices[(entry + 1) * (size_t)tensor->order - 1];
 }
 
-static void find_coefficients(const polyad_fibres *fibres) {
-    const polyad_model *model = fibres->model;
-    for (size_t r = 0; r < model->rank; r++) {
-        fibres->coefficients[r] = model->weights[r] * fibres->scale;
-        for (int n = 0; n < model->order - 1; n++)
-            fibres->coefficients[r] *= model->factors[n][r * model->shape[n] + fibres->index[n]];
+/* Also gives the cell's place among the stored values, if it has one. */
+static double look_up(const polyad_tensor *tensor, const size_t *index, size_t *entry) {
+    double value = tensor->layout == POLYAD_SPARSE ? 0 : (double)NAN;
+    *entry = cell_number(tensor, index);
+    if (tensor->layout == POLYAD_DENSE)
+        polyad_tensor_read(tensor, *entry, 1, &value);
+    for (size_t low = 0, high = tensor->entries; tensor->layout != POLYAD_DENSE && low < high;) {
+        *entry = low + (high - low) / 2;
+        const int order = compare_entry(tensor, *entry, index, tensor->order);
+        if (order == 0)
+            value = ((const double *)tensor->values)[*entry];
+        low = order <= 0 ? *entry + 1 : low;
+        high = order >= 0 ? *entry : high;
     }
+    return value;
+}
+
+/* Only their ratios matter, so they are brought into range. A missing one is NaN. */
+static double weight_at(const polyad_fibres *fibres, const size_t *index) {
+    const polyad_tensor *weights = fibres->selection->weights;
+    size_t entry;
+    if (!weights)
+        return 1;
+    const polyad_summary *summary = &weights->summary;
+    return look_up(weights, index, &entry) / (summary->known ? summary->norm : 1);
+}
+
+static double expected_of(const polyad_fibres *fibres, double fitted) {
+    return fibres->view->expected ? fibres->view->expected(fitted / fibres->scale) * fibres->scale
+                                  : fitted;
 }
 
 /* The model along the whole fibre or, if `listed`, at the cells that have been gathered. */
-static void evaluate(const polyad_fibres *fibres, bool listed) {
+static void evaluate(polyad_fibres *fibres, bool listed) {
     const polyad_model *model = fibres->model;
     if (!model)
         return;
-    find_coefficients(fibres);
+    polyad_expand(&fibres->expansion, fibres->index);
     const size_t length = model->shape[model->order - 1], count = listed ? fibres->count : length;
     double *fitted = fibres->fitted;
     memset(fitted, 0, count * sizeof *fitted);
-    for (size_t r = 0; r < model->rank; r++) {
+    for (size_t r = 0; r < fibres->expansion.terms; r++) {
         const double *column = model->factors[model->order - 1] + r * length;
-        const double coefficient = fibres->coefficients[r];
+        const double coefficient = fibres->expansion.coefficients[r];
         if (listed) {
             for (size_t i = 0; i < count; i++)
                 fitted[i] += coefficient * column[fibres->last[i]];
@@ -185,50 +211,91 @@ static void read_entries(polyad_fibres *fibres) {
         evaluate(fibres, true);
 }
 
+static void weigh(polyad_fibres *fibres) {
+    size_t index[POLYAD_MAX_ORDER], count = 0;
+    memcpy(index, fibres->index, sizeof index);
+    for (size_t i = 0; i < fibres->count; i++) {
+        fibres->last[count] = index[fibres->tensor->order - 1] = fibres->last[i];
+        fibres->values[count] = fibres->values[i];
+        fibres->fitted[count] = fibres->fitted[i];
+        fibres->weights[count] = weight_at(fibres, index);
+        count += fibres->weights[count] > 0;
+    }
+    fibres->count = count;
+}
+
 bool polyad_fibres_next(polyad_fibres *fibres) {
-    fibres->count = 0;
-    while (fibres->count == 0 && fibres->cell < fibres->cells)
-        read_every_cell(fibres);
-    while (fibres->count == 0 && fibres->cells == 0 && fibres->entry < fibres->tensor->entries)
-        read_entries(fibres);
-    return fibres->count > 0;
-}
-
-static double value_at(const polyad_fibres *fibres, const size_t *index) {
-    const polyad_tensor *tensor = fibres->tensor;
-    const uint64_t cell = cell_number(tensor, index);
-    size_t entry = cell;
-    double value = tensor->layout == POLYAD_SPARSE ? 0 : (double)NAN;
-    if (tensor->layout == POLYAD_DENSE)
-        polyad_tensor_read(tensor, cell, 1, &value);
-    for (size_t low = 0, high = tensor->entries; tensor->layout != POLYAD_DENSE && low < high;) {
-        entry = low + (high - low) / 2;
-        const int order = compare_entry(tensor, entry, index, tensor->order);
-        if (order == 0)
-            value = ((const double *)tensor->values)[entry];
-        low = order <= 0 ? entry + 1 : low;
-        high = order >= 0 ? entry : high;
+    for (fibres->count = 0; fibres->count == 0;) {
+        if (fibres->cell < fibres->cells)
+            read_every_cell(fibres);
+        else if (fibres->cells == 0 && fibres->entry < fibres->tensor->entries)
+            read_entries(fibres);
+        else
+            return false;
+        if (fibres->weights)
+            weigh(fibres);
     }
-    return is_on_side(fibres, cell, entry) ? value : (double)NAN;
+    for (size_t i = 0; fibres->view->expected && i < fibres->count; i++)
+        fibres->fitted[i] = expected_of(fibres, fibres->fitted[i]);
+    return true;
 }
 
-double polyad_fibres_residual(const polyad_fibres *fibres, const size_t *index) {
+static void temper(const polyad_fibres *fibres, double weight, double *value, double *fitted) {
+    if (fibres->view->temper)
+        fibres->view->temper(value, fitted, fibres->selection->huber_delta * fibres->scale);
+    const double root = sqrt(weight);
+    *value *= root;
+    *fitted *= root;
+}
+
+void polyad_fibres_temper(const polyad_fibres *fibres) {
+    for (size_t i = 0; (fibres->weights || fibres->view->temper) && i < fibres->count; i++)
+        temper(fibres, fibres->weights ? fibres->weights[i] : 1, &fibres->values[i],
+               &fibres->fitted[i]);
+}
+
+double polyad_fibres_residual(polyad_fibres *fibres, const size_t *index) {
     const polyad_model *model = fibres->model;
-    if (is_cut(fibres, index, model->order))
+    const int last = model->order - 1;
+    size_t entry;
+    double value = look_up(fibres->tensor, index, &entry) * fibres->scale, fitted = 0;
+    const double weight = weight_at(fibres, index);
+    if (isnan(value) || !(weight > 0) || is_cut(fibres, index, model->order) ||
+        !is_on_side(fibres, cell_number(fibres->tensor, index), entry))
         return (double)NAN;
-    double residual = value_at(fibres, index) * fibres->scale;
-    for (size_t r = 0; !isnan(residual) && r < model->rank; r++) {
-        double product = model->weights[r] * fibres->scale;
-        for (int n = 0; n < model->order; n++)
-            product *= model->factors[n][r * model->shape[n] + index[n]];
-        residual -= product;
-    }
-    return residual;
+    polyad_expand(&fibres->expansion, index);
+    for (size_t r = 0; r < fibres->expansion.terms; r++)
+        fitted += fibres->expansion.coefficients[r] *
+                  model->factors[last][r * model->shape[last] + index[last]];
+    fitted = expected_of(fibres, fitted);
+    temper(fibres, weight, &value, &fitted);
+    return value - fitted;
 }
 
 void polyad_fibres_destroy(polyad_fibres *fibres) {
     free(fibres->last);
     free(fibres->values);
     free(fibres->fitted);
-    free(fibres->coefficients);
+    free(fibres->weights);
+    polyad_expansion_destroy(&fibres->expansion);
+}
+
+polyad_status polyad_spare_fibres(polyad_selection *selection, const polyad_tensor *tensor,
+                                  const polyad_kind_info *kind, polyad_error *error) {
+    if (!(kind->traits & POLYAD_TAKES_RAGGED) || !polyad_holds_cells(selection) ||
+        selection->omits_zeros)
+        return POLYAD_OK;
+    const size_t count = polyad_cell_count(tensor->order - 1, tensor->shape);
+    bool *spared = count > 0 ? malloc(count * sizeof *spared) : NULL;
+    if (!spared)
+        return polyad_fail_memory(error);
+    memset(spared, true, count * sizeof *spared);
+    polyad_fibres fibres;
+    const polyad_status status =
+        polyad_fibres_create(&fibres, tensor, selection, POLYAD_KEPT_CELLS, NULL, error);
+    while (status == POLYAD_OK && polyad_fibres_next(&fibres))
+        spared[cell_number(tensor, fibres.index) / selection->fibre_length] = false;
+    polyad_fibres_destroy(&fibres);
+    selection->spared = spared;
+    return status;
 }

@@ -31,6 +31,13 @@ __attribute__((format(printf, 2, 3))) static void warn(const polyad_findings *fi
     va_end(arguments);
 }
 
+/* To end a warning that the rank is too high. */
+static const char *proviso(const polyad_findings *findings) {
+    return findings->kind->traits & POLYAD_TAKES_COUPLED
+               ? " That goes by the job's own tensor: a coupled one may need every component."
+               : "";
+}
+
 /* Gives the pair's congruence in `whole`, and in `rest` the same without its least alike mode. */
 static void compare(const polyad_model *unit, size_t r, size_t s, pair *whole, pair *rest) {
     double cosines[POLYAD_MAX_ORDER] = {0};
@@ -86,13 +93,14 @@ bool polyad_report_pairs(const polyad_findings *findings, const polyad_model *un
     if (alike.value > DUPLICATE_CONGRUENCE)
         warn(findings,
              "Components %zu and %zu are near duplicates (congruence %.3f). The rank is probably "
-             "too high.",
-             alike.first, alike.second, alike.value);
+             "too high.%s",
+             alike.first, alike.second, alike.value, proviso(findings));
     if (split.value > SPLIT_COSINE)
         warn(findings,
              "Components %zu and %zu differ only in mode %s, so they may be one component split in "
-             "two. The rank may be too high.",
-             split.first, split.second, polyad_mode_name(findings->tensor, split.mode).text);
+             "two. The rank may be too high.%s",
+             split.first, split.second, polyad_mode_name(findings->tensor, split.mode).text,
+             proviso(findings));
     return is_degenerate;
 }
 
@@ -110,8 +118,10 @@ void polyad_report_rank(const polyad_findings *findings, const polyad_model *uni
     if (core_consistency >= 0)
         snprintf(figure, sizeof figure, "only %.0f%%", core_consistency);
     if (empty > 0)
-        warn(findings, "%zu of the %zu components %s empty: a lower rank gives the same fit.",
-             empty, unit->rank, empty == 1 ? "is" : "are");
+        warn(findings, "%zu of the %zu components %s empty%s.", empty, unit->rank,
+             empty == 1 ? "is" : "are",
+             *proviso(findings) ? " in the job's own tensor, though a coupled one may need them"
+                                : ": a lower rank gives the same fit");
     else if (core_consistency < LOW_CONSISTENCY && unit->rank > unit->shape[shortest])
         warn(findings,
              "Core consistency is %s, but says little here: the rank is above the length "
@@ -120,8 +130,8 @@ void polyad_report_rank(const polyad_findings *findings, const polyad_model *uni
     else if (core_consistency < LOW_CONSISTENCY)
         warn(findings,
              "Core consistency is %s: the rank may be too high. Similar components lower it too, "
-             "so it does not count against a rank that a study's split halves validate.",
-             figure);
+             "so it does not count against a rank that a study's split halves validate.%s",
+             figure, proviso(findings));
 }
 
 void polyad_report_residual(const polyad_findings *findings,
@@ -129,9 +139,9 @@ void polyad_report_residual(const polyad_findings *findings,
     if (diagnostics->structured_error >= POLYAD_MUCH_STRUCTURE)
         warn(findings,
              "The residual is not noise: of the relative error of %.2g, about %.2g is a pattern "
-             "that the model misses. Raise the rank, or first remove what does not follow a CP "
+             "that the model misses. Raise the rank, or first remove what does not follow a %s "
              "model, such as scatter.",
-             diagnostics->relative_error, diagnostics->structured_error);
+             diagnostics->relative_error, diagnostics->structured_error, findings->kind->title);
     for (int n = 0; n < findings->tensor->order; n++) {
         const size_t count = diagnostics->outlier_count[n];
         if (count == 0)

@@ -1,4 +1,5 @@
-/* Puts what is found about a model into plain words. `unit` has unit columns. */
+/* Puts what is found about a model into plain words. `unit` is from polyad_unit_components, and
+ * without components nothing is said of them. */
 #ifndef POLYAD_CORE_ANALYSIS_FINDINGS_H
 #define POLYAD_CORE_ANALYSIS_FINDINGS_H
 
@@ -10,6 +11,7 @@
 /* The warnings of a result or of diagnostics, and the tensor whose slices they name. */
 typedef struct polyad_findings {
     const polyad_tensor *tensor;
+    const polyad_kind_info *kind;
     size_t *count;
     char (*warnings)[POLYAD_MESSAGE_SIZE];
 } polyad_findings;

@@ -1,17 +1,18 @@
 /* Fits on part of a tensor. The model's error on held-out cells is reported, and held-out slices
  * come back as zero rows of the model. */
-#include "core/analysis/columns.h"
+#include "core/analysis/blocks.h"
 #include "core/analysis/fibres.h"
-#include "core/analysis/training.h"
+#include "core/analysis/held_out.h"
+#include "core/solvers/warnings.h"
 #include "core/support/error.h"
 
-#include <math.h>
 #include <string.h>
 
 typedef struct partial_fit {
     const polyad_monitor *monitor; /* the caller's */
     polyad_selection selection;
     polyad_training training;
+    polyad_blocks blocks;
     polyad_request request;
     polyad_model start;
     polyad_arena arena;
@@ -36,19 +37,25 @@ static void relay_progress(void *context, const polyad_point *point) {
 static void relay_checkpoint(void *context, const polyad_model *best, const polyad_point *point) {
     const partial_fit *part = context;
     polyad_model whole;
-    if (polyad_training_reshape(&part->training, best, true, &whole, NULL) != POLYAD_OK)
-        return;
-    part->monitor->checkpoint(part->monitor->context, &whole, point);
+    if (polyad_model_copy(&whole, best, NULL) == POLYAD_OK &&
+        polyad_blocks_reshape(&part->blocks, &whole, true, NULL) == POLYAD_OK)
+        part->monitor->checkpoint(part->monitor->context, &whole, point);
     polyad_model_destroy(&whole);
 }
 
+static polyad_status cut_start(partial_fit *part, polyad_error *error) {
+    const polyad_status status = polyad_model_copy(&part->start, part->request.start, error);
+    part->request.start = &part->start;
+    return status == POLYAD_OK ? polyad_blocks_reshape(&part->blocks, &part->start, false, error)
+                               : status;
+}
+
 static polyad_status fit_copy(partial_fit *part, polyad_result *result, polyad_error *error) {
-    const polyad_training *training = &part->training;
-    polyad_status status = POLYAD_OK;
-    if (part->request.init == POLYAD_INIT_GIVEN) {
-        status = polyad_training_reshape(training, part->request.start, false, &part->start, error);
-        part->request.start = &part->start;
-    }
+    const size_t *kept = part->selection.kept, *asked = part->blocks.whole->ranks;
+    for (int n = 0; n < part->training.tensor.order; n++)
+        part->request.ranks[n] = polyad_smaller(asked[n], kept[n]);
+    polyad_status status =
+        part->request.init == POLYAD_INIT_GIVEN ? cut_start(part, error) : POLYAD_OK;
     polyad_monitor relay = part->monitor ? *part->monitor : (polyad_monitor){0};
     relay.context = part;
     relay.cancelled = relay.cancelled ? relay_cancelled : NULL;
@@ -56,75 +63,13 @@ static polyad_status fit_copy(partial_fit *part, polyad_result *result, polyad_e
     relay.progress = relay.progress ? relay_progress : NULL;
     relay.checkpoint = relay.checkpoint ? relay_checkpoint : NULL;
     if (status == POLYAD_OK)
-        status = polyad_fit(&training->tensor, &part->request, &relay, result, error);
-    if (status != POLYAD_OK)
-        return status;
-    polyad_model whole = {0};
-    status = polyad_training_reshape(training, &result->model, true, &whole, error);
-    polyad_model_destroy(&result->model);
-    result->model = whole;
-    return status;
-}
-
-typedef struct square_sums {
-    double errors[POLYAD_HELD_OUT_PARTS], data, model, scale;
-    size_t cells;
-} square_sums;
-
-static polyad_status sum_side(const partial_fit *part, const polyad_model *model, polyad_side side,
-                              square_sums *sums, polyad_error *error) {
-    polyad_fibres fibres;
-    const polyad_status status =
-        polyad_fibres_create(&fibres, part->training.whole, &part->selection, side, model, error);
-    *sums = (square_sums){.scale = fibres.scale};
-    while (status == POLYAD_OK && polyad_fibres_next(&fibres)) {
-        for (size_t i = 0; i < fibres.count; i++) {
-            const double difference = fibres.values[i] - fibres.fitted[i];
-            sums->errors[sums->cells++ % POLYAD_HELD_OUT_PARTS] += difference * difference;
-            sums->data += fibres.values[i] * fibres.values[i];
-            sums->model += fibres.fitted[i] * fibres.fitted[i];
-        }
-    }
-    polyad_fibres_destroy(&fibres);
-    return status;
-}
-
-/* There are too many zeros to visit, so the held-out ones count for their share of the model's
- * squares in all of them. */
-static polyad_status add_zeros(const partial_fit *part, const polyad_model *model,
-                               square_sums *held_out, polyad_error *error) {
-    square_sums listed;
-    const polyad_status status = sum_side(part, model, POLYAD_BOTH_SIDES, &listed, error);
-    double everywhere = 0;
-    for (size_t r = 0; r < model->rank; r++) {
-        for (size_t s = 0; s <= r; s++) {
-            double product =
-                (model->weights[r] * listed.scale) * (model->weights[s] * listed.scale);
-            for (int n = 0; n < model->order; n++)
-                product *= polyad_column_product(model, r, model, s, n);
-            everywhere += s < r ? 2 * product : product;
-        }
-    }
-    for (size_t k = 0; k < POLYAD_HELD_OUT_PARTS; k++)
-        held_out->errors[k] += part->selection.cells.fraction * fmax(0, everywhere - listed.model) /
-                               POLYAD_HELD_OUT_PARTS;
-    return status;
-}
-
-static polyad_status test_model(const partial_fit *part, polyad_result *result,
-                                polyad_error *error) {
-    square_sums sums;
-    polyad_status status = sum_side(part, &result->model, POLYAD_HELD_OUT_CELLS, &sums, error);
-    if (status == POLYAD_OK && part->training.is_thinned)
-        status = add_zeros(part, &result->model, &sums, error);
-    result->has_held_out_error = true;
-    double total = 0;
-    for (size_t k = 0; k < POLYAD_HELD_OUT_PARTS; k++) {
-        result->held_out_parts[k] = sums.data > 0 ? sums.errors[k] / sums.data : (double)NAN;
-        total += result->held_out_parts[k];
-    }
-    result->held_out_error = sqrt(total);
-    return status;
+        status = polyad_fit(&part->training.tensor, &part->request, &relay, result, error);
+    for (int n = 0; status == POLYAD_OK && n < part->training.tensor.order; n++)
+        if (part->selection.slice_is_out[n] && asked[n] > kept[n])
+            polyad_warn(result, "Mode %d keeps only %zu slices, so its rank is not %zu.", n,
+                        kept[n], asked[n]);
+    return status == POLYAD_OK ? polyad_blocks_reshape(&part->blocks, &result->model, true, error)
+                               : status;
 }
 
 /* The whole tensor stands in for its part. To count the memory for missing cells, it is said to
@@ -151,9 +96,27 @@ static bool holds_nothing(const polyad_holdout *holdout) {
 }
 
 static void release(partial_fit *part) {
+    polyad_blocks_destroy(&part->blocks);
     polyad_selection_destroy(&part->selection);
     polyad_model_destroy(&part->start);
     polyad_arena_release(&part->arena);
+}
+
+/* Checks the fit, and reserves its copies. */
+static polyad_status open_part(partial_fit *part, const polyad_tensor *tensor,
+                               const polyad_holdout *holdout, const polyad_request *request,
+                               int threads, size_t *bytes, polyad_error *error) {
+    part->request = *request;
+    polyad_status status =
+        polyad_selection_create(&part->selection, tensor, holdout, request, error);
+    if (status != POLYAD_OK)
+        return status;
+    polyad_training_reserve(&part->training, tensor, &part->selection, &part->arena);
+    status = check_part(part, threads, bytes, error);
+    if (status == POLYAD_OK)
+        status =
+            polyad_blocks_reserve(&part->blocks, &part->training, request, &part->arena, error);
+    return status == POLYAD_OK && part->arena.failed ? polyad_fail_memory(error) : status;
 }
 
 polyad_status polyad_holdout_check(const polyad_tensor *tensor, const polyad_holdout *holdout,
@@ -161,12 +124,8 @@ polyad_status polyad_holdout_check(const polyad_tensor *tensor, const polyad_hol
                                    polyad_error *error) {
     if (holds_nothing(holdout))
         return polyad_request_check(tensor, request, threads, bytes, error);
-    partial_fit part = {.request = *request, .arena.measuring = true};
-    polyad_status status = polyad_selection_create(&part.selection, tensor, holdout, error);
-    if (status == POLYAD_OK) {
-        polyad_training_reserve(&part.training, tensor, &part.selection, &part.arena);
-        status = check_part(&part, threads, bytes, error);
-    }
+    partial_fit part = {.arena.measuring = true};
+    const polyad_status status = open_part(&part, tensor, holdout, request, threads, bytes, error);
     if (status == POLYAD_OK && bytes)
         *bytes = polyad_plus(*bytes, part.arena.bytes);
     release(&part);
@@ -179,20 +138,20 @@ polyad_status polyad_holdout_fit(const polyad_tensor *tensor, const polyad_holdo
     if (holds_nothing(holdout))
         return polyad_fit(tensor, request, monitor, result, error);
     memset(result, 0, sizeof *result);
-    partial_fit part = {.monitor = monitor, .request = *request};
-    polyad_status status = polyad_selection_create(&part.selection, tensor, holdout, error);
-    if (status == POLYAD_OK) {
-        polyad_training_reserve(&part.training, tensor, &part.selection, &part.arena);
-        status = part.arena.failed ? polyad_fail_memory(error) : check_part(&part, 1, NULL, error);
-    }
+    partial_fit part = {.monitor = monitor};
+    polyad_status status = open_part(&part, tensor, holdout, request, 1, NULL, error);
+    if (status == POLYAD_OK)
+        status = polyad_spare_fibres(&part.selection, tensor, polyad_request_kind(request), error);
     if (status == POLYAD_OK)
         status = polyad_training_fill(&part.training, error);
+    if (status == POLYAD_OK)
+        status = polyad_blocks_fill(&part.blocks, &part.request, error);
     if (status == POLYAD_OK)
         status = fit_copy(&part, result, error);
     /* Another pass would hold up a cancellation. */
     if (status == POLYAD_OK && polyad_holds_cells(&part.selection) &&
         result->stop_reason != POLYAD_CANCELLED)
-        status = test_model(&part, result, error);
+        status = polyad_test_on_held_out(tensor, &part.selection, result, error);
     if (status != POLYAD_OK)
         polyad_result_destroy(result);
     release(&part);

@@ -78,8 +78,8 @@ static bool could_be_apart(const polyad_tensor *tensor, const polyad_selection *
         cells_per_pair *= n == mode || n == other ? 1 : (double)selection->kept[n];
     const size_t first = selection->kept[mode], second = selection->kept[other];
     const double shorter = (double)(first < second ? first : second);
-    return shorter > 1 &&
-           (!tensor->summary.known || (double)tensor->summary.missing >= shorter * cells_per_pair);
+    return shorter > 1 && (!tensor->summary.known || selection->weights ||
+                           (double)tensor->summary.missing >= shorter * cells_per_pair);
 }
 
 polyad_status polyad_find_unlinked(const polyad_tensor *tensor, const polyad_selection *selection,

@@ -1,7 +1,13 @@
-/* The factor match score of two models, over the optimal pairing of their components. */
+/* The factor match score of two models, over the optimal pairing of their components. Models that
+ * have none are compared by the principal angles between their factors. */
 #include "core/analysis/assignment.h"
 #include "core/analysis/columns.h"
+#include "core/analysis/expansion.h"
+#include "core/analysis/spans.h"
+#include "core/kernels/algebra.h"
+#include "core/support/arena.h"
 #include "core/support/error.h"
+#include "core/tensor/model.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -18,6 +24,11 @@ typedef struct pairing {
 
 static polyad_status check_models(const polyad_model *first, const polyad_model *second,
                                   unsigned skipped_modes, polyad_error *error) {
+    if (polyad_model_kind(first) != polyad_model_kind(second))
+        return polyad_fail(error, POLYAD_INVALID, "",
+                           "A %s model cannot be compared with a %s model. Compare two of one "
+                           "kind, or their errors on the same held-out cells.",
+                           polyad_model_kind(first)->title, polyad_model_kind(second)->title);
     if (first->order != second->order)
         return polyad_fail(error, POLYAD_INVALID, "", "One model has %d modes and the other %d.",
                            first->order, second->order);
@@ -75,13 +86,22 @@ static double best_mean(const pairing *pairs) {
            (double)pairs->rows.rank;
 }
 
-static void record_pairs(const pairing *pairs, bool swapped, polyad_match *match) {
-    const size_t order = (size_t)pairs->rows.order;
-    const size_t rank = swapped ? pairs->columns.rank : pairs->rows.rank;
+/* Allocates a match in which nothing is paired yet. */
+static bool unpaired(size_t rank, size_t order, polyad_match *match) {
+    match->partner = calloc(rank, sizeof(size_t));
+    match->similarity = calloc(rank, sizeof(double));
+    match->cosines = calloc(rank, order * sizeof(double));
+    if (!match->partner || !match->similarity || !match->cosines)
+        return false;
     for (size_t r = 0; r < rank; r++)
         match->partner[r] = POLYAD_UNPAIRED;
     for (size_t i = 0; i < rank * order; i++)
         match->cosines[i] = (double)NAN;
+    return true;
+}
+
+static void record_pairs(const pairing *pairs, bool swapped, polyad_match *match) {
+    const size_t order = (size_t)pairs->rows.order;
     for (size_t r = 0; r < pairs->rows.rank; r++) {
         const size_t s = pairs->partner[r], component = swapped ? s : r;
         match->partner[component] = swapped ? r : s;
@@ -98,11 +118,8 @@ static polyad_status pair_up(pairing *pairs, bool swapped, polyad_match *match,
     pairs->gain = calloc(pairs->rows.rank, pairs->columns.rank * sizeof(double));
     pairs->partner = calloc(pairs->rows.rank, sizeof(size_t));
     pairs->workspace = malloc(polyad_assignment_bytes(pairs->columns.rank));
-    match->partner = calloc(rank, sizeof(size_t));
-    match->similarity = calloc(rank, sizeof(double));
-    match->cosines = calloc(rank, (size_t)pairs->rows.order * sizeof(double));
-    if (!pairs->gain || !pairs->partner || !pairs->workspace || !match->partner ||
-        !match->similarity || !match->cosines)
+    if (!pairs->gain || !pairs->partner || !pairs->workspace ||
+        !unpaired(rank, (size_t)pairs->rows.order, match))
         return polyad_fail_memory(error);
     fill_similarities(pairs);
     match->score = best_mean(pairs);
@@ -116,25 +133,91 @@ static polyad_status pair_up(pairing *pairs, bool swapped, polyad_match *match,
     return POLYAD_OK;
 }
 
-polyad_status polyad_model_match(const polyad_model *first, const polyad_model *second,
-                                 unsigned skipped_modes, polyad_match *match, polyad_error *error) {
-    memset(match, 0, sizeof *match);
+/* A component's profiles in all the slices count as one long column. */
+static polyad_status stack_columns(const polyad_model *model, unsigned skipped_modes,
+                                   polyad_model *unit, polyad_error *error) {
+    polyad_model stacked = *model;
+    double *profiles = polyad_model_values(model, "profiles");
+    if (profiles) {
+        stacked.factors[POLYAD_PROFILED_MODE] = profiles;
+        stacked.shape[POLYAD_PROFILED_MODE] *= model->shape[0];
+    }
+    return polyad_unit_model(&stacked, skipped_modes, unit, error);
+}
+
+static polyad_status match_components(const polyad_model *first, const polyad_model *second,
+                                      unsigned skipped_modes, polyad_match *match,
+                                      polyad_error *error) {
     const bool swapped = first->rank > second->rank;
     pairing pairs = {.skipped_modes = skipped_modes};
-    polyad_status status = check_models(first, second, skipped_modes, error);
+    polyad_status status =
+        stack_columns(swapped ? second : first, skipped_modes, &pairs.rows, error);
     if (status == POLYAD_OK)
-        status = polyad_unit_model(swapped ? second : first, skipped_modes, &pairs.rows, error);
-    if (status == POLYAD_OK)
-        status = polyad_unit_model(swapped ? first : second, skipped_modes, &pairs.columns, error);
+        status = stack_columns(swapped ? first : second, skipped_modes, &pairs.columns, error);
     if (status == POLYAD_OK)
         status = pair_up(&pairs, swapped, match, error);
-    if (status != POLYAD_OK)
-        polyad_match_destroy(match);
     polyad_model_destroy(&pairs.rows);
     polyad_model_destroy(&pairs.columns);
     free(pairs.gain);
     free(pairs.partner);
     free(pairs.workspace);
+    return status;
+}
+
+/* The cosines are the singular values of one basis times the other. A direction that only one
+ * factor has, where the other has an empty column, has a cosine of 0. */
+static polyad_status match_mode(const polyad_model *first, const polyad_model *second, int mode,
+                                polyad_match *match, polyad_error *error) {
+    polyad_span a = {0}, b = {0}, product = {0};
+    polyad_status status = polyad_span_of_factor(&a, first, mode, error);
+    if (status == POLYAD_OK)
+        status = polyad_span_of_factor(&b, second, mode, error);
+    if (status == POLYAD_OK)
+        status = polyad_span_create(&product, a.count, b.count, error);
+    for (size_t s = 0; status == POLYAD_OK && s < b.rank; s++)
+        for (size_t r = 0; r < a.rank; r++)
+            product.u[s * a.count + r] = polyad_dot(a.rows, a.u + r * a.rows, b.u + s * a.rows);
+    if (status == POLYAD_OK)
+        status = polyad_span_decompose(&product, error);
+    const size_t angles = polyad_smaller(product.count, polyad_larger(a.rank, b.rank));
+    double squares = 0;
+    for (size_t k = 0; status == POLYAD_OK && k < angles; k++) {
+        const double value = fmin(1, product.values[k]);
+        match->cosines[k * (size_t)first->order + (size_t)mode] = value;
+        squares += value * value;
+    }
+    match->score *= angles > 0 ? sqrt(squares / (double)angles) : 1;
+    polyad_span_destroy(&a);
+    polyad_span_destroy(&b);
+    polyad_span_destroy(&product);
+    return status;
+}
+
+static polyad_status match_spans(const polyad_model *first, const polyad_model *second,
+                                 unsigned skipped_modes, polyad_match *match, polyad_error *error) {
+    if (!unpaired(first->rank, (size_t)first->order, match))
+        return polyad_fail_memory(error);
+    polyad_status status = POLYAD_OK;
+    match->score = 1;
+    for (int n = 0; status == POLYAD_OK && n < first->order; n++)
+        if (!(skipped_modes >> n & 1))
+            status = match_mode(first, second, n, match, error);
+    match->weighted_score = match->score;
+    return status;
+}
+
+polyad_status polyad_model_match(const polyad_model *first, const polyad_model *second,
+                                 unsigned skipped_modes, polyad_match *match, polyad_error *error) {
+    memset(match, 0, sizeof *match);
+    if ((skipped_modes & 1) && polyad_model_values(first, "profiles"))
+        skipped_modes |= 1U << POLYAD_PROFILED_MODE;
+    polyad_status status = check_models(first, second, skipped_modes, error);
+    if (status == POLYAD_OK)
+        status = polyad_has_trait(first, POLYAD_HAS_COMPONENTS)
+                     ? match_components(first, second, skipped_modes, match, error)
+                     : match_spans(first, second, skipped_modes, match, error);
+    if (status != POLYAD_OK)
+        polyad_match_destroy(match);
     return status;
 }
 

@@ -11,6 +11,7 @@
  * neighbours. */
 #include "core/analysis/outliers.h"
 
+#include "core/analysis/expansion.h"
 #include "core/support/arena.h"
 #include "core/support/error.h"
 
@@ -122,10 +123,10 @@ static void centre_on_neighbours(const figures *all, double *values) {
     }
 }
 
-static bool is_spectrum(const figures *all, const polyad_model *unit, int mode) {
+static bool is_spectrum(const figures *all, const polyad_model *model, int mode) {
     double roughness = 0, live = 0;
-    for (size_t r = 0; r < unit->rank; r++) {
-        const double *column = unit->factors[mode] + r * unit->shape[mode];
+    for (size_t r = 0; r < polyad_columns_in(model, mode); r++) {
+        const double *column = model->factors[mode] + r * model->shape[mode];
         double sum = 0, squares = 0, steps = 0;
         for (size_t i = 0; i < all->count; i++) {
             const double entry = column[all->index[i]];
@@ -191,29 +192,30 @@ static double entry_at(const figures *all, const double *column, size_t place) {
 }
 
 /* Where most components are sparse or peaked, resting on few slices is their nature. */
-static bool is_mostly_broad(const figures *all, const polyad_model *unit, int mode) {
+static bool is_mostly_broad(const figures *all, const polyad_model *model, int mode) {
     size_t broad = 0;
-    for (size_t r = 0; r < unit->rank; r++) {
-        const double *column = unit->factors[mode] + r * unit->shape[mode];
+    for (size_t r = 0; r < polyad_columns_in(model, mode); r++) {
+        const double *column = model->factors[mode] + r * model->shape[mode];
         broad += entry_at(all, column, all->count / 2) >
                  0.1 * entry_at(all, column, all->count - 2 - all->count / 20);
     }
-    return 2 * broad >= unit->rank;
+    return 2 * broad >= polyad_columns_in(model, mode);
 }
 
-static void judge_influence(const figures *all, const polyad_model *unit, int mode,
+static void judge_influence(const figures *all, const polyad_model *model, int mode,
                             const double *leverage, bool is_smooth) {
-    if (all->count < SLICES_PER_RANK * unit->rank || !is_mostly_broad(all, unit, mode))
+    if (all->count < SLICES_PER_RANK * polyad_columns_in(model, mode) ||
+        !is_mostly_broad(all, model, mode))
         return;
-    const double mean = (double)unit->rank / (double)all->count;
+    const double mean = (double)polyad_columns_in(model, mode) / (double)all->count;
     for (size_t i = 0; i < all->count; i++) {
         const double own = leverage[all->index[i]];
         all->is_out[i] |= own > TOTAL_LEVERAGE ||
                           (own > fmax(HIGH_LEVERAGE, ALONE * mean) && exp(all->error[i]) > WORSE);
     }
     const size_t most = polyad_smaller(MOST_SHARING, all->count / 10);
-    for (size_t r = 0; !is_smooth && r < unit->rank; r++) {
-        const double *column = unit->factors[mode] + r * unit->shape[mode];
+    for (size_t r = 0; !is_smooth && r < polyad_columns_in(model, mode); r++) {
+        const double *column = model->factors[mode] + r * model->shape[mode];
         for (size_t sharing = 1; sharing <= most; sharing++) {
             const double least = entry_at(all, column, all->count - sharing);
             if (least <= ALONE * entry_at(all, column, all->count - sharing - 1))
@@ -243,10 +245,11 @@ static void gather(figures *all, const polyad_slice_sums *sums, size_t length, d
     }
 }
 
-polyad_status polyad_find_outliers(const polyad_model *unit, int mode,
+polyad_status polyad_find_outliers(const polyad_model *model, int mode,
                                    const polyad_slice_sums *sums, double least_cells,
-                                   polyad_diagnostics *diagnostics, polyad_error *error) {
-    const size_t length = unit->shape[mode];
+                                   bool by_influence, polyad_diagnostics *diagnostics,
+                                   polyad_error *error) {
+    const size_t length = model->shape[mode];
     double *block = calloc(length, POLYAD_OUTLIER_BYTES_PER_SLICE);
     diagnostics->outliers[mode] = calloc(length, sizeof(size_t));
     if (!block || !diagnostics->outliers[mode]) {
@@ -262,11 +265,12 @@ polyad_status polyad_find_outliers(const polyad_model *unit, int mode,
                    .scratch = block + 5 * length,
                    .spare = block + 6 * length,
                    .is_out = (bool *)(block + 7 * length)};
-    gather(&all, sums, length, (double)unit->rank, least_cells);
+    gather(&all, sums, length, (double)polyad_columns_in(model, mode), least_cells);
     if (all.count >= FEWEST_SLICES) {
-        const bool is_smooth = is_spectrum(&all, unit, mode);
-        judge_fit(&all, sums, mode, (double)unit->rank, is_smooth);
-        judge_influence(&all, unit, mode, diagnostics->leverage[mode], is_smooth);
+        const bool is_smooth = is_spectrum(&all, model, mode);
+        judge_fit(&all, sums, mode, (double)polyad_columns_in(model, mode), is_smooth);
+        if (by_influence)
+            judge_influence(&all, model, mode, diagnostics->leverage[mode], is_smooth);
     }
     for (size_t i = 0; i < all.count; i++)
         if (all.is_out[i])

@@ -13,9 +13,10 @@ typedef struct polyad_slice_sums {
 enum { POLYAD_OUTLIER_BYTES_PER_SLICE = 8 * sizeof(double) };
 
 /* Fills the mode's `outliers` and `outlier_count`, from its `leverage` and the sums. Slices with
- * fewer than `least_cells` are not judged. */
-polyad_status polyad_find_outliers(const polyad_model *unit, int mode,
+ * fewer than `least_cells` are not judged, and without `by_influence` only their fit is. */
+polyad_status polyad_find_outliers(const polyad_model *model, int mode,
                                    const polyad_slice_sums *sums, double least_cells,
-                                   polyad_diagnostics *diagnostics, polyad_error *error);
+                                   bool by_influence, polyad_diagnostics *diagnostics,
+                                   polyad_error *error);
 
 #endif

@@ -1,4 +1,5 @@
-/* Which cells a holdout leaves out. It depends on the seed and the cell's place alone. */
+/* Which cells count for a fit, and how. What a holdout leaves out depends on the seed and the
+ * cell's place alone. */
 #ifndef POLYAD_CORE_ANALYSIS_SELECTION_H
 #define POLYAD_CORE_ANALYSIS_SELECTION_H
 
@@ -9,11 +10,21 @@ typedef struct polyad_selection {
     bool *slice_is_out[POLYAD_MAX_ORDER]; /* NULL for a mode that keeps every slice */
     size_t kept[POLYAD_MAX_ORDER];
     bool cuts_slices;
+    bool *spared; /* NULL, or the fibres that the draw of cells leaves whole */
+    size_t fibre_length;
+
+    const polyad_tensor *weights; /* or NULL; a cell of weight 0 is missing */
+    polyad_loss loss;
+    double huber_delta;
+    /* A large sparse tensor's absent zeros are not visited: under squares they sum by a formula. */
+    bool omits_zeros;
 } polyad_selection;
 
-/* Checks the holdout, which may be NULL, against the tensor. Destroy it even on failure. */
+/* Checks the holdout against the tensor. It and the fit's request may be NULL. Destroy it even on
+ * failure. */
 polyad_status polyad_selection_create(polyad_selection *selection, const polyad_tensor *tensor,
-                                      const polyad_holdout *holdout, polyad_error *error);
+                                      const polyad_holdout *holdout, const polyad_request *request,
+                                      polyad_error *error);
 void polyad_selection_destroy(polyad_selection *selection);
 
 static inline bool polyad_slice_is_out(const polyad_selection *selection, int mode, size_t slice) {
@@ -31,5 +42,15 @@ bool polyad_cell_is_out(const polyad_selection *selection, uint64_t cell, size_t
 /* Whether a sparse tensor whose absent entries are zeros is small or full enough to be handled as
  * the dense tensor that it stands for, and so to give the same figures. */
 bool polyad_is_nearly_dense(const polyad_tensor *tensor);
+
+/* Whether a walk of the tensor passes all its cells, rather than its entries. */
+static inline bool polyad_walks_every_cell(const polyad_selection *selection,
+                                           const polyad_tensor *tensor) {
+    return tensor->layout != POLYAD_SPARSE_OBSERVED && !selection->omits_zeros;
+}
+
+/* Refuses a tensor that such a walk would never get through. */
+polyad_status polyad_check_walk(const polyad_selection *selection, const polyad_tensor *tensor,
+                                const char *field, polyad_error *error);
 
 #endif

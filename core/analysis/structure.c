@@ -1,10 +1,12 @@
 #include "core/analysis/structure.h"
 
+#include "core/support/arena.h"
 #include "core/support/random.h"
 
 #include <math.h>
 
-enum { SAMPLED_CELLS = 1 << 14 };
+/* Each cell of a model with a core costs the core's size, so a large one has fewer read. */
+enum { SAMPLED_CELLS = 1 << 14, FEWEST_CELLS = 1 << 10, CORE_WORK = 1 << 21 };
 
 /* A sum must be this many standard deviations above 0 before any of it counts. */
 static const double CHANCE = 3;
@@ -22,9 +24,9 @@ static void choose_cell(const polyad_tensor *tensor, bool takes_all, size_t numb
     }
 }
 
-static void add_neighbours(const polyad_fibres *fibres, size_t *index, neighbour_sums *sums) {
+static void add_neighbours(polyad_fibres *fibres, size_t *index, neighbour_sums *sums) {
     const double own = polyad_fibres_residual(fibres, index);
-    for (int n = 0; !isnan(own) && n < fibres->tensor->order; n++) {
+    for (int n = fibres->tensor->order - 1; !isnan(own) && n >= 0; n--) {
         index[n]++;
         const double next = index[n] < fibres->tensor->shape[n]
                                 ? polyad_fibres_residual(fibres, index)
@@ -38,11 +40,13 @@ static void add_neighbours(const polyad_fibres *fibres, size_t *index, neighbour
     }
 }
 
-double polyad_structured_share(const polyad_fibres *fibres, double mean_error) {
+double polyad_structured_share(polyad_fibres *fibres, double mean_error) {
     const polyad_tensor *tensor = fibres->tensor;
     const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
-    const bool takes_all = cells > 0 && cells <= SAMPLED_CELLS;
-    const size_t count = takes_all ? cells : SAMPLED_CELLS;
+    const size_t affordable = CORE_WORK / polyad_larger(fibres->expansion.core_size, 1);
+    const size_t most = polyad_smaller(SAMPLED_CELLS, polyad_larger(FEWEST_CELLS, affordable));
+    const bool takes_all = cells > 0 && cells <= most;
+    const size_t count = takes_all ? cells : most;
     neighbour_sums sums[POLYAD_MAX_ORDER] = {0};
     polyad_random random = polyad_random_stream(0, 0);
     for (size_t i = 0; i < count; i++) {

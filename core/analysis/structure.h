@@ -6,8 +6,8 @@
 
 /* The share of the squared error that a cell has in common with its neighbour, along the mode where
  * that is most: 0 for noise, and near 1 for a smooth residual or one that recurs in every sample.
- * `mean_error` is the squared error for each cell of the tensor, in the walk's scale. Reads a fixed
- * number of cells, the same whatever the layout. */
-double polyad_structured_share(const polyad_fibres *fibres, double mean_error);
+ * `mean_error` is the squared error for each cell of the tensor, in the walk's scale. Reads a
+ * bounded number of cells, the same whatever the layout. */
+double polyad_structured_share(polyad_fibres *fibres, double mean_error);
 
 #endif

@@ -10,10 +10,12 @@ typedef struct polyad_survey_depth {
     double share; /* of a dense tensor's fibres that are read */
 } polyad_survey_depth;
 
-/* Fills all but the warnings. `unit` has unit columns. Destroy `out` even on failure. */
+/* Fills all but the warnings. `unit` is from polyad_unit_components. Destroy `out` even on failure.
+ */
 polyad_status polyad_survey(const polyad_tensor *tensor, const polyad_selection *selection,
-                            const polyad_model *unit, polyad_survey_depth depth,
-                            polyad_diagnostics *out, polyad_error *error);
+                            const polyad_model *model, const polyad_model *unit,
+                            polyad_survey_depth depth, polyad_diagnostics *out,
+                            polyad_error *error);
 
 /* The most memory that this takes, with what it fills. */
 size_t polyad_survey_bytes(const polyad_tensor *tensor, size_t rank, bool is_full);

@@ -4,7 +4,6 @@
 
 #include <math.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 static void name_slice(const void *context, int mode, size_t index, char *text, size_t size) {
@@ -26,7 +25,7 @@ void polyad_training_reserve(polyad_training *part, const polyad_tensor *whole,
     part->labels.name_slice = name_slice;
     tensor->labels = &part->labels;
     memcpy(tensor->shape, selection->kept, sizeof tensor->shape);
-    if (polyad_holds_cells(selection) && polyad_is_nearly_dense(whole)) {
+    if (polyad_holds_cells(selection) && polyad_walks_every_cell(selection, whole)) {
         tensor->layout = POLYAD_DENSE;
         tensor->entries = 0;
     }
@@ -152,33 +151,4 @@ polyad_status polyad_training_fill(polyad_training *part, polyad_error *error) {
     part->tensor.indices = part->indices;
     part->tensor.summary = (polyad_summary){0};
     return polyad_tensor_summarize(&part->tensor, error);
-}
-
-polyad_status polyad_training_reshape(const polyad_training *part, const polyad_model *from,
-                                      bool to_whole, polyad_model *to, polyad_error *error) {
-    const size_t *shape = to_whole ? part->whole->shape : part->tensor.shape;
-    const polyad_status status =
-        polyad_model_create(to, from->order, shape, from->rank, from->is_complex, error);
-    if (status != POLYAD_OK)
-        return status;
-    const size_t columns = from->is_complex ? 2 * from->rank : from->rank;
-    /* Cells that were zeroed at random lower a model by their share. */
-    const double kept_share = part->is_thinned ? 1 - part->selection->cells.fraction : 1;
-    for (size_t r = 0; from->weights && r < from->rank; r++)
-        to->weights[r] = to_whole ? from->weights[r] / kept_share : from->weights[r] * kept_share;
-    for (int n = 0; n < from->order; n++) {
-        const size_t length = part->whole->shape[n];
-        if (!from->factors[n]) {
-            free(to->factors[n]);
-            to->factors[n] = NULL;
-            continue;
-        }
-        for (size_t i = 0, kept = 0; i < columns * length; i++) {
-            if (polyad_slice_is_out(part->selection, n, i % length))
-                continue;
-            to->factors[n][to_whole ? i : kept] = from->factors[n][to_whole ? kept : i];
-            kept++;
-        }
-    }
-    return POLYAD_OK;
 }

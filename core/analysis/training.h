@@ -1,6 +1,7 @@
 /* The copy of a tensor that a fit with a holdout sees. Held-out slices are cut from it, and
  * held-out cells are missing in it. A sparse tensor whose absent entries are zeros cannot have
- * missing cells: if it is nearly dense its copy is dense, and otherwise they are zeros there. */
+ * missing cells: they are zeros in the copy if the selection omits zeros, and else that is dense.
+ */
 #ifndef POLYAD_CORE_ANALYSIS_TRAINING_H
 #define POLYAD_CORE_ANALYSIS_TRAINING_H
 
@@ -23,9 +24,5 @@ typedef struct polyad_training {
 void polyad_training_reserve(polyad_training *part, const polyad_tensor *whole,
                              const polyad_selection *selection, polyad_arena *arena);
 polyad_status polyad_training_fill(polyad_training *part, polyad_error *error);
-
-/* Copies a model between the whole tensor's shape and the copy's, in either direction. */
-polyad_status polyad_training_reshape(const polyad_training *part, const polyad_model *from,
-                                      bool to_whole, polyad_model *to, polyad_error *error);
 
 #endif

@@ -25,7 +25,7 @@ typedef struct model_file {
     const polyad_model *model;
     json_t *about;
     const char *path; /* NULL for a rehearsal */
-    const polyad_tensor *tensor;
+    const polyad_tensor *tensor, *weights;
 } model_file;
 
 static bool has_units(const fit_arguments *arguments, const char *units) {
@@ -57,7 +57,7 @@ static bool save_factors(const model_file *file, api_problem *problem) {
                                  .path = file->path};
     const bool ok =
         restored.about && polyad_model_copy(&model, file->model, NULL) == POLYAD_OK
-            ? units_restore_for_good(about_modes(restored.about), &model, problem) &&
+            ? units_restore_download(restored.about, &model, problem) &&
                   (!file->path || fit_write_file(file->path, write_factors, &restored, problem))
             : problem_no_memory(problem);
     polyad_model_destroy(&model);
@@ -191,6 +191,14 @@ static bool name_components(const fit_arguments *arguments, size_t rank, json_t 
                       component_names_check(&(fields){about, "", problem}, rank));
 }
 
+bool results_suit(const fit_arguments *arguments, const polyad_kind_info *kind,
+                  api_problem *problem) {
+    if (fit_flag_value(arguments, "names") && !(kind->traits & POLYAD_HAS_COMPONENTS))
+        return problem_set(problem, PROBLEM_INVALID, NULL, "A %s model has no components to name.",
+                           kind->title);
+    return !fit_argument(arguments, FLAG_OPENFLUOR) || openfluor_takes(kind, problem);
+}
+
 bool results_rehearse(const fit_arguments *arguments, const command_input *input, size_t rank,
                       api_problem *problem) {
     const polyad_tensor *tensor = &input->tensor->stored.tensor;
@@ -249,8 +257,8 @@ static void diagnose(const model_file *file) {
     api_problem problem = {0};
     if (is_needed && file->tensor->values && !is_interrupted(NULL) &&
         json_object_set_new(file->about, "diagnostics",
-                            diagnostics_about(*file->tensor, file->model, file->about, &problem)) !=
-            0)
+                            diagnostics_json(*file->tensor, file->weights, file->model, file->about,
+                                             &problem)) != 0)
         fit_print_message("warning: ", problem.detail);
 }
 
@@ -275,7 +283,8 @@ static bool fill_report(const fitted_model *fitted, const model_file *file, json
 
 bool results_deliver(const fitted_model *fitted, json_t *report, api_problem *problem) {
     const model_file file = {fitted->arguments, &fitted->result->model, .about = describe(fitted),
-                             .tensor = &fitted->input->tensor->stored.tensor};
+                             .tensor = &fitted->input->tensor->stored.tensor,
+                             .weights = fitted->request->fit.cell_weights};
     if (!file.about)
         return problem_no_memory(problem);
     bool ok = name_components(fitted->arguments, file.model->rank, file.about, problem);
@@ -291,8 +300,16 @@ bool results_deliver(const fitted_model *fitted, json_t *report, api_problem *pr
     return ok;
 }
 
+void fit_print_notes(const json_t *document) {
+    const json_t *notes = json_object_get(document, "notes");
+    fflush(stdout);
+    for (size_t i = 0; i < json_array_size(notes); i++)
+        fit_print_message("note: ", json_string_value(json_array_get(notes, i)));
+}
+
 void fit_print_results(const json_t *report) {
     fit_print_report(report);
+    fit_print_notes(json_object_get(report, "diagnostics"));
     if (json_object_get(report, "samples"))
         fit_print_samples(json_object_get(report, "samples"));
     fit_print_findings(report);

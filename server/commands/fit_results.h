@@ -17,6 +17,10 @@ bool results_check(const fit_arguments *arguments, api_problem *problem);
 
 bool results_has_files(const fit_arguments *arguments);
 
+/* Once the request is known: whether its kind of model has what the flags ask for. */
+bool results_suit(const fit_arguments *arguments, const polyad_kind_info *kind,
+                  api_problem *problem);
+
 /* Once the tensor is known: whether those files can be made of a model of this rank. */
 bool results_rehearse(const fit_arguments *arguments, const command_input *input, size_t rank,
                       api_problem *problem);
@@ -27,5 +31,8 @@ bool results_deliver(const fitted_model *fitted, json_t *report, api_problem *pr
 
 /* Prints what that added, for a person. */
 void fit_print_results(const json_t *report);
+
+/* Prints the "notes" of diagnostics or of a study. */
+void fit_print_notes(const json_t *document);
 
 #endif

@@ -1,6 +1,7 @@
 /* `polyad study`: the service's study, one fit after another. It exits as `polyad fit` does. */
 #include "api/json.h"
 #include "api/prepare/provenance.h"
+#include "api/studies/plan.h"
 #include "api/studies/run.h"
 #include "server/commands/commands.h"
 #include "server/commands/fit_help.h"
@@ -45,8 +46,9 @@ static bool open_study(study_command *command) {
     json_t *body = fit_request_body(arguments, context.tensor->order, problem);
     if (body && request_leave_out(arguments, context.modes, body, problem))
         command->run = study_run_open(body, &context, arguments->threads, problem);
+    const bool ok = command->run && results_suit(arguments, study_kind(body), problem);
     json_decref(body);
-    return command->run && results_rehearse(arguments, &command->input, 0, problem);
+    return ok && results_rehearse(arguments, &command->input, 0, problem);
 }
 
 static void show_progress(void *context, size_t done, size_t total) {
@@ -108,6 +110,7 @@ static bool deliver(study_command *command) {
         fit_print_json(report);
     } else {
         study_print_comparison(json_object_get(report, "study"));
+        fit_print_notes(json_object_get(report, "study"));
         if (json_object_get(report, "validation"))
             study_print_validation(json_object_get(report, "validation"));
         if (json_object_get(report, "intervals"))

@@ -2,6 +2,7 @@
 
 #include "api/formats/export/writers.h"
 #include "api/prepare/modes.h"
+#include "api/studies/sizes.h"
 #include "server/commands/fit_report.h"
 
 #include <math.h>
@@ -16,6 +17,7 @@ static const struct {
     {"solver", "solver"},
     {"relative_error", "error"},
     {"held_out_error", "held out"},
+    {"held_out_deviation", "deviation"},
     {"core_consistency", "core cons."},
     {"agreement", "agreement"},
     {"lowest_cosine", "half cosine"},
@@ -26,7 +28,9 @@ static const struct {
 enum { COLUMN_COUNT = sizeof COLUMNS / sizeof *COLUMNS };
 
 static void print_cell(const json_t *value) {
-    if (json_is_number(value))
+    if (json_is_array(value))
+        printf(" %*s", CELL_WIDTH - 1, rank_in_words(value).text);
+    else if (json_is_number(value))
         printf("%*.4g", CELL_WIDTH, json_number_value(value));
     else
         printf("%*s", CELL_WIDTH,
@@ -41,9 +45,11 @@ static bool is_shown(const json_t *rows, const char *member) {
     const json_t *dull = strcmp(member, "solver") == 0
                              ? json_object_get(json_array_get(rows, 0), member)
                              : json_null();
-    for (size_t i = 0; i < json_array_size(rows); i++)
-        if (!json_equal(json_object_get(json_array_get(rows, i), member), dull))
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *value = json_object_get(json_array_get(rows, i), member);
+        if (value && !json_equal(value, dull))
             return true;
+    }
     return false;
 }
 
@@ -72,8 +78,8 @@ void study_print_comparison(const json_t *study) {
                 print_cell(json_object_get(json_array_get(rows, i), COLUMNS[k].member));
     }
     puts("\n");
-    if (json_is_integer(recommended)) {
-        printf("Rank %lld is recommended, on %s evidence.\n", json_integer_value(recommended),
+    if (!json_is_null(recommended)) {
+        printf("Rank %s is recommended, on %s evidence.\n", rank_in_words(recommended).text,
                json_string_value(json_object_get(study, "evidence")));
         print_paragraph(json_string_value(json_object_get(study, "reason")));
         putchar('\n');

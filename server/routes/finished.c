@@ -41,18 +41,30 @@ bool claim_for_model(const polyad_model *model, size_t copies, size_t numbers_pe
     size_t rows = model->rank;
     for (int n = 0; n < model->order; n++)
         rows += model->shape[n];
-    const size_t entries = rows * model->rank * (model->is_complex ? 2 : 1);
-    return claim_memory(copies * entries * sizeof(double), problem) &&
+    return claim_memory(copies * polyad_model_bytes(model), problem) &&
            claim_room(rows * numbers_per_row * BYTES_PER_NUMBER, problem);
 }
 
-static bool claim_diagnosis(const finished_job *job, const open_tensor *tensor,
-                            api_problem *problem) {
+static size_t window_on(const open_tensor *tensor) {
+    return !tensor ? 0 : tensor->size < TENSOR_WINDOW ? tensor->size : TENSOR_WINDOW;
+}
+
+static bool claim_diagnosis(const polyad_model *model, const open_tensor *tensor,
+                            const open_tensor *weights, api_problem *problem) {
     const size_t bytes =
-        polyad_review_bytes(&tensor->stored.tensor, job->model.rank, POLYAD_REVIEW_FULL);
-    return claim_memory(bytes + (tensor->size < TENSOR_WINDOW ? tensor->size : TENSOR_WINDOW),
-                        problem) &&
-           claim_for_model(&job->model, 0, 3, problem);
+        polyad_review_bytes_of(&tensor->stored.tensor, polyad_model_kind(model), model->rank,
+                               polyad_model_bytes(model), POLYAD_REVIEW_FULL);
+    return claim_memory(bytes + window_on(tensor) + window_on(weights), problem) &&
+           claim_for_model(model, 0, 3, problem);
+}
+
+static open_tensor *open_needed(data_store *store, const char *id, const char *what,
+                                api_problem *problem) {
+    open_tensor *tensor = tensor_open(store, id, problem);
+    if (!tensor && problem->status == PROBLEM_NOT_FOUND)
+        problem_set(problem, PROBLEM_CONFLICT, NULL,
+                    "Diagnostics need the job's %s, %s, which has been deleted.", what, id);
+    return tensor;
 }
 
 json_t *finished_diagnostics(http_exchange *exchange, const finished_job *job) {
@@ -60,15 +72,15 @@ json_t *finished_diagnostics(http_exchange *exchange, const finished_job *job) {
     api_problem *problem = &exchange->problem;
     if (!exchange_hold(exchange))
         return NULL;
-    open_tensor *tensor = tensor_open(store, job->state.tensor, problem);
-    if (!tensor && problem->status == PROBLEM_NOT_FOUND)
-        problem_set(problem, PROBLEM_CONFLICT, NULL,
-                    "Diagnostics need the job's tensor, %s, which has been deleted.",
-                    job->state.tensor);
+    const char *id = diagnostics_weights_id(job->about);
+    open_tensor *tensor = open_needed(store, job->state.tensor, "tensor", problem);
+    open_tensor *weights = tensor && id ? open_needed(store, id, "cell_weights", problem) : NULL;
     json_t *document =
-        tensor && claim_diagnosis(job, tensor, problem)
-            ? diagnostics_about(tensor->stored.tensor, &job->model, job->about, problem)
+        tensor && (weights || !id) && claim_diagnosis(&job->model, tensor, weights, problem)
+            ? diagnostics_json(tensor->stored.tensor, weights ? &weights->stored.tensor : NULL,
+                               &job->model, job->about, problem)
             : NULL;
+    tensor_close(store, weights);
     tensor_close(store, tensor);
     return document;
 }

@@ -118,9 +118,10 @@ static bool submit(scoring *s, char id[ID_SIZE]) {
     job_key key;
     if (!open_model(s) || !read_request(s, &key) || !find_samples(s))
         return false;
-    json_t *job = json_with(
-        scoring_request(exchange->ids[0], json_object_get(s->old.about, "request"), s->sample),
-        "tensor", json_string(s->old.state.tensor));
+    json_t *job = scoring_job(exchange->ids[0], s->old.about, s->sample, &exchange->problem);
+    if (!job)
+        return false;
+    job = json_with(job, "tensor", json_string(s->old.state.tensor));
     json_t *name = json_object_get(work->request.body, "name");
     if (json_is_string(name))
         job = json_with(job, "name", json_incref(name));

@@ -86,7 +86,8 @@ static bool delete_study(http_exchange *exchange) {
 }
 
 const http_route study_routes[] = {
-    {"POST", "/v1/studies", create_study, QUERY("wait", "brief", "inline"), ROUTE_BODY},
+    {"POST", "/v1/studies", create_study, QUERY("wait", "brief", "inline", "inline_others"),
+     ROUTE_BODY},
     {"GET", "/v1/studies", list_studies, QUERY("cursor", "limit", "brief"), 0},
     {"GET", "/v1/studies/{id}", get_study, QUERY("wait", "brief"), 0},
     {"GET", "/v1/studies/{id}/validation", get_validation, QUERY("rank"), 0},

@@ -18,7 +18,7 @@ typedef struct study_reading {
     double figures[STUDY_MAX_JOBS]; /* the record's, and those worked out just now */
     study_outcome outcome;
     json_t *view, *jobs;
-    size_t claimed; /* entries of the largest model so far */
+    size_t claimed; /* bytes of the largest model so far */
 } study_reading;
 
 static size_t entries_beside(const polyad_model *model, int skipped_mode) {
@@ -35,9 +35,9 @@ static bool load_model(void *context, size_t index, polyad_model *model, api_pro
     if (!job_require(&reading->transaction, reading->study.jobs[index], &job) ||
         !model_load(&reading->transaction, &job, model, &age))
         return transaction_refuse(&reading->transaction, PROBLEM_INTERNAL, "A model is missing.");
-    const size_t entries = entries_beside(model, -1), before = reading->claimed;
-    reading->claimed = entries > before ? entries : before;
-    return claim_memory((reading->claimed - before) * WORKING_COPIES * sizeof(double), problem);
+    const size_t bytes = polyad_model_bytes(model), before = reading->claimed;
+    reading->claimed = bytes > before ? bytes : before;
+    return claim_memory((reading->claimed - before) * WORKING_COPIES, problem);
 }
 
 static bool read_study(study_reading *reading, const char *id) {
