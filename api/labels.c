@@ -239,18 +239,3 @@ bool labels_align(const json_t *wanted, const json_t *given, int mode, label_ali
     free(own.keys);
     return alignment->source || problem_no_memory(problem);
 }
-
-bool model_take_rows(polyad_model *model, int mode, const size_t *rows, size_t count,
-                     api_problem *problem) {
-    const size_t columns = model->is_complex ? 2 * model->rank : model->rank;
-    double *taken = calloc(count, columns * sizeof *taken);
-    if (!taken)
-        return problem_no_memory(problem);
-    for (size_t r = 0; r < columns; r++)
-        for (size_t i = 0; i < count; i++)
-            taken[r * count + i] = model->factors[mode][r * model->shape[mode] + rows[i]];
-    free(model->factors[mode]);
-    model->factors[mode] = taken;
-    model->shape[mode] = count;
-    return true;
-}

@@ -33,8 +33,4 @@ typedef struct label_alignment {
 bool labels_align(const json_t *wanted, const json_t *given, int mode, label_alignment *alignment,
                   api_problem *problem);
 
-/* Makes a mode of the model hold these of its rows, in this order. */
-bool model_take_rows(polyad_model *model, int mode, const size_t *rows, size_t count,
-                     api_problem *problem);
-
 #endif

@@ -155,9 +155,13 @@ static bool check_as_it_lies(const job_request *request, const polyad_tensor *te
     if (polyad_holdout_check(tensor, &request->holdout, &request->fit, threads, bytes, &error) !=
         POLYAD_OK)
         return problem_from_error(problem, &error);
-    const size_t review = polyad_review_bytes(tensor, request->fit.rank, review_depth(request));
-    if (bytes && *bytes < review)
-        *bytes = review;
+    if (!bytes)
+        return true;
+    const polyad_request *fit = &request->fit;
+    const size_t review =
+        polyad_review_bytes_of(tensor, polyad_request_kind(fit), fit->rank,
+                               polyad_request_model_bytes(tensor, fit), review_depth(request));
+    *bytes = *bytes > review ? *bytes : review;
     return true;
 }
 
@@ -220,8 +224,8 @@ void request_review(const job_request *request, const polyad_tensor *tensor, boo
     const polyad_tensor named = with_labels(request, tensor);
     const polyad_review_depth depth = reads_values ? review_depth(request) : POLYAD_REVIEW_MODEL;
     polyad_error error;
-    if (!result->model.arrays && polyad_review(&named, &request->holdout, &request->fit, depth,
-                                               monitor, result, &error) != POLYAD_OK)
+    if (polyad_review(&named, &request->holdout, &request->fit, depth, monitor, result, &error) !=
+        POLYAD_OK)
         warn(result, "The model could not be checked.", error.message);
     warn_of_strangers(request, result);
     if (request->lost_peak)

@@ -48,7 +48,9 @@ static bool adapt_mode(const fields *init, const char *name, int mode, size_t le
     if (alignment->is_whole && request_fixes_mode(request, mode))
         request->lost_peak |= loses_peak(start, mode, alignment->source, length);
     if (alignment->is_whole)
-        return model_take_rows(start, mode, alignment->source, length, init->problem);
+        return polyad_model_take_slices(start, 0, mode, alignment->source, length, NULL) ==
+                   POLYAD_OK ||
+               problem_no_memory(init->problem);
     if (same_length && !alignment->why[0])
         return true;
     if (!request_fixes_mode(request, mode) &&

@@ -67,6 +67,7 @@ static bool read_request(fit_command *command) {
     const bool parsed =
         body && request_leave_out(&command->arguments, context.modes, body, problem) &&
         request_parse(body, &context, &command->request, problem) &&
+        results_suit(&command->arguments, polyad_request_kind(&command->request.fit), problem) &&
         results_rehearse(&command->arguments, &command->input, command->request.fit.rank, problem);
     json_decref(body);
     if (parsed && command->engine)

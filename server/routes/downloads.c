@@ -38,8 +38,7 @@ static bool get_factors(http_exchange *exchange) {
     const bool ok =
         download.format && read_units(exchange, &is_original) &&
         finished_open(exchange, exchange->ids[0], job) &&
-        (!is_original ||
-         units_restore_for_good(about_modes(job->about), &job->model, &exchange->problem)) &&
+        (!is_original || units_restore_download(job->about, &job->model, &exchange->problem)) &&
         reply_written(exchange, download.format->media_type,
                       polyad_model_bytes(&job->model) > BYTES_KEPT_IN_MEMORY, write_factors,
                       &download) &&
