@@ -228,8 +228,8 @@ bool local_scoring(local_call *call) {
     int sample = 0;
     return about && scoring_mode(&tensor->stored, body, &sample, &call->problem) &&
            call_output_json(call, "reply",
-                            scoring_request(json_string_value(json_object_get(body, "job")),
-                                            json_object_get(about, "request"), sample));
+                            scoring_job(json_string_value(json_object_get(body, "job")), about,
+                                        sample, &call->problem));
 }
 
 /* ---- A study ---- */

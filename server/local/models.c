@@ -1,6 +1,5 @@
 #include "server/local/models.h"
 
-#include "api/about.h"
 #include "api/diagnostics.h"
 #include "api/formats/export/export.h"
 #include "api/formats/import.h"
@@ -128,6 +127,11 @@ bool local_load(local_call *call) {
 bool local_name(local_call *call) {
     const held_model *job = open_job(call);
     const fields top = {job ? call_input_json(call, "request") : NULL, "", &call->problem};
+    const polyad_kind_info *kind = job ? polyad_model_kind(&job->model) : NULL;
+    if (kind && !(kind->traits & POLYAD_HAS_COMPONENTS))
+        return field_refuse(&top, "component_names",
+                            "A %s model has no components to name: each mode has its own columns.",
+                            kind->title);
     return top.object && component_names_check(&top, job->model.rank) &&
            call_output_json(call, "about",
                             json_with(json_incref(job->about), "component_names",
@@ -168,16 +172,19 @@ bool local_factors(local_call *call) {
         return false;
     const factor_download download = {factor_format_named(name, &call->problem), open_job(call)};
     return download.format && download.job &&
-           (!is_original || units_restore_for_good(about_modes(download.job->about),
-                                                   &download.job->model, &call->problem)) &&
+           (!is_original ||
+            units_restore_download(download.job->about, &download.job->model, &call->problem)) &&
            call_output_written(call, "reply", write_factors, &download);
 }
 
 static json_t *diagnose(local_call *call, const held_model *job) {
     const local_tensor *tensor = local_tensor_open(call);
-    return tensor
-               ? diagnostics_about(tensor->stored.tensor, &job->model, job->about, &call->problem)
-               : NULL;
+    const char *id = tensor ? diagnostics_weights_id(job->about) : NULL;
+    const local_tensor *weights = id ? local_tensor_named(call, id) : NULL;
+    if (!tensor || (id && !weights))
+        return NULL;
+    return diagnostics_json(tensor->stored.tensor, weights ? &weights->stored.tensor : NULL,
+                            &job->model, job->about, &call->problem);
 }
 
 bool local_diagnostics(local_call *call) {

@@ -14,8 +14,8 @@ bool local_model_give(local_call *call, const polyad_model *model, json_t *about
 bool local_load(local_call *call); /* from "path" to "model" and "about" */
 bool local_name(local_call *call); /* from those and "request" to "about" */
 
-/* Each answers the service's route of its name: from "query", and "model", "about" and "tensor" as
- * far as it needs them, to "reply". */
+/* Each answers the service's route of its name: from "query", and "model", "about", "tensor" and
+ * the job's weights as far as it needs them, to "reply". */
 bool local_factors(local_call *call);
 bool local_scores(local_call *call);
 bool local_openfluor(local_call *call);

@@ -15,6 +15,10 @@ class Cells:
     array: NDArray[Any]
     modes: list[dict[str, Any]] | None = None  # each one's "name", "labels" and perhaps "lengths"
 
+    @property
+    def is_ragged(self) -> bool:
+        return any("lengths" in mode for mode in self.modes or ())
+
 
 def numeric_array(data: Any) -> NDArray[Any]:
     array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)

@@ -220,6 +220,11 @@ class JobRecord:
             )
         return self.tensor
 
+    def weights(self) -> dict[str, Input]:
+        """What lets the engine open its cells' weights, if it has any."""
+        id = self.whole_info()["request"].get("cell_weights")
+        return next((other.inputs() for other in self.others if other.id == id), {})
+
     @property
     def is_bare(self) -> bool:
         is_bare = self.tensor is not None and self.tensor.is_bare

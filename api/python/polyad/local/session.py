@@ -104,8 +104,9 @@ def tensor_inputs(session: Session, but: str = "") -> dict[str, Input]:
 def post_tensor(session: Session, asked: Asked) -> dict[str, Any]:
     assert asked.body
     name, origin = asked.query.get("name"), asked.body.origin
-    if session.borrows and isinstance(origin, Cells) and set(asked.query) <= set(OF_ARRAYS):
-        if record := records.borrow(origin, name):
+    if session.borrows and isinstance(origin, Cells):
+        idle = {*OF_ARRAYS, "ragged"} if origin.is_ragged else {*OF_ARRAYS}
+        if asked.query.keys() <= idle and (record := records.borrow(origin, name)):
             return session.keep(record).info
     made = records.read(asked.body, asked.query, tensor_inputs(session))
     return session.keep(TensorRecord(name).take(made)).info
@@ -227,13 +228,15 @@ def name_components(session: Session, asked: Asked) -> dict[str, Any]:
 
 def ask_model(session: Session, asked: Asked) -> Output:
     job = session.find(JobRecord, asked.id)
+    has_data = job.tensor and job.tensor.form is not None
+    weights = job.weights() if has_data and asked.operation in ("diagnostics", "scores") else {}
     needs_data = {
         "diagnostics": True,
-        "drawing": job.tensor and job.tensor.form is not None and not job.tensor.cells,
+        "drawing": has_data and not job.data().cells,
         "reconstruction": asked.query.get("kind") != "model" or "units" in asked.query,
-        "scores": job.tensor and job.tensor.form is not None and job.tensor.info["missing"],
+        "scores": has_data and (weights or job.data().info["missing"]),
     }.get(asked.operation)
-    return asked.reply({**job.parts, **(job.data().as_subject() if needs_data else {})})
+    return asked.reply({**job.parts, **weights, **(job.data().as_subject() if needs_data else {})})
 
 
 ROUTES: dict[str, Callable[[Session, Asked], Any]] = {
