@@ -1,7 +1,7 @@
-/* Every solver variant, with each of its allocations failing in turn. The linker sends the
- * library's calls here (see solvers.mk). */
+/* Every solver variant and kind of model, with each of its allocations failing in turn. The linker
+ * sends the library's calls here (see solvers.mk). */
 #include "tests/unit/numbers.h"
-#include "tests/unit/specimen.h"
+#include "tests/unit/subjects.h"
 #include "tests/unit/variants.h"
 
 #include <malloc.h>
@@ -11,9 +11,11 @@
 
 void *real_malloc(size_t size) __asm__("__real_malloc");
 void *real_calloc(size_t count, size_t size) __asm__("__real_calloc");
+void *real_realloc(void *block, size_t size) __asm__("__real_realloc");
 void real_free(void *block) __asm__("__real_free");
 void *counted_malloc(size_t size) __asm__("__wrap_malloc");
 void *counted_calloc(size_t count, size_t size) __asm__("__wrap_calloc");
+void *counted_realloc(void *block, size_t size) __asm__("__wrap_realloc");
 void counted_free(void *block) __asm__("__wrap_free");
 
 /* What the estimate leaves out: alignment for each block, and a few small records. */
@@ -36,6 +38,14 @@ void *counted_malloc(size_t size) {
 
 void *counted_calloc(size_t count, size_t size) {
     return ++calls == doomed ? NULL : counted(real_calloc(count, size));
+}
+
+void *counted_realloc(void *block, size_t size) {
+    if (++calls == doomed)
+        return NULL;
+    bytes -= malloc_usable_size(block);
+    live -= block != NULL;
+    return counted(real_realloc(block, size));
 }
 
 void counted_free(void *block) {
@@ -79,10 +89,10 @@ static void fail_each(const char *what, const polyad_tensor *tensor, polyad_requ
         fit_failing(what, tensor, &request, failing);
 }
 
-static void fail_with_other_data(const variant *subject, specimen *sample) {
+static void fail_with_other_data(const variant *which, specimen *sample) {
     static const uint32_t indices[] = {0, 0, 0, 0, 2, 1, 1, 1, 1, 3, 0, 2};
     static const double values[] = {1, 2, 3, 4};
-    polyad_request request = variant_request(subject, 2);
+    polyad_request request = variant_request(which, 2);
     polyad_tensor other = {.order = 3, .shape = {4, 3, 3}, .values = values};
     other.entries = 4;
     other.indices = indices;
@@ -92,12 +102,12 @@ static void fail_with_other_data(const variant *subject, specimen *sample) {
     other.layout = POLYAD_SPARSE_OBSERVED;
     fail_each("observed cells", &other, request, 0);
     request.init = POLYAD_INIT_RANDOM;
-    if (subject->capabilities & POLYAD_CAN_KL) {
+    if (which->capabilities & POLYAD_CAN_KL) {
         polyad_request counts = request;
         counts.loss = POLYAD_KL;
         fail_each("kl", &sample->tensor, counts, 0);
     }
-    if (subject->capabilities & POLYAD_CAN_COMPLEX) {
+    if (which->capabilities & POLYAD_CAN_COMPLEX) {
         polyad_request unconstrained = request;
         constrain_all(&unconstrained, POLYAD_UNCONSTRAINED);
         other = (polyad_tensor){.order = 3, .shape = {2, 3, 3}, .values = sample->values};
@@ -105,15 +115,15 @@ static void fail_with_other_data(const variant *subject, specimen *sample) {
         fail_each("complex", &other, unconstrained, 0);
     }
     sample->values[5] = NAN;
-    request.starts = subject->wraps ? 1 : 3;
+    request.starts = which->wraps ? 1 : 3;
     fail_each("missing cells and several starts", &sample->tensor, request, 0);
 }
 
-static void leaks_nothing(const variant *subject) {
+static void leaks_nothing(const variant *which) {
     specimen sample = specimen_plant((const size_t[]){4, 3, 3, 0}, 2, 0);
-    fail_each("dense", &sample.tensor, variant_request(subject, 2), 0);
-    if (subject->is_default)
-        fail_with_other_data(subject, &sample);
+    fail_each("dense", &sample.tensor, variant_request(which, 2), 0);
+    if (which->is_default)
+        fail_with_other_data(which, &sample);
     specimen_destroy(&sample);
 }
 
@@ -133,6 +143,16 @@ static void compressed_copies_are_estimated_and_may_fail(void **state) {
         sample.values[cell] = NAN;
     fail_each("compressed along holes", &sample.tensor, request, 0.25);
     specimen_destroy(&sample);
+}
+
+static void kind_leaks_nothing(subject *one) {
+    one->request.starts = isnan(one->sample.values[3]) ? 2 : 1;
+    fail_each("its arrays", &one->sample.tensor, one->request, 0.25);
+}
+
+static void every_kind_is_estimated_and_may_fail(void **state) {
+    (void)state;
+    for_each_subject((const size_t[]){4, 5, 3, 0}, 2, 0.01, kind_leaks_nothing);
 }
 
 /* Fits without some cells or slices, and then diagnoses the model. */
@@ -174,6 +194,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(any_allocation_may_fail),
         cmocka_unit_test(compressed_copies_are_estimated_and_may_fail),
+        cmocka_unit_test(every_kind_is_estimated_and_may_fail),
         cmocka_unit_test(holdouts_and_diagnostics_may_fail)};
     return cmocka_run_group_tests_name("allocation", tests, NULL, NULL);
 }
