@@ -3,6 +3,7 @@
 from collections import Counter
 
 import pytest
+from random_models import POSERS, check_model
 from random_requests import COMPRESSIBLE_KINDS, KINDS, check_request
 from sizes import LONG
 
@@ -25,3 +26,15 @@ def test_results_describe_their_models_and_convergence_is_final(launch, kind, co
     assert reasons["converged"] > count / 3
     assert reasons["stalled"] < count / (20 if compressible else 100)
     assert reasons["redrawn"] <= COUNT / 1000
+
+
+@pytest.mark.skipif(not LONG, reason="the short form is in tests/e2e/test_random_requests.py")
+@pytest.mark.parametrize("kind", POSERS)
+def test_the_same_holds_of_every_kind_of_model(launch, kind, capsys):
+    count, service, reasons = COUNT // 3, launch("--threads", 1, validate=False), Counter()
+    for case in range(FIRST, FIRST + count):
+        capsys.readouterr()
+        reasons[check_model(service, kind, case)] += 1
+    assert reasons["converged"] > count / 4
+    assert reasons["stalled"] < count / 50
+    assert reasons["moved"] <= count / 200
