@@ -7,8 +7,8 @@ $(BUILD)/tests/bench/sweep: $(call objects,tests/bench/sweep.c tests/bench/basel
 	@$(LINK) $^ $(LIBRARY_LINKS) -o $@
 
 .PHONY: bench bench-sweep bench-peers bench-quality
-bench: ## time sweeps, the peers and the service, one after another (about 15 minutes)
-	@for part in sweep peers service; do $(MAKE) bench-$$part || exit; done
+bench: ## time sweeps, the peers, the other models and the service (about 20 minutes)
+	@for part in sweep peers models service; do $(MAKE) bench-$$part || exit; done
 
 bench-sweep: $(BUILD)/tests/bench/sweep ## a sweep beside dgemm and a streaming read (ARGS=parts)
 	@$(AT_THEIR_BEST) $< $(ARGS)
