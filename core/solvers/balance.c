@@ -65,9 +65,9 @@ static void balance_evenly(const polyad_problem *problem, polyad_factors *factor
             rescale(factors, n, r, mean / norms[n], followers);
 }
 
-/* Finds the scales s with the given product that make sum (linear s + quadratic s^2) least. There,
- * linear s + 2 quadratic s^2 is the same in every mode, and Newton's method finds its logarithm. */
-static void cheapest_scales(int count, const polyad_penalty *penalties, double product,
+/* There, linear s + 2 quadratic s^2 is the same in every mode, and Newton's method finds its
+ * logarithm. */
+void polyad_cheapest_scales(int count, const polyad_penalty *penalties, double product,
                             double *scales) {
     double level = log(penalties[0].linear + 2 * penalties[0].quadratic), excess = 0;
     for (int round = 0; round < 50; round++) {
@@ -112,7 +112,7 @@ static void balance_penalties(const polyad_problem *problem, polyad_factors *fac
     if (dead)
         return;
     if (count > 1)
-        cheapest_scales(count, penalties, product, scales);
+        polyad_cheapest_scales(count, penalties, product, scales);
     bool usable = count > 1;
     for (int i = 0; usable && i < count; i++)
         usable = scales[i] > 1e-30 && scales[i] < 1e30;

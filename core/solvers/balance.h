@@ -2,6 +2,7 @@
 #ifndef POLYAD_SOLVERS_BALANCE_H
 #define POLYAD_SOLVERS_BALANCE_H
 
+#include "core/solvers/constraints.h"
 #include "core/solvers/run.h"
 
 /* A solver's own arrays, shaped as the factors, that must follow them. Either may be NULL. */
@@ -29,6 +30,10 @@ bool polyad_is_dead(const polyad_factors *factors, size_t r);
 /* Sets a column that is not fixed to the value nearest zero in its mode's box. */
 void polyad_clear_column(const polyad_problem *problem, polyad_factors *factors, int mode,
                          size_t r);
+
+/* Finds the scales s with the given product that make sum (linear s + quadratic s^2) least. */
+void polyad_cheapest_scales(int count, const polyad_penalty *penalties, double product,
+                            double *scales);
 
 /* Spreads each component's scale over the scalable modes: so as to make the penalties least if
  * there are any, else evenly wherever two norms differ by more than the factor `slack` (1 or more).
