@@ -1,0 +1,217 @@
+/* Descends, and where that crawls or comes to rest, tries a component of another shape.
+ *
+ * Poor minima and swamps spend components on cancelling each other, or on next to nothing. So the
+ * one that is most redundant, or else the cheapest to lose, is drawn anew, and a descent from there
+ * has some sweeps to do better. Those are not counted as iterations. */
+#include "core/models/coupled/method.h"
+
+#include "core/kernels/algebra.h"
+#include "core/models/coupled/descent.h"
+#include "core/models/coupled/start.h"
+#include "core/models/coupled/sweep.h"
+#include "core/solvers/objective.h"
+
+enum {
+    WINDOW = 10, /* sweeps over which the pace is taken, and between trials at first */
+    LONGEST_TRIAL = 50,
+    FEWEST_JUDGED = 3, /* sweeps of a trial, past its opening */
+    CANDIDATES = 3,    /* components that take turns to be drawn anew */
+    /* Trials that may fail in a row. Components that cancel are a sign of many minima. */
+    PATIENCE = 2,
+    PATIENCE_IF_CANCELLING = 10
+};
+
+static const polyad_opening FIRST_OPENING = {6, 0.1, 0.5}, INCOMPLETE_OPENING = {15, 0.2, 0.8},
+                            TRIAL_OPENING = {4, 0.003, 0.6};
+
+/* Shares of the objective: a window's gain at which a descent crawls, and the least worth a trial.
+ */
+static const double CRAWLING = 3e-3, WORTHWHILE = 1e-6;
+
+/* Components cancel when their sums of squares come to this many times that of their sum. */
+static const double CANCELLING = 2;
+
+/* Else one is left alone if the model cannot spare it for this share of the squared error. */
+static const double DISPENSABLE = 0.5;
+
+/* A component is lost below this share of the data's sum of squares. */
+static const double LOST = 1e-18;
+
+static const polyad_option options[] = {POLYAD_REVIVE_OPTION};
+static const char *const details[] = {"momentum", "trial_sweeps", NULL};
+
+typedef struct method {
+    polyad_coupled_run base;
+    polyad_course descent, trial;
+    polyad_factors kept; /* during a trial, the model that it has to beat */
+    double *merits;      /* for each component; the lowest is the first to go */
+    double window_start; /* the objective then */
+    size_t waited, failures;
+} method;
+
+static void *create(polyad_run *run, polyad_arena *arena) {
+    method *self = polyad_arena_object(arena, sizeof *self);
+    if (!self)
+        return NULL;
+    polyad_coupled_reserve(&self->base, run, arena);
+    polyad_run_reserve_factors(run, arena, &self->descent.previous);
+    if (!run->revives)
+        return self;
+    polyad_run_reserve_factors(run, arena, &self->trial.previous);
+    polyad_run_reserve_factors(run, arena, &self->kept);
+    self->merits = polyad_arena_matrix(arena, run->problem->rank, 1);
+    return self;
+}
+
+static void start(polyad_run *run, void *state) {
+    method *self = state;
+    const polyad_coupled *layout = self->base.layout;
+    const polyad_request *request = run->problem->request;
+    polyad_opening opening = FIRST_OPENING;
+    for (size_t b = 0; b < layout->block_count; b++)
+        if (layout->blocks[b].observed < 1)
+            opening = INCOMPLETE_OPENING;
+    const bool is_drawn = run->from_random || request->init == POLYAD_INIT_SVD;
+    opening.sweeps =
+        is_drawn ? polyad_smaller(opening.sweeps, request->stop.max_iterations / 2) : 0;
+    polyad_course_start(&self->descent, opening);
+    self->window_start = INFINITY;
+    self->waited = self->failures = 0;
+}
+
+/* ---- Which component to draw anew ---- */
+
+/* From the products of the components over the observed cells, as the blocks were last weighed.
+ * Returns whether they cancel. */
+static bool rate_components(const method *self, const polyad_run *run) {
+    const polyad_coupled *layout = self->base.layout;
+    const size_t rank = layout->rank;
+    double *products = self->base.squares, *inverse = products + rank * rank;
+    double apart = 0, together = 0;
+    for (size_t i = 0; i < rank * rank; i++) {
+        products[i] = 0;
+        for (size_t b = 0; b < layout->block_count; b++) {
+            const double *weights = polyad_coupled_weights(layout, &run->factors, b);
+            products[i] += weights[i / rank] * weights[i % rank] * self->base.parts[b].products[i];
+        }
+        apart += i / rank == i % rank ? products[i] : 0;
+        together += products[i];
+    }
+    polyad_invert(rank, products, 0, inverse, inverse + rank * rank);
+    const bool cancels = apart > CANCELLING * together;
+    for (size_t r = 0; r < rank; r++) {
+        /* What the others cannot make up for by their sizes alone. */
+        const double size = products[r * rank + r], cost = 1 / inverse[r * rank + r];
+        self->merits[r] = !(size > LOST) ? 0 : cancels ? cost / size : cost;
+    }
+    return cancels;
+}
+
+/* Each failure moves on to the next candidate. The rank if there is none. */
+static size_t choose_component(const method *self, const polyad_run *run) {
+    const size_t rank = run->problem->rank;
+    const bool cancels = rate_components(self, run);
+    if (self->failures >= (cancels ? PATIENCE_IF_CANCELLING : PATIENCE))
+        return rank;
+    const double most = cancels ? INFINITY : DISPENSABLE * 2 * run->score.objective;
+    size_t count = 0, *order = self->base.order;
+    for (size_t r = 0; r < rank; r++) {
+        if (!(self->merits[r] <= most))
+            continue;
+        size_t place = count++;
+        for (; place > 0 && self->merits[r] < self->merits[order[place - 1]]; place--)
+            order[place] = order[place - 1];
+        order[place] = r;
+    }
+    count = polyad_smaller(count, CANDIDATES);
+    return count > 0 ? order[self->merits[order[0]] == 0 ? 0 : self->failures % count] : rank;
+}
+
+/* ---- Trials ---- */
+
+/* Descends until it is below the goal, or at its pace never will be. */
+static bool wins_trial(method *self, polyad_run *run, double goal) {
+    double past[FEWEST_JUDGED];
+    polyad_course_start(&self->trial, TRIAL_OPENING);
+    for (size_t taken = 0; taken < LONGEST_TRIAL && !polyad_interrupted(&run->team); taken++) {
+        polyad_descend(&self->trial, run);
+        run->inner_steps++;
+        const double now = run->score.objective;
+        if (now < goal)
+            return !atomic_load(&run->team.interrupted);
+        if (taken >= TRIAL_OPENING.sweeps + FEWEST_JUDGED &&
+            !((past[taken % FEWEST_JUDGED] - now) * (double)(LONGEST_TRIAL - taken) >
+              FEWEST_JUDGED * (now - goal)))
+            break;
+        past[taken % FEWEST_JUDGED] = now;
+    }
+    return false;
+}
+
+/* `progress` is what the run gains by itself. If the trial fails, the run is as it was. */
+static bool gains_by_drawing(method *self, polyad_run *run, size_t r, double progress) {
+    const polyad_score score = run->score;
+    const double goal = score.objective * (1 - WORTHWHILE) - progress - 8 * polyad_flat_gain(run);
+    polyad_factors_copy(&self->kept, &run->factors);
+    polyad_coupled_draw_component(run, r);
+    if (!wins_trial(self, run, goal)) {
+        polyad_factors_copy(&run->factors, &self->kept);
+        run->score = score;
+        self->failures++;
+        return false;
+    }
+    const polyad_course beaten = self->descent;
+    self->descent = self->trial;
+    self->descent.opening.sweeps = 0;
+    self->trial = beaten;
+    self->failures = 0;
+    return true;
+}
+
+/* At the end of each window. Trials get rarer as they fail, so that the descent is not starved. */
+static void review(method *self, polyad_run *run) {
+    const double progress = self->window_start - run->score.objective;
+    if (progress <= CRAWLING * run->score.objective && self->waited++ >= self->failures / 2) {
+        const size_t r = choose_component(self, run);
+        self->waited = 0;
+        if (r < run->problem->rank)
+            gains_by_drawing(self, run, r, progress);
+    }
+    self->window_start = run->score.objective;
+}
+
+static void step(polyad_run *run, void *state) {
+    method *self = state;
+    const size_t before = run->inner_steps;
+    polyad_descend(&self->descent, run);
+    run->details[0] = self->descent.momentum;
+    if (run->revives && run->iteration % WINDOW == WINDOW - 1 && !polyad_is_opening(&self->descent))
+        review(self, run);
+    run->details[1] = (double)(run->inner_steps - before);
+}
+
+bool polyad_coupled_redraw(polyad_run *run, double progress) {
+    method *self = run->state;
+    while (run->revives && progress == 0 && !polyad_interrupted(&run->team)) {
+        polyad_coupled_measure(run);
+        const size_t r = choose_component(self, run);
+        if (r == run->problem->rank)
+            break;
+        if (gains_by_drawing(self, run, r, 0))
+            return true;
+    }
+    return false;
+}
+
+static const polyad_method sweeps = {.create = create, .start = start, .step = step};
+
+const polyad_solver polyad_coupled_solver = {
+    .info = {.name = "auto",
+             .summary = "Accelerated sweeps over the factors and each block's weights.",
+             .capabilities = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_BOUNDS |
+                             POLYAD_CAN_SIMPLEX | POLYAD_CAN_UNIMODAL | POLYAD_CAN_L1 |
+                             POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED,
+             .options = options,
+             .option_count = sizeof options / sizeof *options,
+             .details = details},
+    .method = &sweeps};
