@@ -60,7 +60,10 @@ static polyad_status warn_if_cancelling(const polyad_coupled *layout, size_t b,
     size_t count = 0;
     polyad_model unit = {0};
     const polyad_status status = polyad_unit_model(&model, 0, &unit, error);
-    const polyad_findings findings = {polyad_block_tensor(layout, b), &count, warnings};
+    const polyad_findings findings = {.tensor = polyad_block_tensor(layout, b),
+                                      .kind = result->model.kind,
+                                      .count = &count,
+                                      .warnings = warnings};
     if (status == POLYAD_OK && polyad_report_pairs(&findings, &unit)) {
         result->degenerate = true;
         warn_once(result, b, warnings[0]);
