@@ -3,11 +3,11 @@
 #include "api/about.h"
 #include "api/prepare/modes.h"
 #include "api/prepare/provenance.h"
+#include "api/report/fit_words.h"
 #include "api/report/html.h"
 #include "api/report/sections.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* A step says each of its phrases that applies: one with a `member` needs that member to be given
  * and not false, and to be `value` if there is one. A step with no phrase is spelt as a command. */
@@ -51,10 +51,6 @@ static const struct {
     {"clr", .words = "Centred log-ratios were taken along {mode}, with an offset of {offset}."},
 };
 
-static bool is_text(const json_t *value, const char *text) {
-    return json_is_string(value) && strcmp(json_string_value(value), text) == 0;
-}
-
 /* The record with its mode by name. The model's names hold only if no later step moved modes. */
 static json_t *with_named_mode(const report_subject *subject, size_t index) {
     json_t *record = json_copy(subject_step(subject, index));
@@ -96,65 +92,23 @@ static void write_step(FILE *out, const report_subject *subject, size_t index) {
 static void write_shape(FILE *out, const report_subject *subject) {
     const polyad_model *model = subject->model;
     fputs(" The array to be modelled was ", out);
-    for (int mode = 0; mode < model->order; mode++)
-        fprintf(out, "%s%zu", mode ? " × " : "", model->shape[mode]);
+    for (int mode = 0; mode < model->order; mode++) {
+        fputs(mode ? " × " : "", out);
+        write_length(out, subject, mode);
+    }
     for (int mode = 0; mode < model->order; mode++) {
         fputs(mode ? " × " : " (", out);
-        write_mode_name(out, subject, mode);
+        write_mode_name(out, about_modes(subject->about), mode);
     }
-    fputs(").", out);
+    fputs(subject_padding(subject) ? "), as its slices differed in length." : ").", out);
     for (int mode = 0; mode < model->order; mode++) {
         const size_t count = json_array_size(about_left_out(subject->about, mode));
         if (count == 0)
             continue;
         fprintf(out, " Of the %zu slices along ", model->shape[mode]);
-        write_mode_name(out, subject, mode);
+        write_mode_name(out, about_modes(subject->about), mode);
         fprintf(out, ", %zu %s left out of the fit.", count, count == 1 ? "was" : "were");
     }
-}
-
-static void write_constraints(FILE *out, const report_subject *subject) {
-    static const char *const EXTRAS[] = {"lower", "upper", "l1", "l2", "smoothness", "fixed"};
-    const json_t *modes = subject_member(subject, "request", "modes");
-    for (size_t mode = 0; mode < json_array_size(modes); mode++) {
-        const json_t *settings = json_array_get(modes, mode);
-        fputs(mode ? "; " : " The constraints were, for ", out);
-        write_mode_name(out, subject, (int)mode);
-        html_template(out, ": {constraint}", settings);
-        for (size_t i = 0; i < sizeof EXTRAS / sizeof *EXTRAS; i++) {
-            const json_t *value = json_object_get(settings, EXTRAS[i]);
-            if (json_number_value(value) == 0 && !json_is_true(value) && !json_is_array(value))
-                continue;
-            fprintf(out, ", %s ", EXTRAS[i]);
-            html_value(out, value);
-        }
-        fputs(mode + 1 == json_array_size(modes) ? "." : "", out);
-    }
-}
-
-static void write_fit(FILE *out, const report_subject *subject) {
-    const json_t *result = json_object_get(subject->about, "result");
-    const size_t starts = json_array_size(json_object_get(result, "starts"));
-    fprintf(out, " A %zu-component PARAFAC (CP) model was fitted by %s with Polyad %s",
-            subject->model->rank,
-            is_text(subject_member(subject, "request", "loss"), "kl")
-                ? "minimising the Kullback–Leibler divergence"
-                : "least squares",
-            POLYAD_VERSION);
-    html_template(out, " (solver “{solver}”, seed {seed}).",
-                  json_object_get(subject->about, "request"));
-    write_constraints(out, subject);
-    if (starts > 1) {
-        fprintf(out, " The best of %zu starts was kept, ", starts);
-        html_template(out, "and {agreeing_starts} of them found that model.", result);
-    }
-    if (result)
-        html_template(out,
-                      is_text(json_object_get(result, "stop_reason"), "converged")
-                          ? " The fit converged with a relative error of {relative_error}."
-                          : " The fit stopped ({stop_reason}) with a relative error of "
-                            "{relative_error}.",
-                      result);
 }
 
 static void write_checks(FILE *out, const report_subject *subject) {
@@ -192,4 +146,5 @@ void write_methods(FILE *out, const report_subject *subject, const json_t *score
             "reversed.",
             out);
     fputs("</p>\n", out);
+    write_references(out, subject);
 }

@@ -1,6 +1,7 @@
 #include "api/report/report.h"
 
 #include "api/formats/export/export.h"
+#include "api/json.h"
 #include "api/report/html.h"
 #include "api/report/methods.h"
 #include "api/report/sections.h"
@@ -10,6 +11,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { SLICE_SIZE = 128, SLICES = 2, BYTES_PER_NUMBER = 48, NUMBERS_PER_SAMPLE = 24 };
 
@@ -25,14 +27,23 @@ size_t report_memory(const polyad_model *model) {
     size_t longest = 0;
     for (int mode = 0; mode < model->order; mode++)
         longest = model->shape[mode] > longest ? model->shape[mode] : longest;
-    return BYTES_PER_NUMBER * ((size_t)3 * SLICES * SLICE_SIZE * SLICE_SIZE +
+    return polyad_model_bytes(model) +
+           BYTES_PER_NUMBER * ((size_t)3 * SLICES * SLICE_SIZE * SLICE_SIZE +
                                longest * (model->rank + NUMBERS_PER_SAMPLE));
 }
 
 static void write_title(FILE *out, const report_subject *subject, const char *tag) {
     const json_t *name = subject_member(subject, "tensor", "name");
     name = name ? name : subject_member(subject, "request", "name");
-    fprintf(out, "<%s>Rank %zu model%s", tag, subject->model->rank, name ? " of " : "");
+    const polyad_model *model = subject->model;
+    fprintf(out, "<%s>Rank ", tag);
+    if (subject_has(subject, POLYAD_RANK_PER_MODE))
+        write_ranks_of(out, model);
+    else
+        fprintf(out, "%zu", model->rank);
+    if (polyad_model_kind(model) != polyad_kind_at(0))
+        fprintf(out, " %s", polyad_model_kind(model)->title);
+    fputs(name ? " model of " : " model", out);
     html_text(out, json_string_value(name));
     fprintf(out, "</%s>\n", tag);
 }
@@ -101,17 +112,44 @@ static json_t *example_slices(const report_subject *subject) {
                      example_slice(subject, choices[1]));
 }
 
+/* What the table of coupled tensors needs of the job. */
+static json_t *coupling_json(const report_subject *subject) {
+    json_t *coupled = subject_member(subject, "request", "coupled"), *names = json_array();
+    for (size_t i = 0; i < json_array_size(coupled); i++) {
+        json_t *name = subject_coupled_name(subject, i);
+        names = json_appended(names, name ? json_incref(name) : json_null());
+    }
+    return json_pack("{s:O?, s:o, s:O?, s:O?}", "coupled", coupled, "names", names, "block_errors",
+                     subject_member(subject, "result", "block_errors"), "block_weights",
+                     subject_member(subject, "result", "block_weights"));
+}
+
+/* Projections are as large as the profiles, and no figure shows them. */
+static bool write_drawn_arrays(FILE *out, const report_subject *subject) {
+    polyad_model drawn = *subject->model;
+    drawn.arrays = drawn.arrays ? calloc(drawn.array_count, sizeof *drawn.arrays) : NULL;
+    drawn.array_count = 0;
+    for (size_t i = 0; drawn.arrays && i < subject->model->array_count; i++)
+        if (strcmp(subject->model->arrays[i].name, "projections") != 0)
+            drawn.arrays[drawn.array_count++] = subject->model->arrays[i];
+    const bool ok =
+        (drawn.arrays || !subject->model->arrays) &&
+        factor_format_named("json", &(api_problem){0})->write(out, &drawn, subject->about);
+    free(drawn.arrays);
+    return ok;
+}
+
 static bool write_contents(FILE *out, const report_subject *subject, json_t *scores) {
-    api_problem problem = {0};
-    json_t *contents = json_pack("{s:o, s:o, s:O?, s:O?, s:O?}", "drawing",
-                                 drawing_json(subject->model, subject->about, subject->tensor),
-                                 "slices", example_slices(subject), "scores", scores, "diagnostics",
-                                 json_object_get(subject->about, "diagnostics"), "halves",
-                                 json_object_get(subject->about, "halves"));
+    json_t *contents =
+        json_pack("{s:o, s:o, s:O?, s:O?, s:O?, s:o}", "drawing",
+                  drawing_json(subject->model, subject->about, subject->tensor), "slices",
+                  example_slices(subject), "scores", scores, "diagnostics",
+                  json_object_get(subject->about, "diagnostics"), "halves",
+                  json_object_get(subject->about, "halves"), "coupling", coupling_json(subject));
     FILE *json = contents ? html_open_json(out) : NULL;
     fputs("<script id=\"contents\" type=\"application/json\">[", out);
     bool ok = json && json_dumpf(contents, json, JSON_COMPACT) == 0 && fputc(',', json) != EOF &&
-              factor_format_named("json", &problem)->write(json, subject->model, subject->about);
+              write_drawn_arrays(json, subject);
     if (json)
         ok &= fclose(json) == 0;
     else

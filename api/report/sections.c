@@ -1,11 +1,11 @@
 #include "api/report/sections.h"
 
 #include "api/about.h"
+#include "api/prepare/modes.h"
 #include "api/prepare/provenance.h"
 #include "api/report/html.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 enum { MOST_ROWS = 2000, MOST_LABELS = 200 };
 
@@ -13,18 +13,18 @@ typedef struct titled_member {
     const char *title, *part, *name;
 } titled_member;
 
+static void write_figure(FILE *out, const char *title, const json_t *value) {
+    if (!value)
+        return;
+    fprintf(out, "<div><dt>%s</dt>", title);
+    html_element(out, "dd", value);
+    fputs("</div>", out);
+}
+
 /* `members` ends with {0}. */
 static void write_figures(FILE *out, const report_subject *subject, const titled_member *members) {
-    fputs("<dl class=\"figures\">", out);
-    for (const titled_member *member = members; member->title; member++) {
-        const json_t *value = subject_member(subject, member->part, member->name);
-        if (!value)
-            continue;
-        fprintf(out, "<div><dt>%s</dt>", member->title);
-        html_element(out, "dd", value);
-        fputs("</div>", out);
-    }
-    fputs("</dl>\n", out);
+    for (const titled_member *member = members; member->title; member++)
+        write_figure(out, member->title, subject_member(subject, member->part, member->name));
 }
 
 /* ---- The fit and its warnings ---- */
@@ -61,11 +61,18 @@ void write_summary(FILE *out, const report_subject *subject) {
     static const titled_member FIGURES[] = {{"Relative error", "result", "relative_error"},
                                             {"Held-out error", "result", "held_out_error"},
                                             {"Core consistency", "diagnostics", "core_consistency"},
+                                            {"Cross-product gap", "result", "cross_product_gap"},
+                                            {"Huber delta", "result", "huber_delta"},
                                             {"Starts that agree", "result", "agreeing_starts"},
                                             {"Iterations", "result", "iterations"},
                                             {"Ended", "result", "stop_reason"},
                                             {0}};
+    const json_t *loss = subject_member(subject, "request", "loss");
+    fputs("<dl class=\"figures\">", out);
+    if (loss && !is_text(loss, polyad_loss_name(POLYAD_FROBENIUS)))
+        write_figure(out, "Objective", subject_member(subject, "result", "objective"));
     write_figures(out, subject, FIGURES);
+    fputs("</dl>\n", out);
     write_warnings(out, subject);
 }
 
@@ -82,6 +89,16 @@ static void write_left_out(FILE *out, const report_subject *subject, int mode) {
     if (count > MOST_LABELS)
         fprintf(out, " and %zu more", count - MOST_LABELS);
     fputs(count ? "" : "–", out);
+}
+
+static void write_labels(FILE *out, const report_subject *subject, int mode) {
+    if (mode_member(about_modes(subject->about), mode, "slice_labels")) {
+        fputs("each slice's own", out);
+        return;
+    }
+    write_index_label(out, subject, mode, 0);
+    fputs(" to ", out);
+    write_index_label(out, subject, mode, subject->model->shape[mode] - 1);
 }
 
 static void write_steps(FILE *out, const report_subject *subject) {
@@ -109,22 +126,26 @@ static void write_steps(FILE *out, const report_subject *subject) {
 }
 
 void write_data(FILE *out, const report_subject *subject) {
-    static const titled_member FIGURES[] = {{"Layout", "tensor", "layout"},
-                                            {"Missing cells", "tensor", "missing"},
-                                            {"Negative cells", "tensor", "negative"},
-                                            {"Norm", "tensor", "norm"},
-                                            {0}};
-    fputs("<h2>Data</h2>\n", out);
+    static const titled_member FIGURES[] = {
+        {"Negative cells", "tensor", "negative"}, {"Norm", "tensor", "norm"}, {0}};
+    json_t *missing = subject_member(subject, "tensor", "missing");
+    const json_int_t padding = (json_int_t)subject_padding(subject);
+    missing = missing && padding ? json_integer(json_integer_value(missing) - padding)
+                                 : json_incref(missing);
+    fputs("<h2>Data</h2>\n<dl class=\"figures\">", out);
+    write_figure(out, "Layout", subject_member(subject, "tensor", "layout"));
+    write_figure(out, "Missing cells", missing);
+    json_decref(missing);
     write_figures(out, subject, FIGURES);
+    fputs("</dl>\n", out);
     fputs("<table><thead><tr><th>Mode<th>Length<th>Labels<th>Left out of the fit</thead>\n", out);
     for (int mode = 0; mode < subject->model->order; mode++) {
-        const size_t length = subject->model->shape[mode];
         fprintf(out, "<tr><td>%d: ", mode);
-        write_mode_name(out, subject, mode);
-        fprintf(out, "<td>%zu<td>", length);
-        write_index_label(out, subject, mode, 0);
-        fputs(" to ", out);
-        write_index_label(out, subject, mode, length - 1);
+        write_mode_name(out, about_modes(subject->about), mode);
+        fputs("<td>", out);
+        write_length(out, subject, mode);
+        fputs("<td>", out);
+        write_labels(out, subject, mode);
         fputs("<td>", out);
         write_left_out(out, subject, mode);
         fputs("</tr>\n", out);
@@ -168,6 +189,11 @@ void write_settings(FILE *out, const report_subject *subject) {
 
 /* ---- Validation ---- */
 
+static void write_notes(FILE *out, const json_t *notes) {
+    for (size_t i = 0; i < json_array_size(notes); i++)
+        html_element(out, "p", json_array_get(notes, i));
+}
+
 static void write_ranks(FILE *out, const json_t *rows) {
     fputs("<table><thead><tr><th>Rank<th>Solver<th>Relative error<th>Held-out error<th>Core "
           "consistency (%)<th>Lowest cosine<th>Validated</thead>\n",
@@ -183,6 +209,8 @@ static void write_ranks(FILE *out, const json_t *rows) {
 void write_validation(FILE *out, const report_subject *subject) {
     const json_t *rows = subject_member(subject, "study", "comparison");
     fputs("<h2>Validation</h2>\n", out);
+    write_notes(out, subject_member(subject, "study", "notes"));
+    write_notes(out, subject_member(subject, "diagnostics", "notes"));
     if (subject_member(subject, "study", "recommended_rank"))
         html_template(out,
                       "<p><b>Rank {recommended_rank} is recommended, on {evidence} evidence.</b> "
@@ -190,7 +218,7 @@ void write_validation(FILE *out, const report_subject *subject) {
                       json_object_get(subject->about, "study"));
     if (rows)
         write_ranks(out, rows);
-    if (!json_object_get(subject->about, "halves"))
+    if (!json_object_get(subject->about, "halves") && subject_has(subject, POLYAD_HAS_COMPONENTS))
         fputs("<p>This model has not been validated on halves of the samples. A study does "
               "that.</p>\n",
               out);
@@ -200,8 +228,7 @@ void write_validation(FILE *out, const report_subject *subject) {
 /* ---- Scores ---- */
 
 bool scores_are_fmax(const json_t *scores) {
-    const char *kind = json_string_value(json_object_get(scores, "kind"));
-    return kind && strcmp(kind, "fmax") == 0;
+    return is_text(json_object_get(scores, "kind"), "fmax");
 }
 
 static void write_sample(FILE *out, const json_t *sample, size_t components) {

@@ -4,6 +4,8 @@
 #include "api/prepare/modes.h"
 #include "api/report/html.h"
 
+#include <string.h>
+
 json_t *subject_member(const report_subject *subject, const char *part, const char *name) {
     json_t *member = json_object_get(json_object_get(subject->about, part), name);
     return json_is_null(member) ? NULL : member;
@@ -17,8 +19,51 @@ json_t *subject_step(const report_subject *subject, size_t index) {
                : json_array_get(subject_member(subject, "tensor", "steps"), index - count);
 }
 
-void write_mode_name(FILE *out, const report_subject *subject, int mode) {
-    const json_t *modes = about_modes(subject->about), *name = mode_member(modes, mode, "name");
+bool subject_has(const report_subject *subject, polyad_trait trait) {
+    return polyad_model_kind(subject->model)->traits & trait;
+}
+
+size_t subject_padding(const report_subject *subject) {
+    const polyad_model *model = subject->model;
+    const json_t *lengths = mode_member(about_modes(subject->about), 1, "lengths");
+    size_t cells = 0;
+    for (size_t i = 0; i < json_array_size(lengths); i++)
+        cells += model->shape[1] - (size_t)json_integer_value(json_array_get(lengths, i));
+    for (int mode = 2; mode < model->order; mode++)
+        cells *= model->shape[mode];
+    return cells;
+}
+
+json_t *subject_coupled_name(const report_subject *subject, size_t index) {
+    json_t *name =
+        json_object_get(json_array_get(json_object_get(subject->about, "coupled"), index), "name");
+    return json_is_string(name) ? name : NULL;
+}
+
+bool is_text(const json_t *value, const char *text) {
+    return json_is_string(value) && strcmp(json_string_value(value), text) == 0;
+}
+
+void write_ranks_of(FILE *out, const polyad_model *model) {
+    for (int mode = 0; mode < model->order; mode++)
+        fprintf(out, "%s%zu", mode ? " × " : "", model->ranks[mode]);
+}
+
+void write_length(FILE *out, const report_subject *subject, int mode) {
+    const json_t *lengths = mode_member(about_modes(subject->about), mode, "lengths");
+    const size_t longest = subject->model->shape[mode];
+    size_t shortest = longest;
+    for (size_t i = 0; i < json_array_size(lengths); i++) {
+        const size_t length = (size_t)json_integer_value(json_array_get(lengths, i));
+        shortest = length < shortest ? length : shortest;
+    }
+    if (shortest < longest)
+        fprintf(out, "%zu–", shortest);
+    fprintf(out, "%zu", longest);
+}
+
+void write_mode_name(FILE *out, const json_t *modes, int mode) {
+    const json_t *name = mode_member(modes, mode, "name");
     name = name ? name : mode_member(modes, mode, "role");
     if (name)
         html_value(out, name);

@@ -4,6 +4,7 @@
 #include "api/json.h"
 #include "api/prepare/fluorescence.h"
 #include "api/prepare/modes.h"
+#include "api/views/parts.h"
 
 #include <ctype.h>
 #include <math.h>
@@ -165,8 +166,9 @@ static double loading(const polyad_model *model, int mode, size_t r, size_t inde
 /* Neighbouring pixels are alike, and unrelated samples are not. */
 static bool is_smooth(const polyad_model *model, int mode) {
     const size_t length = model->shape[mode];
+    const size_t columns = model->ranks[mode] ? model->ranks[mode] : model->rank;
     double steps = 0, spread = 0;
-    for (size_t r = 0; r < model->rank; r++) {
+    for (size_t r = 0; model->factors[mode] && r < columns; r++) {
         double mean = 0;
         for (size_t i = 0; i < length; i++)
             mean += loading(model, mode, r, i) / (double)length;
@@ -210,24 +212,31 @@ bool picture_modes(int order, const size_t *shape, const json_t *modes, const po
     return false;
 }
 
+/* A product of two loadings needs both, and columns that belong together. */
+static bool has_products(const polyad_model *model, int rows, int columns) {
+    return (polyad_model_kind(model)->traits & POLYAD_HAS_COMPONENTS) && model->factors[rows] &&
+           model->factors[columns];
+}
+
 static json_t *map_json(const polyad_model *model, const json_t *modes, const eem_modes *eem) {
-    if (eem)
+    if (eem && has_products(model, eem->emission, eem->excitation))
         return json_pack("{s:i, s:i}", "rows", eem->emission, "columns", eem->excitation);
     for (int mode = 0; mode < model->order; mode++) {
         json_t *parts = mode_member(modes, mode, "parts");
-        if (json_array_size(parts) > 0)
+        if (json_array_size(parts) > 0 && model->factors[mode])
             return json_pack(
                 "{s:i, s:i, s:O, s:b}", "rows", mode, "columns", mode, "parts", parts, "is_turned",
                 json_array_size(parts) == 2 && mode_is_horizontal(json_array_get(parts, 0)));
     }
     int pair[2];
-    return picture_modes(model->order, model->shape, modes, model, pair)
+    return picture_modes(model->order, model->shape, modes, model, pair) &&
+                   has_products(model, pair[0], pair[1])
                ? json_pack("{s:i, s:i}", "rows", pair[0], "columns", pair[1])
                : json_null();
 }
 
-json_t *drawing_json(const polyad_model *model, const json_t *about, const polyad_tensor *tensor) {
-    const json_t *modes = about_modes(about);
+static json_t *block_json(const polyad_model *model, const json_t *modes,
+                          const polyad_tensor *tensor) {
     eem_modes eem;
     const bool is_eem =
         fluorescence_modes(tensor && tensor->layout == POLYAD_DENSE ? tensor : NULL, modes, &eem);
@@ -240,4 +249,15 @@ json_t *drawing_json(const polyad_model *model, const json_t *about, const polya
                               json_pack("{s:i, s:i}", "emission", eem.emission, "excitation",
                                         eem.excitation))
                   : drawing;
+}
+
+json_t *drawing_json(const polyad_model *model, const json_t *about, const polyad_tensor *tensor) {
+    json_t *drawing = block_json(model, about_modes(about), tensor);
+    polyad_model part;
+    if (!model_of_block(model, 1, &part))
+        return drawing;
+    json_t *coupled = json_array();
+    for (size_t block = 1; model_of_block(model, block, &part); block++)
+        coupled = json_appended(coupled, block_json(&part, about_block_modes(about, block), NULL));
+    return json_with(drawing, "coupled", coupled);
 }

@@ -5,6 +5,7 @@
 #include "api/prepare/fluorescence.h"
 #include "api/prepare/modes.h"
 #include "api/views/drawing.h"
+#include "api/views/parts.h"
 
 #include <complex.h>
 #include <ctype.h>
@@ -14,14 +15,15 @@
 
 typedef struct slice_axis {
     int mode;
-    const json_t *about; /* its name and labels: a mode, a part of one, or NULL */
+    const json_t *about;  /* its name and labels: a mode, a part of one, or NULL */
+    const json_t *labels; /* if not NULL, the slice's own, instead of those */
     size_t length, count;
     size_t stride; /* of its index within the mode's */
 } slice_axis;
 
-typedef enum slice_layer { LAYER_DATA, LAYER_MODEL, LAYER_RESIDUAL, LAYER_COUNT } slice_layer;
+enum { LAYER_DATA, LAYER_MODEL, LAYER_RESIDUAL, LAYER_PROBABILITY, LAYER_COUNT };
 
-static const char *const LAYER_NAMES[LAYER_COUNT] = {"data", "model", "residual"};
+static const char *const LAYER_NAMES[LAYER_COUNT] = {"data", "model", "residual", "probability"};
 
 slice_choice slice_defaults(void) {
     return (slice_choice){.rows = -1, .columns = -1, .size = SLICE_USUAL_SIZE};
@@ -95,19 +97,31 @@ static bool fold_axes(const json_t *modes, size_t width, slice_axis axes[2], api
                            "To fold mode %d into a picture, give a width that divides %zu.", mode,
                            length);
     const size_t count = width == own_width ? json_array_size(parts) : 0;
-    axes[0] = (slice_axis){mode, count == 2 ? json_array_get(parts, 0) : NULL, length / width,
-                           .stride = width};
-    axes[1] = (slice_axis){mode, json_array_get(parts, count - 1), width, .stride = 1};
+    axes[0] = (slice_axis){mode, count == 2 ? json_array_get(parts, 0) : NULL,
+                           .length = length / width, .stride = width};
+    axes[1] = (slice_axis){mode, json_array_get(parts, count - 1), .length = width, .stride = 1};
     return true;
+}
+
+/* Within one slice of mode 0, a mode may have that slice's own length and labels. */
+static void take_own_rows(slice_axis *axis, size_t slice) {
+    const json_t *length = json_array_get(json_object_get(axis->about, "lengths"), slice);
+    if (json_integer_value(length) > 0)
+        axis->length = (size_t)json_integer_value(length);
+    const json_t *labels = json_array_get(json_object_get(axis->about, "slice_labels"), slice);
+    axis->labels = json_array_size(labels) >= axis->length ? labels : NULL;
 }
 
 static bool plan_axes(const polyad_tensor *tensor, const json_t *modes, const slice_choice *choice,
                       slice_axis axes[2], api_problem *problem) {
     for (int i = 0; i < 2; i++) {
         const int mode = i ? choice->columns : choice->rows;
-        axes[i] = (slice_axis){mode, json_array_get(modes, (size_t)mode), tensor->shape[mode],
-                               .stride = 1};
+        axes[i] = (slice_axis){mode, json_array_get(modes, (size_t)mode),
+                               .length = tensor->shape[mode], .stride = 1};
     }
+    if (choice->rows != choice->columns && choice->rows != 0 && choice->columns != 0)
+        for (int i = 0; i < 2; i++)
+            take_own_rows(&axes[i], choice->at[0]);
     if (choice->rows == choice->columns && !fold_axes(modes, choice->width, axes, problem))
         return false;
     for (int i = 0; i < 2; i++)
@@ -122,7 +136,7 @@ static size_t taken_index(const slice_axis *axis, size_t number) {
 }
 
 static json_t *axis_json(const slice_axis *axis) {
-    const json_t *known = json_object_get(axis->about, "labels");
+    const json_t *known = axis->labels ? axis->labels : json_object_get(axis->about, "labels");
     json_t *indices = json_array(), *labels = json_is_array(known) ? json_array() : json_null();
     for (size_t i = 0; i < axis->count; i++) {
         const size_t index = taken_index(axis, i);
@@ -168,12 +182,7 @@ static double complex data_value(const polyad_tensor *tensor, const size_t *cell
     return value;
 }
 
-/* By indices, since a sparse tensor may have more cells than a position can count. */
-static double complex model_value(const polyad_model *model, const json_t *about,
-                                  const size_t *cell) {
-    for (int mode = 0; mode < model->order; mode++)
-        if (about_is_left_out(about, mode, cell[mode]))
-            return (double)NAN;
+static double complex cp_value(const polyad_model *model, const size_t *cell) {
     double complex sum = 0;
     for (size_t r = 0; r < model->rank; r++) {
         double complex product = model->weights[r];
@@ -188,22 +197,93 @@ static double complex model_value(const polyad_model *model, const json_t *about
     return sum;
 }
 
-static json_t *add_layers(json_t *slice, const polyad_tensor *tensor, const json_t *about,
-                          const polyad_model *model, const slice_axis axes[2], size_t *cell) {
-    const int count = model ? LAYER_COUNT : 1;
-    const bool is_complex = tensor->element == POLYAD_COMPLEX128;
+static void move_to(const slice_axis axes[2], size_t row, size_t column, size_t *cell) {
+    cell[axes[1].mode] = 0;
+    cell[axes[0].mode] = taken_index(&axes[0], row) * axes[0].stride;
+    cell[axes[1].mode] += taken_index(&axes[1], column);
+}
+
+/* A model's values in the slice, with the later of its modes fastest; NULL without memory. They
+ * come from an excerpt, since a sparse tensor may have more cells than a position can count. */
+static double *evaluate_slice(const polyad_model *model, const slice_axis axes[2], size_t *cell) {
+    const size_t rows = axes[0].count, columns = axes[1].count;
+    const bool is_folded = axes[0].mode == axes[1].mode;
+    const size_t *indices[POLYAD_MAX_ORDER];
+    size_t counts[POLYAD_MAX_ORDER], *taken = calloc(rows * columns + 1, sizeof *taken);
+    double *values = taken ? calloc(rows * columns, sizeof *values) : NULL;
+    for (int mode = 0; mode < model->order; mode++) {
+        indices[mode] = &cell[mode];
+        counts[mode] = 1;
+    }
+    for (size_t i = 0; values && is_folded && i < rows * columns; i++) {
+        move_to(axes, i / columns, i % columns, cell);
+        taken[i] = cell[axes[0].mode];
+    }
+    for (size_t i = 0; values && !is_folded && i < rows + columns; i++)
+        taken[i] = i < rows ? taken_index(&axes[0], i) : taken_index(&axes[1], i - rows);
+    polyad_model part = {0};
+    if (values) {
+        indices[axes[1].mode] = taken + rows;
+        counts[axes[1].mode] = columns;
+        indices[axes[0].mode] = taken;
+        counts[axes[0].mode] = is_folded ? rows * columns : rows;
+    }
+    if (values && model_excerpt(model, indices, counts, &part, NULL) == POLYAD_OK) {
+        polyad_model_evaluate(&part, 0, rows * columns, values);
+    } else {
+        free(values);
+        values = NULL;
+    }
+    polyad_model_destroy(&part);
+    free(taken);
+    return values;
+}
+
+typedef struct slice_source {
+    const polyad_tensor *tensor;
+    const json_t *about;
+    const polyad_model *model; /* may be NULL */
+    const double *evaluated;   /* evaluate_slice's, unless the model holds CP */
+    bool is_odds;
+} slice_source;
+
+static bool is_modelled(const slice_source *from, const size_t *cell) {
+    for (int mode = 0; mode < from->model->order; mode++)
+        if (about_is_left_out(from->about, mode, cell[mode]))
+            return false;
+    const json_t *length =
+        json_array_get(mode_member(about_modes(from->about), 1, "lengths"), cell[0]);
+    return !length || cell[1] < (size_t)json_integer_value(length);
+}
+
+/* `place` is the cell's among those evaluated. */
+static void read_layers(const slice_source *from, const size_t *cell, size_t place,
+                        double complex values[LAYER_COUNT]) {
+    const double complex fitted = !from->model || !is_modelled(from, cell) ? (double)NAN
+                                  : from->evaluated                        ? from->evaluated[place]
+                                                    : cp_value(from->model, cell);
+    values[LAYER_DATA] = data_value(from->tensor, cell);
+    values[LAYER_MODEL] = fitted;
+    values[LAYER_PROBABILITY] = creal(fitted) / (1 + creal(fitted));
+    values[LAYER_RESIDUAL] =
+        values[LAYER_DATA] - values[from->is_odds ? LAYER_PROBABILITY : LAYER_MODEL];
+}
+
+static json_t *add_layers(json_t *slice, const slice_source *from, const slice_axis axes[2],
+                          size_t *cell) {
+    const int count = !from->model ? 1 : from->is_odds ? LAYER_COUNT : LAYER_PROBABILITY;
+    const bool is_complex = from->tensor->element == POLYAD_COMPLEX128;
     json_t *grids[LAYER_COUNT] = {0};
     for (int layer = 0; layer < count; layer++)
         grids[layer] = json_array();
     for (size_t row = 0; row < axes[0].count; row++) {
         double lines[LAYER_COUNT][SLICE_LARGEST_SIZE];
         for (size_t column = 0; column < axes[1].count; column++) {
-            cell[axes[1].mode] = 0;
-            cell[axes[0].mode] = taken_index(&axes[0], row) * axes[0].stride;
-            cell[axes[1].mode] += taken_index(&axes[1], column);
-            const double complex data = data_value(tensor, cell);
-            const double complex fitted = model ? model_value(model, about, cell) : 0;
-            const double complex values[LAYER_COUNT] = {data, fitted, data - fitted};
+            const size_t place = axes[0].mode > axes[1].mode ? column * axes[0].count + row
+                                                             : row * axes[1].count + column;
+            double complex values[LAYER_COUNT];
+            move_to(axes, row, column, cell);
+            read_layers(from, cell, place, values);
             for (int layer = 0; layer < count; layer++)
                 lines[layer][column] = is_complex ? cabs(values[layer]) : creal(values[layer]);
         }
@@ -213,6 +293,22 @@ static json_t *add_layers(json_t *slice, const polyad_tensor *tensor, const json
     }
     for (int layer = 0; layer < count; layer++)
         slice = json_with(slice, LAYER_NAMES[layer], grids[layer]);
+    return slice;
+}
+
+static json_t *with_values(json_t *slice, slice_source from, const slice_axis axes[2],
+                           size_t *cell) {
+    const char *loss =
+        json_string_value(json_object_get(json_object_get(from.about, "request"), "loss"));
+    from.is_odds = loss && strcmp(loss, polyad_loss_name(POLYAD_BERNOULLI)) == 0;
+    double *evaluated = NULL;
+    if (from.model && !(polyad_model_kind(from.model)->traits & POLYAD_HOLDS_CP) &&
+        !(from.evaluated = evaluated = evaluate_slice(from.model, axes, cell))) {
+        json_decref(slice);
+        return NULL;
+    }
+    slice = add_layers(slice, &from, axes, cell);
+    free(evaluated);
     return slice;
 }
 
@@ -236,7 +332,7 @@ json_t *slice_json(const polyad_tensor *tensor, const json_t *about, const polya
         slice = json_with(
             slice, "fluorescence",
             json_pack("{s:i, s:i}", "emission", eem.emission, "excitation", eem.excitation));
-    slice = add_layers(slice, tensor, about, model, axes, choice.at);
+    slice = with_values(slice, (slice_source){tensor, about, .model = model}, axes, choice.at);
     if (!slice)
         problem_no_memory(problem);
     return slice;

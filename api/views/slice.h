@@ -22,8 +22,9 @@ slice_choice slice_defaults(void);
 bool slice_read_place(const char *text, int order, slice_choice *choice, api_problem *problem);
 
 /* {"rows", "columns", "at", "data"}; for fluorescence also which modes are which; and unless
- * `model` is NULL, "model" and "residual", which are null in slices that it left out. `about` is
- * the model's (about.h) or the tensor's metadata. NULL comes with a problem. */
+ * `model` is NULL, "model" and "residual", which are null in slices that it left out and past the
+ * end of a ragged one. A model of odds has "probability" too, and its residual is from that.
+ * `about` is the model's (about.h) or the tensor's metadata. NULL comes with a problem. */
 json_t *slice_json(const polyad_tensor *tensor, const json_t *about, const polyad_model *model,
                    slice_choice choice, api_problem *problem);
 

@@ -1,6 +1,7 @@
 /* What people look at: thinned slices, how to draw a model, a preview of steps, and a model's
  * report. */
 #include "api/views/drawing.h"
+#include "api/views/parts.h"
 #include "api/views/preview.h"
 #include "api/views/slice.h"
 #include "server/http/route.h"
@@ -13,9 +14,9 @@
 #include <string.h>
 
 /* A cell is held as JSON, and then as text. */
-enum { BYTES_PER_CELL = 80, MODEL_LAYERS = 3 };
+enum { BYTES_PER_CELL = 80, MODEL_LAYERS = 4 };
 
-#define SLICE_QUERY QUERY("rows", "columns", "width", "at", "picture", "size")
+#define SLICE_NAMES "rows", "columns", "width", "at", "picture", "size"
 
 static bool read_size(http_exchange *exchange, size_t layers, size_t *size) {
     int64_t asked = SLICE_USUAL_SIZE;
@@ -56,18 +57,40 @@ static bool get_slice(http_exchange *exchange) {
     return ok;
 }
 
-static bool get_fitted_slice(http_exchange *exchange) {
+static bool reply_fitted(http_exchange *exchange, const char *id, const json_t *about,
+                         const polyad_model *model) {
     data_store *store = exchange->service->store;
-    finished_job job;
-    open_tensor *tensor = NULL;
-    if (finished_open(exchange, exchange->ids[0], &job)) {
-        tensor = tensor_open(store, job.state.tensor, &exchange->problem);
-        if (exchange->problem.status == PROBLEM_NOT_FOUND)
-            problem_set(&exchange->problem, PROBLEM_CONFLICT, NULL,
-                        "The job's tensor, %s, has been deleted.", job.state.tensor);
-    }
-    const bool ok = tensor && reply_slice(exchange, &tensor->stored.tensor, job.about, &job.model);
+    open_tensor *tensor = tensor_open(store, id, &exchange->problem);
+    if (exchange->problem.status == PROBLEM_NOT_FOUND)
+        problem_set(&exchange->problem, PROBLEM_CONFLICT, NULL,
+                    "The job's tensor, %s, has been deleted.", id);
+    const bool holds_cp = polyad_model_kind(model)->traits & POLYAD_HOLDS_CP;
+    const bool ok = tensor &&
+                    claim_memory(holds_cp ? 0 : polyad_model_bytes(model), &exchange->problem) &&
+                    reply_slice(exchange, &tensor->stored.tensor, about, model);
     tensor_close(store, tensor);
+    return ok;
+}
+
+static bool reply_coupled(http_exchange *exchange, const finished_job *job, size_t index) {
+    const json_t *list = json_object_get(json_object_get(job->about, "request"), "coupled");
+    const char *id = json_string_value(json_object_get(json_array_get(list, index), "tensor"));
+    polyad_model part;
+    if (!id || !model_of_block(&job->model, index + 1, &part))
+        return problem_set(&exchange->problem, PROBLEM_INVALID, "/coupled",
+                           "The job has %zu coupled tensors, which count from 0.",
+                           json_array_size(list));
+    return reply_fitted(exchange, id, json_array_get(json_object_get(job->about, "coupled"), index),
+                        &part);
+}
+
+static bool get_fitted_slice(http_exchange *exchange) {
+    finished_job job = {0};
+    int64_t coupled = -1;
+    const bool ok = exchange_integer(exchange, "coupled", 0, INT32_MAX, &coupled) &&
+                    finished_open(exchange, exchange->ids[0], &job) &&
+                    (coupled < 0 ? reply_fitted(exchange, job.state.tensor, job.about, &job.model)
+                                 : reply_coupled(exchange, &job, (size_t)coupled));
     finished_close(&job);
     return ok;
 }
@@ -204,8 +227,8 @@ static bool get_drawing(http_exchange *exchange) {
 }
 
 const http_route view_routes[] = {
-    {"GET", "/v1/tensors/{id}/slice", get_slice, SLICE_QUERY, 0},
-    {"GET", "/v1/jobs/{id}/slice", get_fitted_slice, SLICE_QUERY, 0},
+    {"GET", "/v1/tensors/{id}/slice", get_slice, QUERY(SLICE_NAMES), 0},
+    {"GET", "/v1/jobs/{id}/slice", get_fitted_slice, QUERY(SLICE_NAMES, "coupled"), 0},
     {"GET", "/v1/jobs/{id}/drawing", get_drawing, NULL, 0},
     {"POST", "/v1/tensors/{id}/preview", post_preview, QUERY("sample", "size"), ROUTE_BODY},
     {"GET", "/v1/jobs/{id}/report", get_report, NULL, 0},

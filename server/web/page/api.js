@@ -1,4 +1,5 @@
 // The service's public API. Paths are relative, so the page also works under a proxy's prefix.
+import { drawable } from "./axes.js";
 import { saveFile } from "./dom.js";
 
 const TOKEN_KEY = "polyad-token";
@@ -170,5 +171,5 @@ export async function getModel(id, signal) {
   const [model, drawing] = await Promise.all(
     ["factors", "drawing"].map((part) => get(`v1/jobs/${id}/${part}`, signal)),
   );
-  return { ...model, drawing };
+  return drawable(model, drawing);
 }

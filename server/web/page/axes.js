@@ -26,6 +26,25 @@ export const withRoles = (modes, told) =>
     role: WAVELENGTH_ROLES.find((role) => told?.fluorescence?.[role] === mode) ?? about.role,
   }));
 
+/** The cells past the ends of a ragged tensor's slices, which the service counts as missing. */
+export function paddedCells({ shape, modes }) {
+  const rows = d3.sum(modes?.[1]?.lengths ?? [], (length) => shape[1] - length);
+  return shape.slice(2).reduce((product, length) => product * length, rows);
+}
+
+/** A downloaded model as the figures take it. A mode that has profiles has no factor. */
+export const drawable = (model, drawing) => ({
+  ...model,
+  factors: model.factors.map((factor, mode) => (model.profiles && mode === 1 ? null : factor)),
+  modes: withRoles(model.modes, drawing),
+  drawing,
+});
+
+export const lengthOf = (model, mode) => (model.factors[mode] ?? model.profiles[0]).length;
+
+/** The number of components, or of columns in the widest factor. */
+export const widthOf = ({ factors }) => d3.max(factors, (factor) => factor?.[0].length);
+
 /** One component's loadings: moduli if complex, and NaN for a slice that was left out. */
 export function loadingOf({ factors, factors_imag: imaginary, modes }, mode, component) {
   const value = (
@@ -37,11 +56,18 @@ export function loadingOf({ factors, factors_imag: imaginary, modes }, mode, com
   return loading;
 }
 
+/** The ends of the axis that holds each slice's own labels, or null unless they are numbers. */
+function spanOf(lists) {
+  const areNumbers = lists?.every((labels) => labels?.every(Number.isFinite));
+  return areNumbers ? d3.extent(lists.flatMap((labels) => d3.extent(labels))) : null;
+}
+
 /** `positions` is null where the labels give no place on a numeric axis. */
 export function describeMode(model, mode) {
-  const length = model.factors[mode].length;
+  const length = lengthOf(model, mode);
   const labels = model.modes?.[mode]?.labels;
   const drawn = model.drawing?.axes[mode] ?? PLAIN;
+  const span = model.factors[mode] ? null : spanOf(model.modes?.[mode]?.slice_labels);
   const role = model.modes?.[mode]?.role;
   const title = WAVELENGTH_ROLES.includes(role)
     ? text.wavelengthTitle(role)
@@ -49,11 +75,13 @@ export function describeMode(model, mode) {
   return {
     mode,
     length,
-    positions: drawn.has_positions ? labels : null,
+    columns: model.factors[mode]?.[0].length ?? widthOf(model),
+    hasProfiles: !model.factors[mode],
+    positions: span ?? (drawn.has_positions ? labels : null),
     isLabelled: Boolean(labels),
     gaps: new Set(drawn.gaps),
     title,
-    kind: drawn.kind,
+    kind: model.factors[mode] ? drawn.kind : "line",
     label: (index) => text.labelAt(model.modes, mode, index),
   };
 }

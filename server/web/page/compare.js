@@ -1,7 +1,8 @@
 // Draws a model over another, with their components paired.
 import { get, getModel, latest } from "./api.js";
 import { colour, destroyCharts } from "./charts.js";
-import { card, element, failure, fill, lazyDetails, muted, select } from "./dom.js";
+import { card, element, failure, fill, lazyDetails, muted, select, table } from "./dom.js";
+import { kindOf, modelTitle } from "./kinds.js";
 import { recentTensors } from "./lists.js";
 import { overlayFigure } from "./overlay.js";
 import { countLeftOut, isWholeFit } from "./requests.js";
@@ -13,12 +14,28 @@ function titleOf(job, tensors) {
   const left = countLeftOut(job);
   const data = tensors.find(({ id }) => id === job.request.tensor)?.name;
   return [
-    job.request.name || `Rank ${job.request.rank}`,
+    job.request.name || modelTitle(job),
     left > 0 && `without ${left}`,
     data && text.shorten(data, 30),
     `error ${text.number(job.result.relative_error, 3)}`,
     text.date(job.created_at),
   ].filter(Boolean).join(", ");
+}
+
+/** Without components to pair, two models are compared by the spaces that their factors span. */
+function subspacesFigure({ modes }, { score, subspaces }) {
+  const listed = (cosines) => cosines.map((cosine) => cosine.toFixed(3)).join(", ");
+  const rows = subspaces.flatMap((cosines, mode) =>
+    cosines ? [[text.modeName(modes, mode), listed(cosines)]] : []
+  );
+  return [
+    element(
+      "p",
+      element("b", `The match score is ${text.number(score, 3)}. `),
+      "Each cosine near 1 is a direction that both models' factors span.",
+    ),
+    table(["Mode", "Cosines of the principal angles"], rows),
+  ];
 }
 
 function comparisonFigure(model, other, { score, pairs, skipped_modes: skipped }) {
@@ -51,7 +68,7 @@ function comparisonFigure(model, other, { score, pairs, skipped_modes: skipped }
     overlayFigure(
       versions,
       new Map(titles),
-      [...model.factors.keys()].filter((mode) => !skipped.includes(mode)),
+      [...model.factors.keys()].filter((mode) => model.factors[mode] && !skipped.includes(mode)),
     ),
   ];
 }
@@ -67,7 +84,10 @@ export function compareCard(job, model, signal) {
       get(`v1/jobs/${job.id}/compare/${id}`, own),
     ]);
     destroyCharts(plot);
-    fill(plot, comparisonFigure(model, other, match));
+    fill(
+      plot,
+      match.subspaces ? subspacesFigure(model, match) : comparisonFigure(model, other, match),
+    );
   }
   async function offer() {
     const [{ jobs }, tensors] = await Promise.all([
@@ -75,10 +95,12 @@ export function compareCard(job, model, signal) {
       recentTensors(signal),
     ]);
     const others = jobs.filter((other) =>
-      other.id !== job.id && isWholeFit(other) &&
+      other.id !== job.id && isWholeFit(other) && kindOf(other.request) === kindOf(job.request) &&
       other.request.modes.length === model.factors.length
     );
-    if (others.length === 0) return fill(body, muted("There is no other model of as many modes."));
+    if (others.length === 0) {
+      return fill(body, muted("There is no other model of this kind with as many modes."));
+    }
     const onchange = () => show(picker.value).catch(report(plot));
     const sorted = d3.sort(others, (other) => other.request.tensor !== job.request.tensor);
     const picker = select(
@@ -92,5 +114,6 @@ export function compareCard(job, model, signal) {
     offer().catch(report(body));
     return body;
   }
-  return card(null, null, lazyDetails("Overlay another model", open));
+  const title = model.weights ? "Overlay another model" : "Compare with another model";
+  return card(null, null, lazyDetails(title, open));
 }

@@ -28,8 +28,13 @@ function foldChoices({ mode, length, title }) {
     ]);
 }
 
+/** A product of two loadings needs both, and columns that belong together. */
+const canMap = (model, [rows, columns]) =>
+  !rows.hasProfiles && !columns.hasProfiles && (rows === columns || !model.core);
+
 export function mapChoices({ model, axes }) {
-  const pairs = d3.cross(axes, axes).filter(([rows, columns]) => rows !== columns);
+  const pairs = d3.cross(axes, axes).filter((pair) => pair[0] !== pair[1] && canMap(model, pair));
+  const folds = (axis) => axis.kind === "line" && !axis.isLabelled && canMap(model, [axis, axis]);
   return [
     ...new Map([
       [usualChoice(model), "Maps"],
@@ -37,7 +42,7 @@ export function mapChoices({ model, axes }) {
       ...pairs.map((
         [rows, columns],
       ) => [`${rows.mode},${columns.mode}`, `${rows.title} by ${columns.title}`]),
-      ...axes.filter(({ kind, isLabelled }) => kind === "line" && !isLabelled).flatMap(foldChoices),
+      ...axes.filter(folds).flatMap(foldChoices),
     ]),
   ];
 }
@@ -110,9 +115,8 @@ export function componentMaps(model, axes, asked) {
   const choice = asked || usualChoice(model);
   const [first, second, width, turned] = choice.split(",");
   const pair = [axes[first], axes[second]];
-  if (!pair[0] || !pair[1] || (first === second && !(width > 0 && pair[0].length % width === 0))) {
-    return null;
-  }
+  if (!pair[0] || !pair[1] || !canMap(model, pair)) return null;
+  if (first === second && !(width > 0 && pair[0].length % width === 0)) return null;
   const eem = fluorescenceModes(model.modes);
   const isFluorescence = eem?.emission === pair[0].mode && eem.excitation === pair[1].mode &&
     pair.every(({ positions }) => positions);
@@ -133,6 +137,7 @@ export function componentMaps(model, axes, asked) {
     choice,
     name,
     of,
+    columns: pair[0].columns,
     isFluorescence,
     replaces: isFluorescence ? [] : pair.map(({ mode }) => mode),
   };

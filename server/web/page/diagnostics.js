@@ -7,8 +7,8 @@ const MOST_COMPONENTS = 20;
 
 function verdictOn(consistency, { weights, factors }) {
   if (weights.length === 1) return "One component always scores well.";
-  if (consistency >= 90) return "The data supports a CP model with this many components.";
-  if (factors.some((factor) => factor.length < weights.length)) {
+  if (consistency >= 90) return "The data supports a model with this many components.";
+  if (factors.some((factor) => factor?.length < weights.length)) {
     return "It says little here, where a mode is shorter than the rank.";
   }
   if (consistency >= 50) return "That is doubtful. Compare with a lower rank.";
@@ -25,7 +25,7 @@ function consistencyInWords(value, model) {
 }
 
 function coherenceInWords(coherence, model) {
-  if (model.weights.length < 2) return null;
+  if (!(model.weights?.length > 1)) return null;
   const figures = coherence.map((value, mode) =>
     `${value?.toFixed(2) ?? text.ABSENT} in ${text.modeName(model.modes, mode)}`
   );
@@ -33,26 +33,29 @@ function coherenceInWords(coherence, model) {
   return element("p", element("b", "Coherence: "), figures.join(", "), meaning);
 }
 
-function componentTable(found, model) {
+function componentTable({ explained_variance: shares }, model) {
   const { weights } = model;
+  const hasShares = shares?.some((share) => share !== null);
   const rows = weights.slice(0, MOST_COMPONENTS).map((weight, r) => [
     [swatch(colour(r)), model.component_names?.[r] ?? r],
     text.number(weight),
-    text.percent(found.explained_variance[r]),
+    ...(hasShares ? [text.percent(shares[r])] : []),
   ]);
   return [
-    table(["Component", "Weight", "Variance alone"], rows),
+    table(["Component", "Weight", ...(hasShares ? ["Variance alone"] : [])], rows),
     weights.length > MOST_COMPONENTS && muted(`The first ${MOST_COMPONENTS} of ${weights.length}.`),
-    weights.length > 1 &&
+    weights.length > 1 && hasShares &&
     element("small", "Components overlap, so their shares need not add up to the model's."),
   ];
 }
 
+/** The figures are about components, so a model without any has at most the notes. */
 export const diagnosticsCard = (found, model) =>
-  card(
+  (model.weights || found.notes?.length > 0) && card(
     "Diagnostics",
     null,
+    found.notes?.map((note) => muted(note)),
     consistencyInWords(found.core_consistency, model),
     coherenceInWords(found.coherence, model),
-    componentTable(found, model),
+    model.weights && componentTable(found, model),
   );

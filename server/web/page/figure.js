@@ -1,10 +1,11 @@
 // The loadings figure: components by modes, laid out to a width. A `query` has the user's choices.
-import { describeMode, sampleMode } from "./axes.js";
+import { describeMode, sampleMode, widthOf } from "./axes.js";
 import { chartBox, colour } from "./charts.js";
 import { componentMaps } from "./component-maps.js";
 import { element, swatch } from "./dom.js";
 import { modeColumn, MOST_BARS } from "./loading-charts.js";
 import { mapBox, mapConfig, mapWidth } from "./maps.js";
+import { profilesNote } from "./profiles.js";
 import * as text from "./text.js";
 
 export const PAGE = 10;
@@ -16,7 +17,7 @@ export const total = (columns, name) => columns.reduce((sum, column) => sum + co
 
 /** What to draw, from the model and the user's choices. */
 export function figureOf(model, query) {
-  const rank = model.weights.length;
+  const rank = widthOf(model);
   const page = Math.floor(Number(query.get("from")) / PAGE);
   const first = page > 0 && page * PAGE < rank ? page * PAGE : 0;
   const components = Array.from({ length: Math.min(PAGE, rank - first) }, (_, i) => {
@@ -28,12 +29,36 @@ export function figureOf(model, query) {
     return {
       ...axis,
       title: query.get(`title${mode}`) || axis.title,
-      kind: query.get(`kind${mode}`) || axis.kind,
+      kind: (!axis.hasProfiles && query.get(`kind${mode}`)) || axis.kind,
     };
   });
   const maps = componentMaps(model, axes, query.get("image"));
   const rowHeight = maps ? MAP_HEIGHT : components.length <= 3 ? 150 : 126;
-  return { model, components, axes, maps, rowHeight, isOverlaid: query.get("view") === "overlaid" };
+  return {
+    model,
+    components,
+    axes,
+    maps: maps?.columns > first ? maps : null,
+    rowHeight,
+    isOverlaid: query.get("view") === "overlaid",
+    hasLikeProfiles: query.get("profiles") === "alike",
+  };
+}
+
+/** The figure with only the components that a factor of so many columns has. */
+const within = (figure, { columns }) => ({
+  ...figure,
+  components: figure.components.filter(({ index }) => index < columns),
+});
+
+/** What a reader must know to read the figure, or nothing. */
+export function figureNote(figure) {
+  if (figure.model.profiles) return element("small", profilesNote(figure));
+  return figure.model.core && element(
+    "small",
+    "Columns are not paired across modes: the core says which go together. Only the space that " +
+      "each factor spans is settled by the data, so another start may give other columns.",
+  );
 }
 
 /** One column of maps beside the rows; or, where the rest is overlaid, a column for each. */
@@ -60,26 +85,30 @@ export function modeColumns(figure) {
   const { maps, model } = figure;
   const isBesideMaps = maps && !figure.isOverlaid;
   // The scores of fluorescence have a figure of their own, in their units.
-  const hasScores = maps?.isFluorescence && figure.axes.length > 2;
+  const hasScores = maps?.isFluorescence && figure.axes.length > 2 && !model.isBlock;
   const skipped = hasScores ? [sampleMode(model.modes)] : maps?.replaces ?? [];
-  return figure.axes.filter(({ mode }) => !skipped.includes(mode)).map((axis) => {
+  const isDrawn = ({ mode, columns }) =>
+    !skipped.includes(mode) && columns > figure.components[0].index;
+  return figure.axes.filter(isDrawn).map((axis) => {
+    const own = within(figure, axis);
     const hasBars = axis.kind === "bars" && axis.length <= MOST_BARS;
     const slot = figure.isOverlaid ? Math.max(11, 4 * figure.components.length) : 11;
     const least = hasBars ? Math.min(90 + slot * axis.length, 1100) : 0;
     const wanted = hasBars
       ? Math.max(least, Math.min(90 + 20 * axis.length, 280), 150)
-      : axis.length > 300
+      : axis.length > 300 || axis.hasProfiles
       ? 360
       : 280;
     return {
       least,
       wanted,
       growth: hasBars ? wanted : 1.6 * wanted,
-      draw: (
-        ...place
-      ) => (isBesideMaps && !hasBars
-        ? ownPanels(figure, axis, ...place)
-        : [modeColumn(figure, axis, ...place)]),
+      draw(width, isFirst) {
+        const place = [width, isFirst || Boolean(model.core)];
+        return isBesideMaps && !hasBars
+          ? ownPanels(own, axis, ...place)
+          : [modeColumn(own, axis, ...place)];
+      },
     };
   });
 }
@@ -112,7 +141,7 @@ function flowedRows(columns, width) {
 
 /** Rows of columns, each with `room` on the page for its stack of `panels`. */
 export function layOut(figure, width) {
-  const maps = figure.maps ? mapColumns(figure) : [];
+  const maps = figure.maps ? mapColumns(within(figure, figure.maps)) : [];
   if (!figure.isOverlaid) return flowedRows([...maps, ...modeColumns(figure)], width);
   return [...(figure.maps ? mapRows(maps, width) : []), ...flowedRows(modeColumns(figure), width)];
 }

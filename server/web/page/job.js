@@ -1,9 +1,11 @@
 // One job: its progress while it runs, and then its model, diagnostics and downloads.
 import { download, get, getIfPresent, getModel, getPatiently, isFinal } from "./api.js";
-import { fluorescenceModes, withRoles } from "./axes.js";
+import { fluorescenceModes, lengthOf, paddedCells, withRoles } from "./axes.js";
 import { destroyCharts } from "./charts.js";
 import { compareCard } from "./compare.js";
 import { convergenceCard, nearness } from "./convergence.js";
+import { coreFigure } from "./core.js";
+import { blocksFigure, blocksOf, blockTitle } from "./coupled.js";
 import { curlCommand } from "./curl.js";
 import { diagnosticsCard } from "./diagnostics.js";
 import {
@@ -20,9 +22,10 @@ import {
   warning,
 } from "./dom.js";
 import { reportButton, workHeading } from "./heading.js";
-import { loadingsCard } from "./loadings.js";
+import { getCatalogue, has, kindOf, modelTitle } from "./kinds.js";
+import { loadingsCard, partOf } from "./loadings.js";
 import { outlierParts } from "./outliers.js";
-import { isWholeFit } from "./requests.js";
+import { isLeastSquares, isWholeFit } from "./requests.js";
 import { scoresCard, scoringCard } from "./scores.js";
 import { firstSlice, slicesCard } from "./slices.js";
 import * as text from "./text.js";
@@ -40,9 +43,11 @@ const ARRAYS = { model: "Model", residual: "Residual", filled: "Data with holes 
 
 function jobHeading(job, tensor) {
   return workHeading("jobs", job, tensor, {
-    title: `Rank ${job.request.rank} model`,
+    title: modelTitle(job),
     details: [
       ` · solver ${job.request.solver}`,
+      job.request.loss !== "frobenius" && ` · loss ${job.request.loss}`,
+      job.request.cell_weights && [" · ", link(`tensors/${job.request.cell_weights}`, "weighted")],
       job.study && [" · part of ", link(`studies/${job.study}`, "a study")],
     ],
     controls: job.result && reportButton(job.id),
@@ -58,14 +63,20 @@ function progressFigures({ relative_error, iteration, seconds }) {
   ]);
 }
 
-function resultFigures(result) {
+function resultFigures({ request, result }) {
   const error = result.relative_error;
   const explained = error == null
     ? text.ABSENT
     : `${(Math.floor(1e4 * (1 - error * error) + 1e-6) / 100).toFixed(2)}%`;
   return figures([
     ["Relative error", text.number(error, 5)],
-    ["Variance explained", explained],
+    isLeastSquares(request)
+      ? ["Variance explained", explained]
+      : ["Objective", text.number(result.objective, 7, 1e9)],
+    result.ranks && ["Ranks", text.shape(result.ranks)],
+    result.cross_product_gap != null &&
+    ["Cross-product gap", text.number(result.cross_product_gap, 2)],
+    result.huber_delta != null && ["Huber delta", text.number(result.huber_delta)],
     result.held_out_error != null && ["Held-out error", text.number(result.held_out_error, 5)],
     result.starts?.length > 1 &&
     ["Starts that agree", `${result.agreeing_starts} of ${result.starts.length}`],
@@ -85,9 +96,11 @@ function repeatCommand(id) {
   return node;
 }
 
-function downloadsCard({ id, study }, tensor, model) {
+function downloadsCard({ id, study, request }, tensor, model) {
   const offer = (title, path) => button(title, () => download(`v1/jobs/${id}/${path}`));
-  const kinds = ["model", tensor && "residual", tensor?.missing > 0 && "filled"].filter(Boolean);
+  const hasHoles = tensor && tensor.missing > paddedCells(tensor);
+  const kinds = ["model", tensor && "residual", hasHoles && "filled"].filter(Boolean);
+  const eem = has(kindOf(request), "holds_cp") && fluorescenceModes(model.modes);
   return card(
     "Downloads",
     null,
@@ -95,11 +108,10 @@ function downloadsCard({ id, study }, tensor, model) {
       muted("To publish"),
       actions(
         offer("Scores as CSV", "scores?format=csv"),
-        fluorescenceModes(model.modes) &&
-          offer("OpenFluor", `openfluor?emission_mode=${fluorescenceModes(model.modes).emission}`),
+        eem && offer("OpenFluor", `openfluor?emission_mode=${eem.emission}`),
       ),
     ],
-    muted("Weights and factors, with their labels"),
+    muted(`${model.core ? "Core" : "Weights"} and factors, with their labels`),
     actions(
       Object.entries(FORMATS).map(([format, title]) => offer(title, `factors?format=${format}`)),
     ),
@@ -137,16 +149,36 @@ async function follow(job, tensor, { root, signal }, curve) {
   return job;
 }
 
-function leftOutNote({ modes = [], factors }) {
+function leftOutNote(model) {
+  const { modes = [] } = model;
   const counts = modes.flatMap(({ left_out: left }, mode) =>
-    left ? [`${left.length} of the ${factors[mode].length} in ${text.modeName(modes, mode)}`] : []
+    left ? [`${left.length} of the ${lengthOf(model, mode)} in ${text.modeName(modes, mode)}`] : []
   );
   return counts.length > 0 && muted(`This fit leaves out ${counts.join(", and ")}.`);
 }
 
+/** The cards of the coupled tensors. Those that have been deleted have no slices. */
+async function coupledCards({ id, request: { coupled }, result }, model, { query, signal }) {
+  const tensors = await Promise.all(
+    coupled.map(({ tensor }) => getIfPresent(`v1/tensors/${tensor}`, signal)),
+  );
+  const slices = await Promise.all(tensors.map((other) => other && firstSlice(other, signal, 2)));
+  const names = tensors.map((other) => other?.name);
+  return [
+    card("Coupled tensors", null, blocksFigure(model, { ...result, coupled, names })),
+    blocksOf(model).map((block, b) => [
+      loadingsCard(block, id, partOf(query, `coupled${b}_`), signal, {
+        title: blockTitle(b, names[b]),
+      }),
+      tensors[b] && slicesCard(tensors[b], slices[b], signal, { id, coupled: b }),
+    ]),
+  ];
+}
+
 /** Gives the model's `nodes`, and `load`, which adds what takes longer. It stands without that. */
 function modelParts(job, model, tensor, slice, { query, signal }) {
-  const [advice, scores, checks, words] = d3.range(4).map(() => element("div"));
+  const [advice, scores, checks, words, others] = d3.range(5).map(() => element("div"));
+  const kind = kindOf(job.request);
   const warnings = element("div", job.result.warnings.map(warning));
   let found;
   async function showScores() {
@@ -156,8 +188,15 @@ function modelParts(job, model, tensor, slice, { query, signal }) {
     destroyCharts(scores);
     fill(scores, node);
   }
+  async function showOthers() {
+    if (!model.coupled) return;
+    const cards = await coupledCards(job, model, { query, signal });
+    destroyCharts(others);
+    fill(others, cards);
+  }
   function onRenamed() {
     showScores();
+    showOthers().catch((error) => fill(others, failure(error.message)));
     if (found) fill(words, diagnosticsCard(found, model));
   }
   async function showChecks() {
@@ -187,32 +226,35 @@ function modelParts(job, model, tensor, slice, { query, signal }) {
     );
   }
   const nodes = [
-    card(null, null, resultFigures(job.result), leftOutNote(model)),
+    card(null, null, resultFigures(job), leftOutNote(model)),
     warnings,
     advice,
-    loadingsCard(model, job.id, query, signal, onRenamed),
+    loadingsCard(model, job.id, query, signal, {
+      onRenamed: has(kind, "components") && onRenamed,
+    }),
+    model.core && card("Core", null, coreFigure(model)),
     scores,
     checks,
+    others,
     compareCard(job, model, signal),
-    tensor && !model.factors_imag && scoringCard(job, model, signal),
+    tensor && !model.factors_imag && has(kind, "holds_cp") && scoringCard(job, model, signal),
   ];
-  return { nodes, load: () => Promise.all([showScores(), tensor && showChecks()]) };
+  return { nodes, load: () => Promise.all([showScores(), showOthers(), tensor && showChecks()]) };
 }
 
 export async function showJob(view, id) {
   const { root, signal } = view;
   let job = await get(`v1/jobs/${id}?brief=true`, signal);
   const tensor = await getIfPresent(`v1/tensors/${job.request.tensor}`, signal);
-  const curve = convergenceCard(["Relative error"]);
+  await getCatalogue();
+  const curve = convergenceCard(["This fit"], job.request);
   if (!isFinal(job)) job = await follow(job, tensor, view, curve);
   const [{ points }, model, slice] = await Promise.all([
     get(`v1/jobs/${id}/trace`, signal),
     job.result && getModel(id, signal),
     job.result && tensor && firstSlice(tensor, signal, 2),
   ]);
-  for (const labelled of [model, tensor].filter(Boolean)) {
-    labelled.modes = withRoles(labelled.modes, model?.drawing);
-  }
+  if (tensor) tensor.modes = withRoles(tensor.modes, model?.drawing);
   const parts = model && modelParts(job, model, tensor, slice, view);
   const cancelled = model
     ? "Cancelled. This is the best model that it had found."

@@ -1,7 +1,8 @@
 // Lists of tensors, jobs and studies.
 import { get, getIfPresent, isFinal, pause, withQuery } from "./api.js";
 import { actions, badge, card, element, fill, heading, link, muted, select, table } from "./dom.js";
-import { countLeftOut } from "./requests.js";
+import { getCatalogue, kindOf, studyTitle } from "./kinds.js";
+import { countLeftOut, rowAt } from "./requests.js";
 import * as text from "./text.js";
 
 const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
@@ -26,6 +27,7 @@ export const recentTensors = async (signal) =>
  */
 export async function recentWork(filters, count, signal, skipped) {
   const rows = new Map();
+  await getCatalogue();
   let { cursor } = filters;
   do {
     const page = await get(
@@ -44,7 +46,7 @@ export async function recentWork(filters, count, signal, skipped) {
 }
 
 const isStudy = (work) => "comparison" in work;
-const recommended = (study) => study.comparison.find((row) => row.rank === study.recommended_rank);
+const recommended = (study) => rowAt(study, study.recommended_rank);
 const leftOut = (work) => countLeftOut(work) || text.ABSENT;
 
 const COLUMNS = {
@@ -58,13 +60,14 @@ const COLUMNS = {
     Job: (work) => itemLink(isStudy(work) ? "studies" : "jobs", work.id, work.request.name),
     Tensor: tensorLink,
     Status: (work) => badge(work.status),
+    Model: (work) => text.words(kindOf(work.request).title),
     Rank: (work) =>
       isStudy(work)
         ? [
           text.ranks(work.request.ranks),
-          work.recommended_rank && `, best ${work.recommended_rank}`,
+          work.recommended_rank && `, best ${text.rank(work.recommended_rank)}`,
         ]
-        : work.request.rank,
+        : text.rankOf(work) ?? text.ABSENT,
     Solver: (
       work,
     ) => (isStudy(work)
@@ -80,7 +83,7 @@ const COLUMNS = {
     Study: (study) => itemLink("studies", study.id, study.request.name),
     Tensor: tensorLink,
     Status: (study) => badge(study.status),
-    Compares: (study) => text.studyTitle(study.request),
+    Compares: (study) => studyTitle(study.request),
     "Left out": leftOut,
   },
 };
@@ -110,6 +113,7 @@ export async function showList({ root, signal, query }, kind) {
   );
   const body = element("div");
   const tensors = kind === "tensors" ? [] : await recentTensors(signal);
+  await getCatalogue();
   function draw(page) {
     const older = page.next_cursor &&
       link(

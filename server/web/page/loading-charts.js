@@ -12,6 +12,7 @@ import {
   series,
   theme,
 } from "./charts.js";
+import { profilesOf } from "./profiles.js";
 import * as text from "./text.js";
 
 export const MOST_BARS = 120;
@@ -20,6 +21,7 @@ const TOP = 6;
 const PLAIN_AXIS_HEIGHT = 52;
 const Y_AXIS_WIDTH = 48;
 const MOST_POINTS = 2400;
+const MOST_PROFILE_POINTS = 400;
 const LONGEST_TICK = 22;
 
 const ruler = document.createElement("canvas").getContext("2d");
@@ -34,8 +36,8 @@ function extent(lists) {
 }
 
 /** The indices to draw: all, or the lowest and highest of each stretch, so no peak is lost. */
-function outline(values) {
-  const stretch = Math.ceil((2 * values.length) / MOST_POINTS);
+function outline(values, most) {
+  const stretch = Math.ceil((2 * values.length) / most);
   if (stretch <= 2) return [...values.keys()];
   const kept = new Set([0, values.length - 1]);
   for (let start = 0; start < values.length; start += stretch) {
@@ -140,35 +142,58 @@ function categoryAxis(axis, width) {
 
 // ---- Lines and bars ----
 
-export function lineData(axis, values) {
+export function lineData(axis, values, most = MOST_POINTS) {
   const place = (index) => axis.positions?.[index] ?? index;
-  const points = outline(values).flatMap((index) => {
+  const points = outline(values, most).flatMap((index) => {
     const point = { x: place(index), y: Number.isNaN(values[index]) ? null : values[index], index };
     return axis.gaps.has(index) ? [{ ...point, y: null }, point] : [point];
   });
   return points[0].x > points.at(-1).x ? points.reverse() : points;
 }
 
-function valueAxes(figure, lists, isFirst) {
+/** `lines` has a list for each component. */
+function valueAxes(figure, lines, isFirst) {
+  const lists = lines.map((own) => own.map(({ values }) => values));
   if (figure.isOverlaid) {
-    return { y: valueAxis(lists, isFirst ? { text: "Loading", colour: theme.ink } : null, figure) };
+    const title = isFirst ? { text: "Loading", colour: theme.ink } : null;
+    return { y: valueAxis(lists.flat(), title, figure) };
   }
   const axes = figure.components.map(({ index, name }, row) => {
     const title = isFirst
       ? { text: text.shorten(name, Math.floor(figure.rowHeight / 9)), colour: colour(index) }
       : null;
-    return [`y${index}`, valueAxis([lists[row]], title, figure)];
+    return [`y${index}`, valueAxis(lists[row], title, figure)];
   });
   return Object.fromEntries(axes.reverse()); // a stack is laid out from the bottom
 }
 
+/** Thin and translucent, so that the slices show through one another. */
+function profileSeries(profiles, { index, name }, yAxisID) {
+  const borderColor = `${colour(index)}${profiles.length > 12 ? "70" : "b0"}`;
+  return profiles.map((profile) => {
+    const data = lineData(profile.axis, profile.values, MOST_PROFILE_POINTS);
+    return series(`${name} in ${profile.name}`, index, data, {
+      yAxisID,
+      borderColor,
+      borderWidth: 1,
+      labelOf: profile.axis.label,
+    });
+  });
+}
+
 export function modeColumn(figure, axis, width, isFirst) {
   const hasBars = axis.kind === "bars" && axis.length <= MOST_BARS;
-  const lists = figure.components.map(({ index }) => loadingOf(figure.model, axis.mode, index));
-  const datasets = figure.components.map(({ index, name }, row) => {
+  const lines = figure.components.map(({ index }) =>
+    axis.hasProfiles
+      ? profilesOf(figure, axis, index)
+      : [{ values: loadingOf(figure.model, axis.mode, index) }]
+  );
+  const datasets = figure.components.flatMap(({ index, name }, row) => {
     const yAxisID = figure.isOverlaid ? "y" : `y${index}`;
+    if (axis.hasProfiles) return profileSeries(lines[row], { index, name }, yAxisID);
+    const [{ values }] = lines[row];
     if (hasBars) {
-      return series(name, index, [...lists[row]], {
+      return series(name, index, [...values], {
         yAxisID,
         grouped: figure.isOverlaid,
         maxBarThickness: 44,
@@ -177,7 +202,7 @@ export function modeColumn(figure, axis, width, isFirst) {
     }
     const shade = `${colour(index)}${axis.kind === "bars" ? "" : "1f"}`;
     const fill = !figure.isOverlaid && { target: { value: 0 }, above: shade, below: shade };
-    return series(name, index, lineData(axis, lists[row]), {
+    return series(name, index, lineData(axis, values), {
       yAxisID,
       fill,
       borderWidth: axis.length > 300 ? 1 : 2,
@@ -187,19 +212,21 @@ export function modeColumn(figure, axis, width, isFirst) {
   x.grid.drawOnChartArea = hasBars && axis.length > 15; // to lead the eye down to a label
   x.afterFit = (scale) => (scale.height = height);
   const callbacks = {
-    title: ([item]) => `${axis.title}: ${axis.label(item.raw?.index ?? item.dataIndex)}`,
+    title: ([{ dataset, raw, dataIndex }]) =>
+      `${axis.title}: ${(dataset.labelOf ?? axis.label)(raw?.index ?? dataIndex)}`,
     label: ({ dataset, parsed }) => `${dataset.label}: ${text.number(parsed.y)}`,
   };
+  const what = axis.hasProfiles ? "Profiles" : "Loadings";
   return {
-    label: `Loadings of ${axis.title}, as ${axis.kind === "bars" ? "bars" : "lines"}`,
+    label: `${what} of ${axis.title}, as ${axis.kind === "bars" ? "bars" : "lines"}`,
     height: TOP + panelsHeight(figure) + height,
     config: {
       type: hasBars ? "bar" : "line",
       data: { datasets },
       options: {
         layout: { padding: { top: TOP, right: 16 } },
-        scales: { x, ...valueAxes(figure, lists, isFirst) },
-        interaction: { mode: "nearest", axis: "x", intersect: false },
+        scales: { x, ...valueAxes(figure, lines, isFirst) },
+        interaction: { mode: "nearest", axis: axis.hasProfiles ? "xy" : "x", intersect: false },
         plugins: { tooltip: { callbacks } },
       },
     },

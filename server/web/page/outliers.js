@@ -31,12 +31,16 @@ export function outlierParts(job, tensor, found, signal) {
     );
   const left = withSuggested();
   const [plot, list] = [element("div.tall"), element("fieldset.choices")];
-  const choices = tensor.shape.map((_, mode) => [mode, text.modeName(modes, mode)]);
+  const choices = tensor.shape.map((_, mode) => [mode, text.modeName(modes, mode)])
+    .filter(([mode]) => mode === samples || found.leverage[mode].some((value) => value !== null));
   const picker = select(
     { "aria-label": "Mode to search for outliers", onchange: draw },
     choices,
     samples,
   );
+  // Where each mode has a rank of its own, a refit keeps them, and there is no range to compare.
+  const own = [job.result.ranks ?? job.request.rank];
+  const hasOneRank = !job.result.ranks;
   const rank = element("input", {
     name: "rank",
     value: job.request.rank,
@@ -44,7 +48,8 @@ export function outlierParts(job, tensor, found, signal) {
     oninput: tell,
   });
   const compared = () => parseRanks(rank.value) && ranksToCompare(parseRanks(rank.value));
-  const refit = button("", () => fitWithout(job, tensor, left, parseRanks(rank.value), signal));
+  const entered = () => (hasOneRank ? parseRanks(rank.value) : own);
+  const refit = button("", () => fitWithout(job, tensor, left, entered(), signal));
   const study = button("", () => fitWithout(job, tensor, left, compared(), signal));
 
   function tell() {
@@ -107,10 +112,9 @@ export function outlierParts(job, tensor, found, signal) {
     }. `,
     "Crop them from the data, or choose them under Outliers below.",
   );
-  const own = [job.request.rank];
   const go = (label, ranks, selector) =>
     button(label, () => fitWithout(job, tensor, withSuggested(), ranks, signal), selector);
-  const around = `Compare ranks ${text.ranks(ranksToCompare(own))}`;
+  const around = hasOneRank && `Compare ranks ${text.ranks(ranksToCompare(own))}`;
   const note = suggested.length > 0
     ? [
       element(
@@ -124,10 +128,14 @@ export function outlierParts(job, tensor, found, signal) {
       // A study's model is validated, and only another study would keep that.
       actions(
         go("Refit without them", own, job.study ? "button" : "button.primary"),
-        go(`${around} without them`, ranksToCompare(own), job.study ? "button.primary" : "button"),
+        around && go(
+          `${around} without them`,
+          ranksToCompare(own),
+          job.study ? "button.primary" : "button",
+        ),
       ),
     ]
-    : !job.study &&
+    : !job.study && around &&
       actions(
         "No samples stand out. A study checks the rank, and validates the model.",
         go(around, ranksToCompare(own)),
@@ -138,7 +146,7 @@ export function outlierParts(job, tensor, found, signal) {
       picker,
       plot,
       list,
-      actions(element("label.check", "Rank", rank), refit, study),
+      actions(hasOneRank ? [element("label.check", "Rank", rank), refit, study] : refit),
     ),
     note: (note || elsewhere) && element("div.note", note, elsewhere),
   };

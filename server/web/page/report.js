@@ -1,7 +1,9 @@
 // Draws the figures of a report, from the numbers inside it. Its words are there already.
-import { sampleMode, withRoles } from "./axes.js";
+import { drawable, sampleMode, widthOf } from "./axes.js";
+import { coreFigure } from "./core.js";
+import { blocksFigure, blocksOf, blockTitle } from "./coupled.js";
 import { element, fill } from "./dom.js";
-import { figureNodes, figureOf, PAGE } from "./figure.js";
+import { figureNodes, figureNote, figureOf, PAGE } from "./figure.js";
 import { outlierChart, slicesOf } from "./outlier-chart.js";
 import { halvesFigure } from "./overlay.js";
 import { scoreCharts } from "./score-charts.js";
@@ -14,16 +16,23 @@ const PRINT_RESOLUTION = 2;
 
 const place = (id) => document.getElementById(id);
 const [contents, factors] = JSON.parse(place("contents").textContent);
-const { slices, scores, diagnostics, halves, drawing } = contents;
-const modes = withRoles(factors.modes, drawing);
-const model = { ...factors, modes, drawing };
-const rank = model.weights.length;
+const { slices, scores, diagnostics, halves, drawing, coupling } = contents;
+const model = drawable(factors, drawing);
+const { modes } = model;
+const rank = widthOf(model);
 
-function loadings(from) {
+function sheet(drawn, from) {
   const query = new URLSearchParams({ from });
-  if (figureOf(model, query).maps || rank > MOST_ON_A_SHEET) query.set("view", "overlaid");
-  return figureNodes(figureOf(model, query), place("loadings").clientWidth);
+  const isCrowded = rank > MOST_ON_A_SHEET && !drawn.profiles;
+  if (figureOf(drawn, query).maps || isCrowded) query.set("view", "overlaid");
+  const figure = figureOf(drawn, query);
+  return [figureNodes(figure, place("loadings").clientWidth), from === 0 && figureNote(figure)];
 }
+
+const loadings = (drawn) => [
+  d3.range(0, Math.min(rank, MOST_COMPONENTS), PAGE).map((from) => sheet(drawn, from)),
+  rank > MOST_COMPONENTS && element("p", `These are the first ${MOST_COMPONENTS} components.`),
+];
 
 function example(slice, i) {
   const paged = [...slice.at.keys()].filter((mode) =>
@@ -64,8 +73,13 @@ function outliers() {
 Chart.defaults.devicePixelRatio = Math.max(devicePixelRatio, PRINT_RESOLUTION);
 fill(
   place("loadings"),
-  d3.range(0, Math.min(rank, MOST_COMPONENTS), PAGE).map(loadings),
-  rank > MOST_COMPONENTS && element("p", `These are the first ${MOST_COMPONENTS} components.`),
+  loadings(model),
+  model.core && [element("h2", "Core"), coreFigure(model)],
+  model.coupled && [element("h2", "Coupled tensors"), blocksFigure(model, coupling)],
+  blocksOf(model).map((block, b) => [
+    element("h3", blockTitle(b, coupling.names[b])),
+    loadings(block),
+  ]),
 );
 fill(place("slices"), slices.map(example));
 if (halves) fill(place("halves"), halvesFigure({ ...halves, modes, drawing }));

@@ -8,6 +8,10 @@ export const BAD_RANK =
 const RANKS_AROUND = 3;
 const FEWEST_FOR_QUARTERS = 24;
 const STUDY_ONLY = ["validation", "held_out_fraction", "split_mode"];
+const REPEATED = [
+  ...["model", "coupled", "solver", "options", "nonnegative", "modes", "seed"],
+  ...["loss", "huber_delta", "cell_weights"],
+];
 
 /** "3", "1-6" or "2, 4, 8-10" as a list, or null. */
 export function parseRanks(entered) {
@@ -26,6 +30,14 @@ export const countLeftOut = (work) => d3.sum(holdoutParts(work), (part) => part.
 
 /** Whether it is a model to use, rather than one of the parts that a study checks it with. */
 export const isWholeFit = (job) => holdoutParts(job).every((part) => part.slices);
+
+/** Whether the fit minimises the plain relative error, but for penalties. */
+export const isLeastSquares = ({ loss = "frobenius", cell_weights: weights }) =>
+  loss === "frobenius" && !weights;
+
+/** The row of a study's comparison at a rank, which may be a list. */
+export const rowAt = ({ comparison }, rank) =>
+  comparison.find((row) => `${row.rank}` === `${rank}`);
 
 /** The ranks to compare: those given, or those around a single one. */
 export const ranksToCompare = (ranks) =>
@@ -51,10 +63,11 @@ export function requestFor(tensor, ranks, settings) {
 
 /** What a job was asked for, to ask it again at `ranks`. A study has tolerances of its own. */
 export function settingsOf({ request }, ranks) {
-  const { solver, options, nonnegative, loss, seed, modes, init } = request;
+  const { modes, init } = request;
   const stop = ranks.length > 1 ? { ...request.stop, tolerance: null } : request.stop;
   const keepsStart = init === "svd" || modes.some(({ fixed }) => fixed);
-  return { solver, options, nonnegative, loss, seed, modes, stop, ...(keepsStart && { init }) };
+  const kept = Object.entries(request).filter(([name]) => REPEATED.includes(name));
+  return { ...Object.fromEntries(kept), stop, ...(keepsStart && { init }) };
 }
 
 export async function start({ kind, body }, signal) {

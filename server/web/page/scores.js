@@ -24,7 +24,8 @@ const MOST_ROWS = 200;
 export async function scoresCard(job, model, query, signal) {
   const mode = sampleMode(model.modes);
   const saysMore = fluorescenceModes(model.modes) || model.modes?.[mode]?.columns;
-  if (!saysMore || model.factors_imag || model.factors[mode].length > MOST_DRAWN) return null;
+  const count = model.factors[mode]?.length;
+  if (!saysMore || model.factors_imag || !count || count > MOST_DRAWN) return null;
   const { plot, controls } = scoreCharts(await get(`v1/jobs/${job.id}/scores`, signal), query);
   const node = card("Scores", controls, plot);
   node.addEventListener("change", ({ target }) => keepInAddress(query, target.name, target.value));

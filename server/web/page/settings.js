@@ -4,8 +4,10 @@ import { resolve } from "./api.js";
 import { actions, checkbox, element, field, fill, select, table } from "./dom.js";
 import * as text from "./text.js";
 
-const JOB_FIELDS = ["starts", "seed", "init", "loss", "l1", "l2"];
+const JOB_FIELDS = ["starts", "seed", "init", "l1", "l2"];
 const STUDY_FIELDS = ["validation", "held_out_fraction", "split_mode"];
+/** What a constraint or a field of a mode needs of a solver, where that has another name. */
+const CAPABILITIES = { none: "unconstrained", lower: "bounds", upper: "bounds" };
 const PAGE_DEFAULTS = {
   starts: "auto; a study has its own",
   validation: "s4c6t3 for fluorescence",
@@ -99,6 +101,7 @@ function solverSettings(solvers, fallback) {
   );
 }
 
+/** Gives the `node`, and `offerFor`, which takes a kind of model and disables what that lacks. */
 export function constraintSettings(tensor, { ModeRequest: schema }) {
   const names = Object.keys(schema.properties).filter((name) => name !== "fixed");
   const rows = tensor.shape.map((_, mode) => {
@@ -109,21 +112,36 @@ export function constraintSettings(tensor, { ModeRequest: schema }) {
       });
     return [title, ...names.map(cell)];
   });
-  return element(
+  const node = element(
     "details",
     element("summary", "Constraints for each mode"),
     table(["Mode", ...names.map(text.words)], rows),
   );
+  function offerFor({ solver }) {
+    for (const entry of node.querySelectorAll("option:not([value='']), input")) {
+      const name = entry.name?.split("/").at(-1) ?? entry.value;
+      entry.disabled = Boolean(solver) && !solver.capabilities.includes(CAPABILITIES[name] ?? name);
+    }
+  }
+  return { node, offerFor };
 }
 
+/** Gives the `node`, and `offerFor`, which takes a kind of model and shows its solvers. */
 export function advancedSettings(solvers, { JobRequest, StudyRequest, Stop }) {
-  const race = solvers.map(({ name }) => checkbox(name, { name: "race", value: name }));
-  return element(
+  const box = element("div");
+  function offerFor({ solver: own }) {
+    const race = solvers.map(({ name }) => checkbox(name, { name: "race", value: name }));
+    fill(
+      box,
+      solverSettings(own ? [own] : solvers, own?.name ?? JobRequest.properties.solver.default),
+      !own && group("Or race solvers from the same start", actions(race)),
+    );
+  }
+  const node = element(
     "details",
     element("summary", "Advanced settings"),
-    solverSettings(solvers, JobRequest.properties.solver.default),
-    group("Or race solvers from the same start", actions(race)),
-    group("Starts, loss and penalties", schemaFields("", JobRequest, JOB_FIELDS)),
+    box,
+    group("Starts and penalties", schemaFields("", JobRequest, JOB_FIELDS)),
     group("Stopping", schemaFields("/stop", Stop)),
     element(
       "fieldset",
@@ -132,6 +150,7 @@ export function advancedSettings(solvers, { JobRequest, StudyRequest, Stop }) {
       schemaFields("", StudyRequest, STUDY_FIELDS),
     ),
   );
+  return { node, offerFor };
 }
 
 /** What is not a number, a flag or a list goes as text, and the service says what it wanted. */

@@ -39,12 +39,15 @@ export function mapsOf({ rows, columns, fluorescence }, modes) {
 }
 
 /** What a reader must know to read these maps, or nothing. */
-export function sliceNotes(slice, ranges) {
+export function sliceNotes(slice, ranges, modes) {
   const sizes = (size) => [slice.rows, slice.columns].map(size).join(" × ");
   const [drawn, whole] = [sizes((axis) => axis.indices.length), sizes((axis) => axis.length)];
+  const mayBePadding = modes?.[1]?.lengths && (slice.rows.mode === 0 || slice.columns.mode === 0);
   return element(
     "small",
-    slice.data.some((line) => line.includes(null)) && "Hatched cells are missing. ",
+    slice.data.some((line) => line.includes(null)) &&
+      `Hatched cells are missing${mayBePadding ? ", or lie past the end of their slice" : ""}. `,
+    slice.probability && "The model is the odds m of a 1, drawn as the probability m / (1 + m). ",
     ranges.some((range) => range.isClipped) && "The extremes lie beyond the colour bar. ",
     drawn !== whole && `${drawn} of the ${whole} cells are drawn, evenly spread.`,
   );
@@ -53,14 +56,16 @@ export function sliceNotes(slice, ranges) {
 /** The data, and where there is a model, that and the residual beside it. */
 export function sliceFigure(slice, modes, { hasContours, clips }) {
   const map = mapsOf(slice, modes);
-  const range = rangeOf([slice.data], { clips });
+  const range = slice.probability ? rangeOf([[[0, 1]]]) : rangeOf([slice.data], { clips });
   const layers = [["Data", slice.data, range]];
   if (slice.model) {
-    const signed = rangeOf([slice.residual], { isSigned: true });
-    layers.push(["Model", slice.model, range], ["Residual", slice.residual, signed]);
+    layers.push(
+      slice.probability ? ["Probability", slice.probability, range] : ["Model", slice.model, range],
+      ["Residual", slice.residual, rangeOf([slice.residual], { isSigned: true })],
+    );
   }
   const boxes = layers.map(([title, values, own]) =>
     mapBox(`${title} of the slice`, map(values, { title, range: own, hasContours }))
   );
-  return [element(slice.model ? "div.maps" : "div.map", boxes), sliceNotes(slice, [range])];
+  return [element(slice.model ? "div.maps" : "div.map", boxes), sliceNotes(slice, [range], modes)];
 }

@@ -68,7 +68,10 @@ export function firstSlice(tensor, signal, size = SIZE) {
   return get(withQuery(`v1/tensors/${tensor.id}/slice`, { picture: true, size }), signal);
 }
 
-/** `first` is firstSlice's. With a `fit`, {id, diagnostics}, its model and residual are shown. */
+/**
+ * `first` is firstSlice's. With a `fit`, {id, diagnostics}, its model and residual are shown; and
+ * if that has `coupled`, those of the coupled tensor of that number.
+ */
 export function slicesCard(tensor, first, signal, fit) {
   const path = fit ? `v1/jobs/${fit.id}/slice` : `v1/tensors/${tensor.id}/slice`;
   const [plot, paging, next] = [element("div.slices"), actions(), latest(signal)];
@@ -92,7 +95,8 @@ export function slicesCard(tensor, first, signal, fit) {
     const [rows, columns] = drawnModes();
     const at = pagers.map((each) => each?.index ?? 0).join();
     try {
-      slice = await get(withQuery(path, { rows, columns, at, size: SIZE }), next());
+      const wanted = { rows, columns, at, size: SIZE, coupled: fit?.coupled };
+      slice = await get(withQuery(path, wanted), next());
       draw();
     } catch (error) {
       if (error.name === "AbortError") return;
@@ -108,6 +112,8 @@ export function slicesCard(tensor, first, signal, fit) {
     return isChanged || fit ? load() : draw();
   }
   choosePlane(false);
-  const title = fit ? `Data, model and residual${fit.diagnostics ? ", worst first" : ""}` : "Data";
+  const whose = fit?.coupled == null ? "" : ` of coupled tensor ${fit.coupled}`;
+  const order = fit?.diagnostics ? ", worst first" : "";
+  const title = fit ? `Data, model and residual${whose}${order}` : "Data";
   return card(title, paging, plot, actions(plane, style, clipping));
 }

@@ -13,8 +13,9 @@ import {
 import { convergenceCard } from "./convergence.js";
 import { actions, badge, card, element, failure, fill, link, muted, select, table } from "./dom.js";
 import { reportButton, workHeading } from "./heading.js";
+import { getCatalogue, has, kindOf, studyTitle } from "./kinds.js";
 import { halvesFigure } from "./overlay.js";
-import { countLeftOut } from "./requests.js";
+import { countLeftOut, rowAt } from "./requests.js";
 import * as text from "./text.js";
 
 const POLL_SECONDS = 0.5;
@@ -26,6 +27,13 @@ const PANELS = [
     axis: () => logAxis("Relative error"),
     figures: { relative_error: "Fitted cells", held_out_error: "Held-out cells" },
     plotted: onLogScale,
+  },
+  {
+    title: "Held-out deviation",
+    meaning: "With this loss the choice goes by it, as the squared error would mislead.",
+    axis: () => linearAxis("Deviation"),
+    figures: { held_out_deviation: "Held-out cells" },
+    plotted: (value) => value,
   },
   {
     title: "Core consistency",
@@ -47,6 +55,7 @@ const PANELS = [
 const COLUMNS = {
   relative_error: ["Relative error", (value) => text.number(value, 5)],
   held_out_error: ["Held-out error", (value) => text.number(value, 5)],
+  held_out_deviation: ["Held-out deviation", (value) => text.number(value, 5)],
   core_consistency: [
     "Core consistency",
     (value) => (value < 0 ? "below 0" : `${value.toFixed(1)}%`),
@@ -69,10 +78,14 @@ const highlightRank = (rank) => ({
 });
 
 function rankPanel(panel, rows, study) {
-  const { ranks } = study.request;
+  // Lists of ranks have no scale, and stand in the order of their models' sizes.
+  const areLists = rows.some(({ rank }) => Array.isArray(rank));
+  const placeOf = (row) => (areLists ? rows.indexOf(row) + 1 : row?.rank);
+  const places = rows.map(placeOf);
+  const callback = (place) => text.rank(rows[places.indexOf(place)].rank).replaceAll(" ", "");
   const datasets = Object.entries(panel.figures).map(([name, label], index) => {
     const data = rows.filter((row) => row[name] != null).map((row) => ({
-      x: row.rank,
+      x: placeOf(row),
       y: panel.plotted(row[name]),
     }));
     return series(label, index, data, { pointRadius: 4 - index, clip: 8 });
@@ -80,13 +93,13 @@ function rankPanel(panel, rows, study) {
   const drawn = datasets.filter(({ data }) => data.length > 0);
   if (drawn.length === 0) return null;
   const x = linearAxis("Rank", {
-    min: ranks[0] - 0.5,
-    max: ranks.at(-1) + 0.5,
-    ticks: { maxTicksLimit: 16 },
-    afterBuildTicks: (scale) => (scale.ticks = asTicks(ranks)),
+    min: places[0] - 0.5,
+    max: places.at(-1) + 0.5,
+    ticks: { maxTicksLimit: 16, callback },
+    afterBuildTicks: (scale) => (scale.ticks = asTicks(places)),
   });
   const box = lineChart(`${panel.title} against rank`, drawn, { x, y: panel.axis() }, [
-    highlightRank(study.recommended_rank),
+    highlightRank(placeOf(rowAt(study, study.recommended_rank))),
   ]);
   box.chart.options.plugins.legend.display = true;
   box.chart.update();
@@ -94,17 +107,19 @@ function rankPanel(panel, rows, study) {
 }
 
 function rankCard(study) {
-  const rows = study.request.ranks.map((rank) => study.comparison.find((row) => row.rank === rank));
+  const rows = study.comparison.filter((row) => row === rowAt(study, row.rank));
   const panels = rows.length > 1
     ? PANELS.map((panel) => rankPanel(panel, rows, study)).filter(Boolean)
     : [];
   return panels.length > 0 && card("Choosing the rank", null, element("div.trio", panels));
 }
 
-function recommendation({ recommended_rank: rank, evidence, reason, comparison }) {
+function recommendation(study) {
+  const { recommended_rank: rank, evidence, reason } = study;
   if (!rank) return null;
-  const title = `Rank ${rank} is recommended${evidence === "weak" ? ", on weak evidence" : ""}. `;
-  const { job } = comparison.find((row) => row.rank === rank);
+  const doubt = evidence === "weak" ? ", on weak evidence" : "";
+  const title = `Rank ${text.rank(rank)} is recommended${doubt}. `;
+  const { job } = rowAt(study, rank);
   return element(
     evidence === "weak" ? "div.note.warning" : "div.note",
     element("p", element("b", title), reason),
@@ -118,7 +133,7 @@ function recommendation({ recommended_rank: rank, evidence, reason, comparison }
 /** The halves' loadings over each other, at any rank that has them. */
 function halvesCard(study, signal) {
   const ranks = study.comparison.filter((row) => row.split_half != null).map((row) => row.rank);
-  if (ranks.length === 0) return null;
+  if (ranks.length === 0 || !has(kindOf(study.request), "components")) return null;
   const [plot, next] = [element("div"), latest(signal)];
   const choices = ranks.map((rank) => [rank, `Rank ${rank}`]);
   const picker = select(
@@ -149,14 +164,14 @@ function fitsCard({ comparison, recommended_rank }) {
     comparison.map((
       row,
     ) => [
-      link(`jobs/${row.job}`, `Rank\u00a0${row.rank}`),
+      link(`jobs/${row.job}`, `Rank\u00a0${text.rank(row.rank)}`),
       row.solver,
       badge(row.status),
       ...names.map((name) => cell(row, name)),
     ]),
   );
   node.querySelectorAll("tbody tr").forEach((row, i) =>
-    row.classList.toggle("chosen", comparison[i].rank === recommended_rank)
+    row.classList.toggle("chosen", `${comparison[i].rank}` === `${recommended_rank}`)
   );
   return card("Fits", null, node);
 }
@@ -164,7 +179,7 @@ function fitsCard({ comparison, recommended_rank }) {
 function studyHeading(study, tensor) {
   const left = countLeftOut(study);
   return workHeading("studies", study, tensor, {
-    title: text.studyTitle(study.request),
+    title: studyTitle(study.request),
     details: left > 0 && ` · without ${left} of its slices`,
     deletion: "Delete this study and all its fits?",
   });
@@ -183,6 +198,7 @@ function overview(study) {
     card(null, null, muted(`${finished} of ${study.jobs.length} fits have finished.`), bar),
     [...reasons].map(failure),
     recommendation(study),
+    study.notes?.map((note) => muted(note)),
     rankCard(study),
   ];
 }
@@ -190,7 +206,7 @@ function overview(study) {
 /** The overlaid traces of a race. A finished fit's trace is fetched once. */
 function race({ request, comparison }, signal) {
   const name = (row) => (request.ranks.length > 1 ? `${row.solver}, rank ${row.rank}` : row.solver);
-  const curve = convergenceCard(comparison.map(name), "logSeconds");
+  const curve = convergenceCard(comparison.map(name), request, "logSeconds");
   curve.node.querySelector(".chart").style.height = "400px";
   const finished = new Map();
   async function traceOf(row) {
@@ -209,6 +225,7 @@ function race({ request, comparison }, signal) {
 export async function showStudy({ root, signal }, id) {
   let study = await get(`v1/studies/${id}?brief=true`, signal);
   const tensor = await getIfPresent(`v1/tensors/${study.request.tensor}`, signal);
+  await getCatalogue();
   const [top, summary, fits] = [element("div"), element("div"), element("div")];
   const traces = study.request.solvers && race(study, signal);
   const statuses = (some) => some?.jobs.map((job) => job.status).join();

@@ -1,6 +1,6 @@
 // One tensor: what was read, the form that fits it, and its earlier fits.
 import { download, get } from "./api.js";
-import { withRoles } from "./axes.js";
+import { paddedCells, withRoles } from "./axes.js";
 import { button, card, element, figures, fill, heading, link, table, warning } from "./dom.js";
 import { filesSummary } from "./files.js";
 import { fitForm } from "./fit-form.js";
@@ -23,11 +23,15 @@ function labelSummary(labels) {
 }
 
 function contents(tensor) {
-  const cells = tensor.shape.reduce((product, length) => product * length);
+  const padding = paddedCells(tensor);
+  const cells = tensor.shape.reduce((product, length) => product * length) - padding;
+  const lengths = tensor.shape.map((length, mode) =>
+    padding && mode === 1 ? d3.extent(tensor.modes[mode].lengths).join("–") : length
+  );
   const share = (
     part,
   ) => (part ? `${text.count(part)} (${text.percent((100 * part) / cells, 2)})` : "None");
-  const rows = tensor.shape.map((length, mode) => [
+  const rows = lengths.map((length, mode) => [
     mode,
     tensor.modes[mode]?.name ?? tensor.modes[mode]?.role ?? text.ABSENT,
     text.count(length),
@@ -42,12 +46,17 @@ function contents(tensor) {
     null,
     null,
     figures([
-      ["Shape", text.shape(tensor.shape)],
+      ["Shape", text.shape(lengths)],
       tensor.layout === "sparse" && ["Listed cells", text.count(tensor.entries)],
-      ["Missing cells", share(tensor.missing)],
+      ["Missing cells", share(tensor.missing - padding)],
       ["Negative cells", share(tensor.negative)],
       ["Norm", text.number(tensor.norm)],
     ]),
+    padding > 0 && element(
+      "p.note",
+      `This tensor is ragged: its ${tensor.shape[0]} slices differ in length along `,
+      `${text.modeName(tensor.modes, 1)}, so it takes a PARAFAC2 model.`,
+    ),
     tensor.warnings.map(warning),
     tensor.files && filesSummary(tensor.files),
   );

@@ -41,17 +41,19 @@ export const modeName = (modes, mode) =>
   modes?.[mode]?.name || words(modes?.[mode]?.role ?? `mode ${mode}`);
 export const wavelengthTitle = (role) => `${words(role)} (nm)`;
 export const componentName = (model, index) =>
-  model.component_names?.[index] ?? `Component ${index}`;
+  model.component_names?.[index] ?? `${model.core ? "Column" : "Component"} ${index}`;
 export const labelAt = (modes, mode, index) => String(modes?.[mode]?.labels?.[index] ?? index);
 
+/** A rank is a number, or a list with one for each mode. */
+export const rank = (value) => (Array.isArray(value) ? shape(value) : String(value));
+
 export function ranks(list) {
-  const isRun = list.length > 2 && list.at(-1) - list[0] === list.length - 1;
-  return isRun ? `${list[0]}–${list.at(-1)}` : list.join(", ");
+  const isRun = list.length > 2 && list.every((value, i) => value === list[0] + i);
+  return isRun ? `${list[0]}–${list.at(-1)}` : list.map(rank).join(", ");
 }
 
-export function studyTitle({ ranks: list, solvers }) {
-  const which = `${list.length > 1 ? "Ranks" : "Rank"} ${ranks(list)}`;
-  return solvers
-    ? `${which} by ${solvers.map((entry) => entry.solver ?? entry).join(", ")}`
-    : which;
+/** Null while a job's ranks are yet to be chosen. */
+export function rankOf({ request, result }) {
+  const value = result?.ranks ?? request.rank;
+  return value == null ? null : rank(value);
 }
