@@ -34,36 +34,39 @@ static const passage LOSSES[] = {
 };
 
 /* The first whose trait the kind has applies. `constrained` stands in for `method` if any of
- * `modes`, a bit for each, has a constraint. */
+ * `modes`, a bit for each, has a constraint; and `incomplete`, if any, for both where cells are
+ * missing. */
 typedef struct kind_words {
     unsigned trait, modes;
     const char *name;
-    passage method, constrained;
+    passage method, constrained, incomplete;
 } kind_words;
 
 static const kind_words KINDS[] = {
-    {POLYAD_TAKES_RAGGED,
-     1U << 1,
-     "PARAFAC2 model (Kiers, ten Berge and Bro 1999)",
-     {" It was fitted directly, by alternating each slice's projection with sweeps of CP.",
-      {PARAFAC2}},
-     {" The profiles were constrained by flexible coupling (Cohen and Bro 2018), which left their "
-      "cross-products a relative {cross_product_gap} from equal.",
-      {"J. E. Cohen and R. Bro (2018). Nonnegative PARAFAC2: a flexible coupling approach. "
-       "<i>Latent Variable Analysis and Signal Separation</i>, 89–98.",
-       PARAFAC2}}},
-    {POLYAD_RANK_PER_MODE,
-     ~0U,
-     "Tucker model (Tucker 1966)",
-     {" Its factors are orthonormal, and were found by higher-order orthogonal iteration (De "
-      "Lathauwer, De Moor and Vandewalle 2000).",
-      {"L. De Lathauwer, B. De Moor and J. Vandewalle (2000). On the best rank-1 and rank-(R1, R2, "
-       "…, RN) approximation of higher-order tensors. <i>SIAM Journal on Matrix Analysis and "
-       "Applications</i> 21, 1324–1342.",
-       TUCKER}},
-     {" Its factors were updated by hierarchical alternating least squares, and its core by an "
-      "accelerated projected gradient.",
-      {TUCKER}}},
+    {POLYAD_TAKES_RAGGED, 1U << 1, "PARAFAC2 model (Kiers, ten Berge and Bro 1999)",
+     .method =
+         {" It was fitted directly, by alternating each slice's projection with sweeps of CP.",
+          {PARAFAC2}},
+     .constrained = {" Each slice's profiles were found by nonnegative least squares, with a "
+                     "Lagrange multiplier on their cross-product. The cross-products differ "
+                     "between slices by a relative {cross_product_gap} at most.",
+                     {PARAFAC2}}},
+    {POLYAD_RANK_PER_MODE, ~0U, "Tucker model (Tucker 1966)",
+     .method =
+         {" Its factors are orthonormal, and were found by higher-order orthogonal iteration (De "
+          "Lathauwer, De Moor and Vandewalle 2000).",
+          {"L. De Lathauwer, B. De Moor and J. Vandewalle (2000). On the best rank-1 and rank-(R1, "
+           "R2, "
+           "…, RN) approximation of higher-order tensors. <i>SIAM Journal on Matrix Analysis and "
+           "Applications</i> 21, 1324–1342.",
+           TUCKER}},
+     .constrained = {" Its nonnegative factors were updated by hierarchical alternating least "
+                     "squares, in turn with the core, which is nonnegative if every factor is.",
+                     {TUCKER}},
+     .incomplete =
+         {" Its factors and its core were fitted in turn to the observed cells. Factors without a "
+          "constraint are orthonormal, and the core is nonnegative if every factor is.",
+          {TUCKER}}},
     {POLYAD_TAKES_COUPLED, 0, "coupled CP model (Acar, Kolda and Dunlavy 2011)",
      .method = {" Each array has its own weights for the components.",
                 {"E. Acar, T. G. Kolda and D. M. Dunlavy (2011). All-at-once optimization for "
@@ -81,6 +84,10 @@ static const kind_words *words_for(const report_subject *subject) {
 
 static const passage *method_of(const report_subject *subject) {
     const kind_words *kind = words_for(subject);
+    if (kind->incomplete.words &&
+        (json_number_value(subject_member(subject, "tensor", "missing")) > 0 ||
+         subject_member(subject, "result", "held_out_error")))
+        return &kind->incomplete;
     const json_t *modes = subject_member(subject, "request", "modes");
     for (size_t mode = 0; mode < json_array_size(modes); mode++) {
         const json_t *constraint = json_object_get(json_array_get(modes, mode), "constraint");
@@ -193,12 +200,13 @@ static void write_ending(FILE *out, const json_t *result) {
                       ? " The fit converged"
                       : " The fit stopped ({stop_reason})",
                   result);
-    html_template(out,
-                  json_object_get(result, "block_errors")
-                      ? " with a relative error of {relative_error} over all the arrays (for each "
-                        "in turn: {block_errors})."
-                      : " with a relative error of {relative_error}.",
-                  result);
+    html_template(
+        out,
+        json_object_get(result, "block_errors")
+            ? " with a relative error of {relative_error} over the weighted arrays (for each "
+              "in turn: {block_errors})."
+            : " with a relative error of {relative_error}.",
+        result);
 }
 
 void write_fit(FILE *out, const report_subject *subject) {

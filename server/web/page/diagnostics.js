@@ -25,7 +25,7 @@ function consistencyInWords(value, model) {
 }
 
 function coherenceInWords(coherence, model) {
-  if (!(model.weights?.length > 1)) return null;
+  if (model.weights.length < 2) return null;
   const figures = coherence.map((value, mode) =>
     `${value?.toFixed(2) ?? text.ABSENT} in ${text.modeName(model.modes, mode)}`
   );
@@ -49,13 +49,13 @@ function componentTable({ explained_variance: shares }, model) {
   ];
 }
 
-/** The figures are about components, so a model without any has at most the notes. */
+/** The figures are about components, so a model without any has no such card. */
 export const diagnosticsCard = (found, model) =>
-  (model.weights || found.notes?.length > 0) && card(
+  model.weights && card(
     "Diagnostics",
     null,
     found.notes?.map((note) => muted(note)),
     consistencyInWords(found.core_consistency, model),
     coherenceInWords(found.coherence, model),
-    model.weights && componentTable(found, model),
+    componentTable(found, model),
   );

@@ -222,7 +222,7 @@ function modelParts(job, model, tensor, slice, { query, signal }) {
     fill(
       checks,
       slicesCard(tensor, slice, signal, { id: job.id, diagnostics: found }),
-      element("div.pair", outliers.card, words),
+      element("div.pair", outliers.card, model.weights && words),
     );
   }
   const nodes = [
