@@ -1,7 +1,6 @@
 /* Products go through our kernels, which have no set-up cost; large factorisations go to LAPACK. */
 #include "core/kernels/algebra.h"
 
-#include "core/kernels/kernels.h"
 #include "core/support/arena.h"
 
 #include <limits.h>
@@ -72,6 +71,35 @@ void polyad_multiply(polyad_team *team, size_t rows, size_t inner, size_t column
     polyad_contraction task = {
         {a, POLYAD_FLOAT64, inner, rows, rows, false}, columns, s, inner, out, rows};
     run_pieces(team, polyad_pieces(rows, ROWS_PER_PIECE), multiply_piece, &task);
+}
+
+static void descend_piece(void *context, size_t piece, int worker) {
+    polyad_descent task = *(const polyad_descent *)context;
+    const size_t first = piece * POLYAD_DESCENT_ROWS;
+    task.factor += first;
+    task.mttkrp += first;
+    task.rows = polyad_smaller(POLYAD_DESCENT_ROWS, task.rows - first);
+    task.scratch += (size_t)worker * 2 * task.rank * POLYAD_DESCENT_ROWS;
+    polyad_kernels_best()->descend(&task);
+}
+
+double polyad_descend(polyad_team *team, polyad_descent task, const double *hessian,
+                      double *coupling, double *inverse) {
+    const size_t rank = task.rank;
+    for (size_t r = 0; r < rank; r++) {
+        /* A column that the model does not depend on keeps its value. */
+        const double curvature = hessian[r * rank + r];
+        inverse[r] = curvature > 1e-200 ? 1 / curvature : 0;
+        for (size_t s = 0; s < rank; s++)
+            coupling[r * rank + s] = -inverse[r] * hessian[r * rank + s];
+        coupling[r * rank + r] = inverse[r] == 0;
+    }
+    task.coupling = coupling;
+    task.inverse = inverse;
+    const double work = (double)(task.rows * rank) * (double)((rank + 4) * task.passes);
+    polyad_parallel(team, polyad_pieces(task.rows, POLYAD_DESCENT_ROWS), work, descend_piece,
+                    &task);
+    return work;
 }
 
 bool polyad_cholesky(size_t size, double *matrix) {

@@ -2,6 +2,7 @@
 #ifndef POLYAD_KERNELS_ALGEBRA_H
 #define POLYAD_KERNELS_ALGEBRA_H
 
+#include "core/kernels/kernels.h"
 #include "core/kernels/openblas.h"
 #include "core/kernels/parallel.h"
 
@@ -18,6 +19,12 @@ void polyad_cross(polyad_team *team, size_t rows, size_t rank, const double *a, 
 /* out = a s, for a of rows x inner and s of inner x columns. `out` must not overlap them. */
 void polyad_multiply(polyad_team *team, size_t rows, size_t inner, size_t columns, const double *a,
                      const double *s, double *out);
+
+/* Runs the descent kernel on any number of rows, and returns its multiply-adds. The task's coupling
+ * and inverse are made from `hessian`, in the room given. Its scratch serves the team's capacity.
+ */
+double polyad_descend(polyad_team *team, polyad_descent task, const double *hessian,
+                      double *coupling, double *inverse);
 
 /* Replaces the upper triangle of a symmetric matrix by U, with U'U equal to the matrix. False if it
  * is not positive definite. */
