@@ -4,10 +4,11 @@
 #include <string.h>
 
 extern const polyad_kind polyad_kind_parafac2;
+extern const polyad_kind polyad_kind_tucker;
 extern const polyad_kind polyad_kind_coupled;
 
 static const polyad_kind *const kinds[] = {&polyad_kind_cp, &polyad_kind_parafac2,
-                                           &polyad_kind_coupled};
+                                           &polyad_kind_tucker, &polyad_kind_coupled};
 
 enum { KIND_COUNT = sizeof kinds / sizeof(const polyad_kind *) };
 
