@@ -7,7 +7,6 @@
 #include "core/models/tucker/ranks.h"
 #include "core/models/tucker/start.h"
 #include "core/models/tucker/state.h"
-#include "core/models/tucker/tucker.h"
 #include "core/solvers/warnings.h"
 #include "core/support/error.h"
 #include "core/tensor/model.h"
