@@ -83,8 +83,8 @@ static void descend_piece(void *context, size_t piece, int worker) {
     polyad_kernels_best()->descend(&task);
 }
 
-double polyad_descend(polyad_team *team, polyad_descent task, const double *hessian,
-                      double *coupling, double *inverse) {
+double polyad_descend_rows(polyad_team *team, polyad_descent task, const double *hessian,
+                           double *coupling, double *inverse) {
     const size_t rank = task.rank;
     for (size_t r = 0; r < rank; r++) {
         /* A column that the model does not depend on keeps its value. */

@@ -23,8 +23,8 @@ void polyad_multiply(polyad_team *team, size_t rows, size_t inner, size_t column
 /* Runs the descent kernel on any number of rows, and returns its multiply-adds. The task's coupling
  * and inverse are made from `hessian`, in the room given. Its scratch serves the team's capacity.
  */
-double polyad_descend(polyad_team *team, polyad_descent task, const double *hessian,
-                      double *coupling, double *inverse);
+double polyad_descend_rows(polyad_team *team, polyad_descent task, const double *hessian,
+                           double *coupling, double *inverse);
 
 /* Replaces the upper triangle of a symmetric matrix by U, with U'U equal to the matrix. False if it
  * is not positive definite. */

@@ -104,7 +104,7 @@ static void descend_factor(const tucker_blocks *self, int mode) {
                                  .upper = INFINITY,
                                  .scratch = self->descent};
     *space->work +=
-        polyad_descend(space->team, task, space->square[1], space->square[2], space->values);
+        polyad_descend_rows(space->team, task, space->square[1], space->square[2], space->values);
 }
 
 static void pull_of_core(void *context, const double *core, double *pull) {
