@@ -6,7 +6,7 @@
 #include "core/models/coupled/method.h"
 
 #include "core/kernels/algebra.h"
-#include "core/models/coupled/descent.h"
+#include "core/models/coupled/course.h"
 #include "core/models/coupled/start.h"
 #include "core/models/coupled/sweep.h"
 #include "core/solvers/objective.h"
@@ -134,7 +134,7 @@ static bool wins_trial(method *self, polyad_run *run, double goal) {
     double past[FEWEST_JUDGED];
     polyad_course_start(&self->trial, TRIAL_OPENING);
     for (size_t taken = 0; taken < LONGEST_TRIAL && !polyad_interrupted(&run->team); taken++) {
-        polyad_descend(&self->trial, run);
+        polyad_course_step(&self->trial, run);
         run->inner_steps++;
         const double now = run->score.objective;
         if (now < goal)
@@ -183,7 +183,7 @@ static void review(method *self, polyad_run *run) {
 static void step(polyad_run *run, void *state) {
     method *self = state;
     const size_t before = run->inner_steps;
-    polyad_descend(&self->descent, run);
+    polyad_course_step(&self->descent, run);
     run->details[0] = self->descent.momentum;
     if (run->revives && run->iteration % WINDOW == WINDOW - 1 && !polyad_is_opening(&self->descent))
         review(self, run);

@@ -1,4 +1,4 @@
-#include "core/models/coupled/descent.h"
+#include "core/models/coupled/course.h"
 
 #include "core/models/coupled/sweep.h"
 #include "core/solvers/objective.h"
@@ -25,7 +25,7 @@ static void push(const polyad_course *self, polyad_run *run) {
         polyad_coupled_restore(run);
 }
 
-void polyad_descend(polyad_course *self, polyad_run *run) {
+void polyad_course_step(polyad_course *self, polyad_run *run) {
     const bool is_opening = polyad_is_opening(self);
     const double highest = run->score.objective + polyad_noise(run), streak = (double)self->streak;
     const double shrinkage =

@@ -1,7 +1,7 @@
 /* Sweeps with Nesterov's momentum, which begins afresh whenever it overshoots (Mitchell, Ye and De
  * Sterck, 2020). */
-#ifndef POLYAD_MODELS_COUPLED_DESCENT_H
-#define POLYAD_MODELS_COUPLED_DESCENT_H
+#ifndef POLYAD_MODELS_COUPLED_COURSE_H
+#define POLYAD_MODELS_COUPLED_COURSE_H
 
 #include "core/solvers/run.h"
 
@@ -27,6 +27,6 @@ static inline bool polyad_is_opening(const polyad_course *self) {
 }
 
 /* Takes a second, plain sweep if the first rises, so past the opening the objective never does. */
-void polyad_descend(polyad_course *self, polyad_run *run);
+void polyad_course_step(polyad_course *self, polyad_run *run);
 
 #endif
