@@ -190,7 +190,9 @@ size_t polyad_revive(polyad_run *run, int mode, polyad_followers followers) {
     polyad_factors *factors = &run->factors;
     const size_t rows = factors->rows[mode];
     size_t revived = 0;
-    for (size_t r = 0; run->revives && !problem->shrinks && r < problem->rank; r++) {
+    const bool draws =
+        run->revives && !problem->shrinks && problem->rules[mode].constraint != POLYAD_ORTHOGONAL;
+    for (size_t r = 0; draws && r < problem->rank; r++) {
         double *column = polyad_column(factors, mode, r);
         if (!polyad_is_scalable(problem, mode, r) || !is_zero(factors, mode, r))
             continue;

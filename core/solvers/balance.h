@@ -47,7 +47,7 @@ void polyad_hold_unit_norm(polyad_run *run, int mode, polyad_followers followers
 /* Gives each zero column of `mode` new random entries, and zeroes that component in the next
  * scalable mode, whose update can then grow it from the residual. That costs no pass over
  * the data, and keeps H regular; what it misses is left to redraw.h, as is a zero that a penalty
- * may have asked for. Returns the number of columns drawn. */
+ * may have asked for, or one in an orthogonal mode. Returns the number of columns drawn. */
 size_t polyad_revive(polyad_run *run, int mode, polyad_followers followers);
 
 #endif

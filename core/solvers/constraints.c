@@ -1,6 +1,8 @@
 /* Projections and penalties. */
 #include "core/solvers/constraints.h"
 
+#include "core/solvers/orthogonal.h"
+
 #include <float.h>
 #include <math.h>
 
@@ -119,6 +121,10 @@ void polyad_project(const polyad_mode *rule, size_t rows, size_t rank, double *f
     else if (rule->constraint == POLYAD_UNIMODAL)
         for (size_t r = 0; r < rank; r++)
             polyad_make_unimodal(rows, NULL, factor + r * rows, scratch);
+    else if (rule->constraint == POLYAD_ORTHOGONAL)
+        polyad_fit_orthogonal(
+            &(polyad_orthogonal_block){rows, rank, factor, .factor = factor, .scratch = scratch},
+            1);
     else
         for (size_t i = 0; i < rows * rank; i++)
             factor[i] = polyad_clamp(factor[i], lower, upper);

@@ -20,6 +20,10 @@ static inline double polyad_box_base(const polyad_mode *rule) {
     return isfinite(rule->lower) ? rule->lower : rule->upper - polyad_box_width(rule);
 }
 
+static inline bool polyad_ties_columns(const polyad_mode *rule) {
+    return rule->constraint == POLYAD_SIMPLEX || rule->constraint == POLYAD_ORTHOGONAL;
+}
+
 static inline bool polyad_is_below(size_t count, const double *values, double limit) {
     for (size_t i = 0; i < count; i++)
         if (values[i] >= limit)
@@ -32,8 +36,8 @@ static inline bool polyad_is_below(size_t count, const double *values, double li
  * told from ten times as much. */
 #define POLYAD_SMALLEST_SHARE 1e-4
 
-/* Moves the factor to the nearest feasible one. A unimodal mode needs four columns of scratch, here
- * and below. */
+/* Moves the factor to the nearest feasible one, or to a near one if it is to be orthogonal. That
+ * needs the scratch of orthogonal.h, and a unimodal mode four columns, here and below. */
 void polyad_project(const polyad_mode *rule, size_t rows, size_t rank, double *factor,
                     double *scratch);
 

@@ -8,15 +8,12 @@
 #include "core/solvers/result.h"
 #include "core/solvers/start.h"
 #include "core/solvers/svd.h"
+#include "core/solvers/weighing.h"
 #include "core/tensor/model.h"
 
 #include <string.h>
 
 enum { SYSTEM_DOUBLES = 1 << 17 };
-
-static polyad_status prepare(polyad_problem *problem, polyad_error *error) {
-    return polyad_data_choose(&problem->source, error);
-}
 
 static void reserve_unknowns(const polyad_problem *problem, polyad_arena *arena,
                              polyad_factors *unknowns) {
@@ -94,7 +91,8 @@ const polyad_kind polyad_kind_cp = {
              .title = "CP",
              .summary = "A sum of components, each with one profile in every mode (PARAFAC).",
              .traits = POLYAD_HAS_COMPONENTS | POLYAD_HOLDS_CP | POLYAD_TAKES_ANY_ORDER},
-    .prepare = prepare,
+    .prepare = polyad_weighing_prepare,
+    .share = polyad_weighing_share,
     .reserve_unknowns = reserve_unknowns,
     .reserve = reserve,
     .reserve_finish = reserve_finish,

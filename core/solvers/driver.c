@@ -11,12 +11,7 @@ static const double EXACT_FIT = 1e-14;
 enum { FIRST_REVIEW = 64 };
 
 static const polyad_method *method_for(const polyad_problem *problem, const polyad_solver *solver) {
-    if (problem->is_complex && solver->complex_method)
-        return solver->complex_method;
-    if (problem->source.loss == POLYAD_KL)
-        return solver->kl_method ? solver->kl_method : solver->method;
-
-    return solver->method;
+    return problem->is_complex && solver->complex_method ? solver->complex_method : solver->method;
 }
 
 polyad_run *polyad_run_create(const polyad_problem *problem, const polyad_options *options,

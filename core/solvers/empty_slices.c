@@ -60,27 +60,38 @@ static bool follows_neighbours(const polyad_mode *rule) {
     return rule->smoothness > 0 || rule->constraint == POLYAD_UNIMODAL;
 }
 
-static void clear_rows(polyad_run *run, int mode, const double *seen) {
-    const size_t rank = run->best.rank;
+static void clear_rows(polyad_run *run, polyad_factors *factors, int mode, const double *seen) {
+    const polyad_mode *rule = &run->problem->rules[mode];
     double *least = run->per_component;
-    memset(least, 0, rank * sizeof *least);
-    polyad_project(&run->problem->rules[mode], 1, rank, least, NULL);
-    for (size_t r = 0; r < rank; r++)
-        for (size_t i = 0; i < run->best.rows[mode]; i++)
+    memset(least, 0, factors->rank * sizeof *least);
+    if (rule->constraint != POLYAD_ORTHOGONAL)
+        polyad_project(rule, 1, factors->rank, least, NULL);
+    for (size_t r = 0; r < factors->rank; r++)
+        for (size_t i = 0; i < factors->rows[mode]; i++)
             if (seen[i] == 0)
-                polyad_column(&run->best, mode, r)[i] = least[r];
+                polyad_column(factors, mode, r)[i] = least[r];
+}
+
+bool polyad_clear_empty_rows(polyad_run *run, polyad_factors *factors, int mode) {
+    const polyad_problem *problem = run->problem;
+    const polyad_mode *rule = &problem->rules[mode];
+    if (problem->tensor.summary.missing == 0 || rule->fixed || follows_neighbours(rule) ||
+        find_empty(problem, mode, run->product) == 0)
+        return false;
+    clear_rows(run, factors, mode, run->product);
+    polyad_pin(problem, factors, mode);
+    if (rule->constraint != POLYAD_ORTHOGONAL)
+        return true;
+    /* The projection keeps those rows zero, but for rounding. */
+    polyad_make_feasible(problem, factors, mode, run->projection_scratch);
+    clear_rows(run, factors, mode, run->product);
+    return true;
 }
 
 void polyad_clear_empty_slices(polyad_run *run) {
-    const polyad_problem *problem = run->problem;
-    for (int n = 0; problem->tensor.summary.missing > 0 && n < problem->order; n++) {
-        const polyad_mode *rule = &problem->rules[n];
-        if (rule->fixed || follows_neighbours(rule) || find_empty(problem, n, run->product) == 0)
-            continue;
-        clear_rows(run, n, run->product);
-        polyad_pin(problem, &run->best, n);
-        run->kkt_residual = NAN;
-    }
+    for (int n = 0; n < run->problem->order; n++)
+        if (polyad_clear_empty_rows(run, &run->best, n))
+            run->kkt_residual = NAN;
 }
 
 static void warn(const polyad_problem *problem, int mode, const double *seen, size_t empty,

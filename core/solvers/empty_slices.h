@@ -10,6 +10,9 @@
 void polyad_clear_empty_slices(polyad_run *run);
 void polyad_warn_of_empty_slices(polyad_run *run, polyad_result *result);
 
+/* The first of those, for one mode of any factors. Returns whether it had such rows. */
+bool polyad_clear_empty_rows(polyad_run *run, polyad_factors *factors, int mode);
+
 /* Sets `seen` to 1 for the rows of `mode` that have an observed cell, and to 0 for the others. */
 void polyad_mark_observed(const polyad_tensor *tensor, int mode, double *seen);
 

@@ -26,7 +26,13 @@ static const double BARELY_SEEN = 0.02;
 static const double NEXT_TO_NOTHING = 0.1;
 
 static bool fits_counts(const polyad_run *run) {
-    return run->problem->source.loss == POLYAD_KL;
+    return run->problem->loss->positive && !run->problem->source.sliced;
+}
+
+/* Which cells are observed does not depend on their weights, nor on the loss. */
+static polyad_row_systems *observed_systems(const polyad_run *run) {
+    const polyad_data_operations *operations = run->data->operations;
+    return operations->plain_systems ? operations->plain_systems : operations->row_systems;
 }
 
 polyad_hidden *polyad_hidden_reserve(const polyad_run *run, polyad_arena *arena) {
@@ -65,7 +71,8 @@ double polyad_cells_per_unknown(const polyad_problem *problem) {
 /* For each entry, the sum over its observed cells of the other modes' squares, into run->mttkrp. */
 static void sum_observed_squares(polyad_run *run, const polyad_factors *factors, int mode) {
     if (!fits_counts(run)) {
-        polyad_row_derivatives(run, factors, mode, run->product, run->mttkrp);
+        polyad_system_derivatives(run, observed_systems(run), factors, mode, run->product,
+                                  run->mttkrp);
         return;
     }
     polyad_factors *squares = &run->hidden->squares;
@@ -160,7 +167,8 @@ static void doubt_rows(polyad_run *run, int mode) {
     for (size_t r = 0; r < rank; r++)
         ridges[r] = polyad_ridge(run->problem, &run->best, mode, r);
     for (size_t first = 0; first < run->best.rows[mode] && !polyad_interrupted(&run->team);) {
-        const size_t count = polyad_form_systems(run, &run->best, mode, first);
+        const size_t count =
+            polyad_form_systems(run, observed_systems(run), &run->best, mode, first);
         for (size_t i = 0; i < count; i++)
             doubt_row(run, mode, first + i, run->systems + i * rank * (rank + 1), ridges);
         first += count;

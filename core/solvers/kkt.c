@@ -5,6 +5,7 @@
 #include "core/solvers/constraints.h"
 #include "core/solvers/curve.h"
 #include "core/solvers/objective.h"
+#include "core/solvers/orthogonal.h"
 #include "core/tensor/rows.h"
 
 #include <string.h>
@@ -15,6 +16,8 @@ static bool is_curve(const polyad_mode *rule) {
 }
 
 size_t polyad_kkt_scratch(const polyad_mode *rule, size_t rows, size_t rank) {
+    if (rule->constraint == POLYAD_ORTHOGONAL)
+        return polyad_orthogonal_scratch(rows, rank);
     return is_curve(rule) ? polyad_plus(polyad_curve_scratch(rows), rows) : rank;
 }
 
@@ -44,8 +47,9 @@ static void differentiate(polyad_run *run, const polyad_factors *factors, int mo
     }
 }
 
-/* Under an l1 term or the KL loss, an entry with little or no curvature may still have much to gain
- * on its way to a bound. There the measure is twice the gain, which elsewhere is the same thing. */
+/* Under an l1 term or a positive loss, an entry with little or no curvature may still have much to
+ * gain on its way to a bound. There the measure is twice the gain, which elsewhere is the same
+ * thing. */
 static inline double entry_step(const polyad_mode *rule, bool by_gain, double value, double slope,
                                 double curvature) {
     if (rule->l1 == 0 && rule->constraint == POLYAD_UNCONSTRAINED && curvature > 1e-200)
@@ -114,6 +118,17 @@ static double simplex_step(polyad_run *run, const polyad_factors *factors, int m
     return curvature * polyad_dot(rank, step, step);
 }
 
+/* A column's entries turn together, so they take its mean curvature. */
+static double orthogonal_step(polyad_run *run, const polyad_factors *factors, int mode) {
+    const size_t rows = factors->rows[mode];
+    differentiate(run, factors, mode);
+    memset(run->per_component, 0, factors->rank * sizeof(double));
+    for (size_t i = 0; i < rows * factors->rank; i++)
+        run->per_component[i / rows] += run->mttkrp[i] / (double)rows;
+    return polyad_orthogonal_steps(rows, factors->rank, factors->mode[mode], run->product,
+                                   run->per_component, run->projection_scratch);
+}
+
 typedef struct row_steps {
     const polyad_problem *problem;
     int mode;
@@ -151,7 +166,9 @@ static double squared_step(polyad_run *run, const polyad_factors *factors, int m
     const polyad_problem *problem = run->problem;
     const polyad_mode *rule = &problem->rules[mode];
     const size_t rows = factors->rows[mode];
-    const bool by_gain = rule->l1 > 0 || problem->source.loss == POLYAD_KL;
+    const bool by_gain = rule->l1 > 0 || problem->loss->positive;
+    if (rule->constraint == POLYAD_ORTHOGONAL)
+        return orthogonal_step(run, factors, mode);
     if (run->data->by_rows && !is_curve(rule) && rule->constraint != POLYAD_SIMPLEX)
         return squared_step_by_rows(run, factors, mode);
     double sum = 0;

@@ -201,17 +201,19 @@ void polyad_add_ridge(const polyad_run *run, const polyad_factors *factors, int 
         hessian[r * factors->rank + r] += polyad_ridge(run->problem, factors, mode, r);
 }
 
-size_t polyad_form_systems(polyad_run *run, const polyad_factors *factors, int mode, size_t first) {
+size_t polyad_form_systems(polyad_run *run, polyad_row_systems *form, const polyad_factors *factors,
+                           int mode, size_t first) {
     const size_t count = polyad_smaller(run->system_batch, factors->rows[mode] - first);
-    run->data->operations->row_systems(run->data, factors, mode, first, count, run->systems);
+    form(run->data, factors, mode, first, count, run->systems);
     return count;
 }
 
-void polyad_row_derivatives(polyad_run *run, const polyad_factors *factors, int mode,
-                            double *slopes, double *curvatures) {
+void polyad_system_derivatives(polyad_run *run, polyad_row_systems *form,
+                               const polyad_factors *factors, int mode, double *slopes,
+                               double *curvatures) {
     const size_t rows = factors->rows[mode], rank = factors->rank;
     for (size_t i = 0; i < rows && !polyad_interrupted(&run->team);) {
-        const size_t end = i + polyad_form_systems(run, factors, mode, i);
+        const size_t end = i + polyad_form_systems(run, form, factors, mode, i);
         for (const double *system = run->systems; i < end; i++, system += rank * (rank + 1))
             for (size_t r = 0; r < rank; r++) {
                 curvatures[r * rows + i] = system[r * rank + r];

@@ -78,12 +78,22 @@ static inline double polyad_flat_gain(const polyad_run *run) {
            polyad_noise(run);
 }
 
-/* Fills run->systems with the data's row systems from row `first` on, and returns their number. */
-size_t polyad_form_systems(polyad_run *run, const polyad_factors *factors, int mode, size_t first);
+/* Fills run->systems with one kind of the data's row systems from row `first` on, and returns their
+ * number. */
+size_t polyad_form_systems(polyad_run *run, polyad_row_systems *form, const polyad_factors *factors,
+                           int mode, size_t first);
 
-/* Each entry's own slope and curvature in the loss, from the row systems. Both are by columns. */
-void polyad_row_derivatives(polyad_run *run, const polyad_factors *factors, int mode,
-                            double *slopes, double *curvatures);
+/* Each entry's own slope and curvature in those systems. Both are by columns. */
+void polyad_system_derivatives(polyad_run *run, polyad_row_systems *form,
+                               const polyad_factors *factors, int mode, double *slopes,
+                               double *curvatures);
+
+/* The same in the loss. */
+static inline void polyad_row_derivatives(polyad_run *run, const polyad_factors *factors, int mode,
+                                          double *slopes, double *curvatures) {
+    polyad_system_derivatives(run, run->data->operations->row_systems, factors, mode, slopes,
+                              curvatures);
+}
 
 /* What the penalties add to a component's curvature, and the same added to H's diagonal: the mode's
  * l2, or, while other modes are penalised, the multiplier that holds this one's columns at unit

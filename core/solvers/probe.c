@@ -66,13 +66,32 @@ static void begin(const polyad_probe *probe, polyad_run *run, int mode, polyad_r
     }
 }
 
-/* The MTTKRP of counts takes missing cells as zeros, so the model is thinned to match. */
+/* The gradient of the squared error under a positive loss. The MTTKRP of counts takes missing cells
+ * as zeros, so the model is thinned to match. */
 static void differentiate_squares(polyad_run *run, int mode, double *gradient) {
     const size_t count = polyad_mode_size(&run->factors, mode);
+    polyad_row_systems *plain_systems = run->data->operations->plain_systems;
+    if (plain_systems) {
+        polyad_system_derivatives(run, plain_systems, &run->factors, mode, gradient, run->mttkrp);
+        for (size_t r = 0; r < run->factors.rank; r++)
+            run->per_component[r] = 1;
+        return;
+    }
     polyad_squares_gradient(run, &run->factors, mode, gradient);
     const double missing = polyad_missing_share(&run->problem->tensor);
     polyad_scale(count, 1 - missing, gradient);
     polyad_add_scaled(count, -missing, run->mttkrp, gradient);
+}
+
+/* Takes the mode's other columns, which are at right angles, out of `wanted`. */
+static void keep_clear(const polyad_factors *factors, int mode, double *wanted) {
+    const size_t rows = factors->rows[mode];
+    for (size_t r = 0; r < factors->rank; r++) {
+        const double *other = polyad_column(factors, mode, r);
+        const double energy = polyad_dot(rows, other, other);
+        if (energy > 1e-200)
+            polyad_add_scaled(rows, -polyad_dot(rows, other, wanted) / energy, other, wanted);
+    }
 }
 
 /* One step of the power method. `gains` is left holding the best length for each new column. */
@@ -80,7 +99,7 @@ static void turn(const polyad_probe *probe, polyad_run *run, int mode) {
     const size_t rows = run->factors.rows[mode];
     for (size_t k = 0; k < probe->count; k++)
         memset(polyad_column(&run->factors, mode, probe->slots[k]), 0, rows * sizeof(double));
-    if (probe->by_squares && run->problem->source.loss == POLYAD_KL)
+    if (probe->by_squares && run->problem->loss->positive)
         differentiate_squares(run, mode, probe->kept);
     else
         polyad_mode_gradient(run, &run->factors, mode, probe->kept);
@@ -88,6 +107,8 @@ static void turn(const polyad_probe *probe, polyad_run *run, int mode) {
         const size_t r = probe->slots[k];
         double *descent = probe->kept + r * rows, *column = polyad_column(&run->factors, mode, r);
         polyad_scale(rows, -1, descent);
+        if (run->problem->rules[mode].constraint == POLYAD_ORTHOGONAL)
+            keep_clear(&run->factors, mode, descent);
         aim(run, mode, descent, column);
         const double length =
             polyad_total_across(&run->factors, polyad_dot(rows, descent, column)) /
@@ -169,15 +190,17 @@ void polyad_probe_draw(polyad_probe *probe, polyad_run *run, polyad_random *rand
         turn(probe, run, holder);
     for (size_t k = 0; k < probe->count; k++) {
         const size_t r = probe->slots[k];
-        const double length =
-            problem->source.loss == POLYAD_KL
-                ? sqrt(run->best_score.squared_error) / 4 / polyad_component_size(&run->factors, r)
-                : probe->gains[k];
+        const double length = problem->loss->positive ? sqrt(run->best_score.squared_error) / 4 /
+                                                            polyad_component_size(&run->factors, r)
+                                                      : probe->gains[k];
         if (holder >= 0)
             polyad_scale(run->factors.rows[holder], isfinite(length) ? length : 0,
                          polyad_column(&run->factors, holder, r));
         probe->gains[k] = pow(polyad_component_size(&run->factors, r), 2) / 2;
     }
+    for (int n = 0; n < problem->order; n++)
+        if (problem->rules[n].constraint == POLYAD_ORTHOGONAL)
+            polyad_make_feasible(problem, &run->factors, n, run->projection_scratch);
     if (holder >= 0 && probe->count == 1 && run->data->operations->row_systems)
         search_size(run, holder, probe->slots[0]);
 }

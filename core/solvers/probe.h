@@ -8,8 +8,9 @@ typedef struct polyad_probe {
     size_t *slots, count;        /* the components to draw. They must have the same columns held */
     bool held[POLYAD_MAX_ORDER]; /* modes in which they keep their columns */
     double *gains; /* out, for each: what it alone takes off the loss, to second order */
-    /* KL only: the residual is data less model, not their ratio. The ratio leads to the counts that
-     * the model misses, and the difference to structure among those that it covers. */
+    /* Under a positive loss: the residual is data less model, not their ratio. The ratio leads to
+     * the counts that the model misses, and the difference to structure among those that it covers.
+     */
     bool by_squares;
     double *kept;
 } polyad_probe;

@@ -16,10 +16,11 @@ polyad_request polyad_request_defaults(void) {
         .stop = {.tolerance = 1e-8, .max_iterations = 5000, .max_seconds = 3600}};
 }
 
-/* The squared error grows with the square of the data's scale, and a divergence in proportion. */
 static double linear_weight(const polyad_problem *problem, int mode, double weight) {
     const double scale = problem->source.scale;
-    return weight * scale * problem->units[mode] * (problem->source.loss == POLYAD_KL ? 1 : scale);
+    const int degree = problem->loss->degree;
+    return weight / problem->weight_unit * (degree > 0 ? scale : 1) * problem->units[mode] *
+           (degree > 1 ? scale : 1);
 }
 
 double polyad_quadratic_weight(const polyad_problem *problem, int mode, double weight) {
@@ -27,8 +28,9 @@ double polyad_quadratic_weight(const polyad_problem *problem, int mode, double w
 }
 
 double polyad_user_objective(const polyad_problem *problem, double objective) {
-    const double scale = problem->source.scale;
-    return fmin(objective / scale / (problem->source.loss == POLYAD_KL ? 1 : scale), DBL_MAX);
+    for (int power = 0; power < problem->loss->degree; power++)
+        objective /= problem->source.scale;
+    return fmin(objective * problem->weight_unit + problem->constant, DBL_MAX);
 }
 
 /* Gives every constraint its box, and bounds that amount to a simpler constraint that name. */
@@ -100,16 +102,16 @@ static int claim_on_norm(const polyad_problem *problem, int mode) {
     return rule->fixed ? 2 : rule->constraint == POLYAD_BOUNDS;
 }
 
-static void choose_units(polyad_problem *problem) {
+static void choose_units(polyad_problem *problem, double unit, double data_norm) {
     int strongest = 0, sharing = 0;
     for (int n = 0; n < problem->order; n++) {
         const int claim = claim_on_norm(problem, n);
         sharing = claim > strongest ? 1 : sharing + (claim == strongest);
         strongest = claim > strongest ? claim : strongest;
     }
-    const double norm = strongest > 0 ? problem->tensor.summary.norm : 1;
+    const double norm = strongest > 0 ? unit : 1;
     problem->source.scale = 1 / norm;
-    problem->norm_squared = pow(problem->tensor.summary.norm / norm, 2);
+    problem->norm_squared = pow(data_norm / norm, 2);
     for (int n = 0; n < problem->order; n++) {
         polyad_mode *rule = &problem->rules[n];
         problem->units[n] = claim_on_norm(problem, n) == strongest ? pow(norm, 1.0 / sharing) : 1;
@@ -119,6 +121,13 @@ static void choose_units(polyad_problem *problem) {
         rule->l2 = polyad_quadratic_weight(problem, n, rule->l2);
         rule->smoothness = polyad_quadratic_weight(problem, n, rule->smoothness);
     }
+}
+
+void polyad_problem_set_units(polyad_problem *problem, double unit, double norm) {
+    classify_modes(problem);
+    choose_units(problem, unit, norm);
+    problem->shrinks_hidden = problem->tensor.summary.missing > 0 &&
+                              polyad_flag(polyad_local_options(problem), "shrink_hidden", false);
 }
 
 static polyad_status check_options(const polyad_problem *problem, const polyad_options *options,
@@ -140,6 +149,8 @@ polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tenso
     *problem = (polyad_problem){
         .request = request,
         .kind = polyad_kind_of(polyad_request_kind(request)),
+        .loss = polyad_loss_at(request->loss),
+        .weight_unit = 1,
         .tensor = *tensor,
         .source = {.tensor = &problem->tensor, .loss = request->loss, .rank = request->rank},
         .order = tensor->order,
@@ -158,10 +169,7 @@ polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tenso
         return status;
     for (int n = 0; n < problem->order; n++)
         problem->rows[n] = polyad_times(tensor->shape[n], problem->is_complex ? 2 : 1);
-    classify_modes(problem);
-    choose_units(problem);
-    problem->shrinks_hidden = problem->tensor.summary.missing > 0 &&
-                              polyad_flag(polyad_local_options(problem), "shrink_hidden", false);
+    polyad_problem_set_units(problem, problem->tensor.summary.norm, problem->tensor.summary.norm);
     status = check_options(problem, &problem->options, "/options", error);
     if (status == POLYAD_OK)
         status = check_options(problem, &problem->inner_options, "/options/inner_options", error);

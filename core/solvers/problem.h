@@ -7,11 +7,13 @@
 #define POLYAD_SOLVERS_PROBLEM_H
 
 #include "core/solvers/kind.h"
+#include "core/tensor/census.h"
 #include "core/tensor/data.h"
 
 struct polyad_problem {
     const polyad_request *request;
     const polyad_kind *kind;
+    const polyad_loss_rules *loss;
     void *shared; /* the kind's own (kind.h) */
     polyad_tensor tensor;
     polyad_data_source source; /* points at `tensor`, so a problem is never copied */
@@ -29,8 +31,17 @@ struct polyad_problem {
     int absorbing;             /* the first scalable mode with a penalty, or -1 */
     bool shrinks;              /* some l1 or l2 is set, so a component may rightly die */
     bool shrinks_hidden;       /* what the observed cells do not determine is to be made small */
+    bool is_brief; /* a stage of a few sweeps, with no use for what speeds up a long fit */
     double units[POLYAD_MAX_ORDER];
-    double norm_squared; /* 1, unless every mode is a simplex */
+    double norm_squared; /* 1, unless every mode is a simplex or the loss has another unit */
+
+    /* For weights, and losses that visit zeros (weighing.h). All are in the user's units. */
+    polyad_census census;
+    double weight_unit; /* what the weights are divided by */
+    double constant;    /* the part of the objective that the solvers leave out */
+    polyad_thresholds thresholds;
+    double typical; /* the cells' median magnitude, if the loss has a threshold */
+
     polyad_options options, inner_options;
     const struct polyad_peers *peers; /* NULL unless several processes share the fit (peers.h) */
 };
@@ -42,6 +53,9 @@ polyad_status polyad_problem_prepare(polyad_problem *problem, const polyad_tenso
  * points into `parent`, and draws no start from the tensor. */
 void polyad_problem_restage(polyad_problem *problem, polyad_request *request,
                             const polyad_problem *parent, polyad_data_opener *open, void *context);
+
+/* Converts the request anew, for data of this norm that are divided by `unit`. */
+void polyad_problem_set_units(polyad_problem *problem, double unit, double norm);
 
 /* Checks all that polyad_problem_prepare relies on, given its tensor, request and options. */
 polyad_status polyad_problem_check(const polyad_problem *problem, polyad_error *error);

@@ -14,14 +14,14 @@ enum { DRAWS = 3, FEWEST_TRIAL_STEPS = 3, MOST_TRIAL_STEPS = 30 };
 /* A component that covers two blocks of counts leaves a residual with no marginals, which the power
  * method finds from only some starts. So there are further draws, which must win without a trial.
  */
-static const size_t QUICK_DRAWS[] = {[POLYAD_FROBENIUS] = 0, [POLYAD_KL] = 9};
+enum { QUICK_DRAWS = 9 };
 
 /* A component is lost below this share of the data's norm. */
 static const double LOST = 1e-9;
 
 /* One that is not is left alone if the model cannot spare it for this share of the squared error.
- * Under the KL loss that is a rougher guide, and poor minima are more common. */
-static const double DISPENSABLE[] = {[POLYAD_FROBENIUS] = 0.01, [POLYAD_KL] = 0.25};
+ * Under a positive loss that is a rougher guide, and poor minima are more common. */
+static const double DISPENSABLE = 0.01, ROUGHLY_DISPENSABLE = 0.25;
 
 /* A run that gains more than this share of its objective between reviews is left to it, but for
  * its lost components. */
@@ -105,8 +105,8 @@ static bool gains_by_dropping(polyad_redraw_space *self, polyad_run *run) {
 /* The same may hold of all the components together, though of none alone. */
 static bool gains_by_dropping_all(const polyad_redraw_space *self, polyad_run *run) {
     const polyad_problem *problem = run->problem;
-    if (!problem->shrinks || problem->source.loss == POLYAD_KL ||
-        self->goal <= problem->norm_squared / 2)
+    if (!problem->shrinks || problem->loss->positive ||
+        (!problem->loss->has_delta && self->goal <= problem->norm_squared / 2))
         return false;
     polyad_factors_copy(&run->factors, &run->best);
     for (size_t r = 0; r < problem->rank; r++)
@@ -147,9 +147,9 @@ static void keep_distinct(polyad_probe *probe, polyad_run *run) {
 
 static bool draws_together(const polyad_problem *problem) {
     for (int n = 0; n < problem->order; n++)
-        if (problem->pins[n] || problem->rules[n].constraint == POLYAD_SIMPLEX)
+        if (problem->pins[n] || polyad_ties_columns(&problem->rules[n]))
             return false;
-    return problem->source.loss == POLYAD_FROBENIUS;
+    return !problem->loss->positive && !problem->source.sliced;
 }
 
 static bool gains_by_drawing(polyad_redraw_space *self, polyad_run *run, size_t draw) {
@@ -186,7 +186,7 @@ static bool improves(polyad_redraw_space *self, polyad_run *run, bool has_spare)
     const bool reuses = self->lost_count == 0 && isfinite(run->score.objective);
     const size_t together = draws_together(run->problem) ? polyad_larger(self->lost_count, 1) : 1;
     polyad_factors_copy(&self->rest, reuses ? &run->factors : &run->best);
-    const size_t draws = DRAWS + QUICK_DRAWS[run->problem->source.loss];
+    const size_t draws = DRAWS + (run->problem->loss->positive ? QUICK_DRAWS : 0);
     for (size_t draw = 0; draw * together < draws && !polyad_interrupted(&run->team); draw++)
         if (gains_by_drawing(self, run, draw))
             return true;
@@ -214,7 +214,8 @@ static double dispensable_share(const polyad_problem *problem) {
         roots += sqrt((double)problem->rows[n]);
         cells *= (double)problem->rows[n];
     }
-    return DISPENSABLE[problem->source.loss] + fmin(2 * roots * roots / cells, 0.25);
+    return (problem->loss->positive ? ROUGHLY_DISPENSABLE : DISPENSABLE) +
+           fmin(2 * roots * roots / cells, 0.25);
 }
 
 static bool finds_spare(polyad_redraw_space *self, polyad_run *run) {

@@ -63,11 +63,6 @@ polyad_status polyad_solver_unknown(const char *name, const char *field, polyad_
                        list);
 }
 
-const char *polyad_loss_name(polyad_loss loss) {
-    static const char *const names[] = {"frobenius", "kl", "huber", "bernoulli", "gamma"};
-    return (size_t)loss < sizeof names / sizeof *names ? names[loss] : NULL;
-}
-
 const char *polyad_capability_name(unsigned capability) {
     static const char *const names[] = {"unconstrained", "nonnegative",  "simplex", "unimodal",
                                         "bounds",        "l1",           "l2",      "smoothness",

@@ -7,6 +7,7 @@
 #include "core/solvers/export.h"
 #include "core/solvers/hidden.h"
 #include "core/solvers/objective.h"
+#include "core/solvers/weighing.h"
 #include "core/support/error.h"
 #include "core/tensor/cells.h"
 
@@ -90,10 +91,16 @@ static bool can_afford_residual(const polyad_run *run) {
 }
 
 /* The root mean square of the model in the missing cells, over the data's elsewhere. One that fits
- * at all has at most four times the data's energy in the observed cells. */
+ * at all has at most four times the data's energy in the observed cells. Under weights and other
+ * losses the data's norm is no guide, and the components' own energy there stands for it. */
 static double hidden_ratio(polyad_run *run) {
     const double share = polyad_missing_share(&run->problem->tensor);
-    const double hidden = polyad_model_energy(run, &run->best) / run->problem->norm_squared - 4;
+    const bool by_components = run->problem->source.sliced;
+    double seen = by_components ? 0 : run->problem->norm_squared;
+    for (size_t r = 0; by_components && r < run->best.rank; r++)
+        seen += fmax(run->hidden->observed[r], 0) * pow(polyad_component_size(&run->best, r), 2) *
+                (double)run->best.rank;
+    const double hidden = polyad_model_energy(run, &run->best) / seen - 4;
     return sqrt(fmax(hidden, 0) * (1 - share) / share);
 }
 
@@ -125,9 +132,11 @@ static void warn_if_undetermined(polyad_run *run, const polyad_shrinker *shrinke
         polyad_warn(result,
                     "The observed cells do not determine component %zu, which has %.3g%% of its "
                     "sum of squares in them: "
-                    "its weight and its shape may be far out. Use a lower rank or a small l2, or "
-                    "let solver auto converge with its option shrink_hidden.",
-                    place_of(origins, hidden->doubtful), 100 * hidden->observed[hidden->doubtful]);
+                    "its weight and its shape may be far out. Use a lower rank or a small l2%s.",
+                    place_of(origins, hidden->doubtful), 100 * hidden->observed[hidden->doubtful],
+                    problem->source.sliced
+                        ? ""
+                        : ", or let solver auto converge with its option shrink_hidden");
     else if (ratio > RUNAWAY)
         polyad_warn(result,
                     "The model is about %.2g times larger in the missing cells than the data are "
@@ -201,8 +210,10 @@ polyad_status polyad_result_fill(polyad_run *run, polyad_shrinker *shrinker, pol
     for (size_t r = 0; r < problem->rank; r++)
         result->components += !polyad_is_dead(&run->best, r);
     count_zeros(&run->best, result);
-    const polyad_status status =
+    polyad_status status =
         knows_shares ? report_hidden(run, shrinker, origins, result, error) : POLYAD_OK;
+    if (status == POLYAD_OK)
+        status = polyad_weighing_report(problem, result, error);
     polyad_warn_of_fit(problem, result);
     return status;
 }

@@ -52,7 +52,7 @@ typedef struct polyad_method {
 struct polyad_solver {
     polyad_solver_info info;
     const polyad_method *method;
-    const polyad_method *complex_method, *kl_method; /* NULL where `method` serves these too */
+    const polyad_method *complex_method; /* NULL where `method` serves complex data too */
     /* Optional: refuses options that do not go together, or not with this problem. `path` is where
      * they stand in the request: "/options", or deeper for an inner solver. */
     polyad_status (*check)(const polyad_problem *problem, const polyad_options *options,

@@ -44,7 +44,7 @@ static void invert_cosines(const polyad_spare *spare, polyad_run *run, int mode)
 
 static bool can_take_over(const polyad_problem *problem, int mode) {
     return !problem->is_complex && !problem->rules[mode].fixed &&
-           problem->rules[mode].constraint != POLYAD_SIMPLEX;
+           !polyad_ties_columns(&problem->rules[mode]);
 }
 
 /* For each component, the share of its sum of squares that the others cannot stand in for. */
@@ -94,9 +94,8 @@ void polyad_spare_find(polyad_spare *spare, polyad_run *run) {
     spare->component = 0;
     spare->cost = INFINITY;
     for (size_t r = 0; r < problem->rank; r++) {
-        const double saving = problem->source.loss == POLYAD_KL
-                                  ? 0
-                                  : 2 * polyad_component_penalty(problem, &run->best, r);
+        const double saving =
+            problem->loss->positive ? 0 : 2 * polyad_component_penalty(problem, &run->best, r);
         const double cost = spare->sizes[r] * spare->sizes[r] * spare->distances[r] - saving;
         if (spare->sizes[r] > 0 && cost < spare->cost) {
             spare->component = r;
@@ -112,7 +111,7 @@ static double column_sum(const polyad_factors *factors, int mode, size_t r) {
     return sum;
 }
 
-/* Under the KL loss a count must not be left with no model. So one component takes it all, and
+/* Under a positive loss a cell must not be left with no model. So one component takes it all, and
  * becomes the rank-one term with the marginals of the two together. */
 static void pool_counts(const polyad_spare *spare, polyad_run *run) {
     polyad_factors *factors = &run->factors;
@@ -141,8 +140,10 @@ void polyad_spare_hand_over(polyad_spare *spare, polyad_run *run) {
     polyad_factors_copy(factors, &run->best);
     if (spare->mode < 0 || factors->rank == 1)
         return;
-    if (run->problem->source.loss == POLYAD_KL) {
+    if (run->problem->loss->positive) {
         pool_counts(spare, run);
+        for (int n = 0; run->problem->source.sliced && n < factors->order; n++)
+            polyad_make_feasible(run->problem, factors, n, run->projection_scratch);
         return;
     }
     for (size_t s = 0; s < factors->rank; s++)

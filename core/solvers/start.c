@@ -4,6 +4,7 @@
 #include "core/kernels/algebra.h"
 #include "core/solvers/balance.h"
 #include "core/solvers/constraints.h"
+#include "core/solvers/empty_slices.h"
 #include "core/solvers/given.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/svd.h"
@@ -33,7 +34,8 @@ static void use_singular_vectors(polyad_run *run, int mode) {
 static void orient_components(polyad_run *run) {
     const polyad_problem *problem = run->problem;
     int mode = 0;
-    while (mode < problem->order && problem->rules[mode].constraint != POLYAD_UNCONSTRAINED)
+    while (mode < problem->order && problem->rules[mode].constraint != POLYAD_UNCONSTRAINED &&
+           problem->rules[mode].constraint != POLYAD_ORTHOGONAL)
         mode++;
     if (mode == problem->order || problem->is_complex)
         return;
@@ -135,6 +137,9 @@ void polyad_start_factors(polyad_run *run, polyad_init init) {
         }
         if (init == POLYAD_INIT_SVD)
             use_singular_vectors(run, n);
+        /* Rows that no cell sees could otherwise make up for any angle between the columns. */
+        if (problem->rules[n].constraint == POLYAD_ORTHOGONAL)
+            polyad_clear_empty_rows(run, &run->factors, n);
         polyad_make_feasible(problem, &run->factors, n, run->projection_scratch);
     }
     for (size_t r = 0; r < problem->rank; r++) {

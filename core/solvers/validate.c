@@ -58,9 +58,14 @@ static polyad_status check_constraint(const polyad_problem *problem, const polya
     if (problem->is_complex && rule->constraint != POLYAD_UNCONSTRAINED)
         return polyad_fail(error, POLYAD_INVALID, field,
                            "Complex factors cannot be constrained; set nonnegative to false.");
-    if (problem->request->loss == POLYAD_KL && rule->constraint != POLYAD_NONNEGATIVE)
+    const polyad_loss_rules *loss = problem->loss;
+    const bool may_be_negative = rule->constraint == POLYAD_BOUNDS && rule->lower < 0;
+    if (!(loss->constraints & 1U << rule->constraint) || (loss->positive && may_be_negative))
         return polyad_fail(error, POLYAD_INVALID, field,
-                           "The kl loss needs every mode to be nonnegative.");
+                           "The %s loss needs every mode to be nonnegative%s.", loss->name,
+                           loss->constraints & 1U << POLYAD_BOUNDS
+                               ? ", unimodal, a simplex or within bounds of 0 or more"
+                               : "");
     return require(problem, needs[rule->constraint].capability, needs[rule->constraint].what, field,
                    error);
 }
@@ -103,6 +108,28 @@ static polyad_status check_fixed(const polyad_problem *problem, int mode, polyad
     return require(problem, POLYAD_CAN_FIXED_COLUMNS, "fixed columns", field, error);
 }
 
+static polyad_status check_orthogonal(const polyad_problem *problem, int mode, const char *field,
+                                      polyad_error *error) {
+    const polyad_mode *rule = &problem->request->modes[mode];
+    const bool *columns = problem->request->fixed_columns[mode];
+    const size_t length = problem->tensor.shape[mode];
+    if (problem->rank > length && !problem->kind->outline)
+        return polyad_fail(error, POLYAD_INVALID, field,
+                           "Mode %d has %zu rows, so no more than %zu columns can be orthogonal. "
+                           "Lower the rank, or constrain a longer mode.",
+                           mode, length, length);
+    if (rule->l1 > 0 || rule->smoothness > 0)
+        return polyad_fail(error, POLYAD_INVALID, field,
+                           "An orthogonal mode takes no l1 or smoothness; it takes l2, and the "
+                           "other modes take any penalty.");
+    for (size_t r = 0; columns && r < problem->rank; r++)
+        if (columns[r])
+            return polyad_fail(error, POLYAD_INVALID, field,
+                               "Single columns cannot be fixed in an orthogonal mode, which ties "
+                               "them together; fix the whole mode, or none of it.");
+    return POLYAD_OK;
+}
+
 static polyad_status check_mode(const polyad_problem *problem, int mode, polyad_error *error) {
     const polyad_mode *rule = &problem->request->modes[mode];
     polyad_status status = check_fixed(problem, mode, error);
@@ -111,6 +138,8 @@ static polyad_status check_mode(const polyad_problem *problem, int mode, polyad_
     char field[sizeof error->field];
     snprintf(field, sizeof field, "/modes/%d/constraint", mode);
     status = check_constraint(problem, rule, field, error);
+    if (status == POLYAD_OK && rule->constraint == POLYAD_ORTHOGONAL)
+        status = check_orthogonal(problem, mode, field, error);
     const double weights[] = {rule->l1, rule->l2, rule->smoothness};
     const unsigned capabilities[] = {POLYAD_CAN_L1, POLYAD_CAN_L2, POLYAD_CAN_SMOOTHNESS};
     for (size_t i = 0; i < 3 && status == POLYAD_OK; i++) {
@@ -211,8 +240,10 @@ static polyad_status check_numbers(const polyad_request *request, polyad_error *
                            "max_seconds must be above 0.");
     if ((unsigned)request->init > POLYAD_INIT_GIVEN)
         return polyad_fail(error, POLYAD_INVALID, "/init", "There is no such kind of start.");
-    if ((unsigned)request->loss > POLYAD_KL)
+    if (!polyad_loss_at(request->loss))
         return polyad_fail(error, POLYAD_INVALID, "/loss", "There is no such loss.");
+    if (!is_amount(request->huber_delta))
+        return polyad_fail(error, POLYAD_INVALID, "/huber_delta", "huber_delta must be above 0.");
     return POLYAD_OK;
 }
 
@@ -225,15 +256,18 @@ static polyad_status check_data(const polyad_problem *problem, polyad_error *err
         return polyad_fail(error, POLYAD_INVALID, "/tensor",
                            "The tensor's norm, %g, is at the edge of floating point; rescale it.",
                            summary->norm);
-    if (problem->request->loss != POLYAD_KL)
+    const polyad_loss_rules *loss = problem->loss;
+    if (!loss->capability)
         return problem->is_complex
                    ? require(problem, POLYAD_CAN_COMPLEX, "complex data", "/solver", error)
                    : POLYAD_OK;
-    if (summary->negative > 0 || problem->is_complex)
+    if ((loss->positive && summary->negative > 0) || problem->is_complex)
         return polyad_fail(error, POLYAD_INVALID, "/loss",
-                           "The kl loss is for counts, and the tensor has negative or complex "
-                           "cells; use frobenius.");
-    return require(problem, POLYAD_CAN_KL, "the kl loss", "/loss", error);
+                           "The %s loss is for %s, and the tensor has %s cells; use frobenius.",
+                           loss->name, loss->purpose, problem->is_complex ? "complex" : "negative");
+    char what[64];
+    snprintf(what, sizeof what, "the %s loss", loss->name);
+    return require(problem, loss->capability, what, "/loss", error);
 }
 
 polyad_status polyad_problem_check(const polyad_problem *problem, polyad_error *error) {

@@ -10,11 +10,12 @@ static const double MOSTLY_MISSING = 0.6;
 
 polyad_status polyad_data_choose(polyad_data_source *source, polyad_error *error) {
     const polyad_tensor *tensor = source->tensor;
+    const polyad_loss_rules *loss = polyad_loss_at(source->loss);
     const double missing = polyad_missing_share(tensor);
     if (tensor->element == POLYAD_COMPLEX128 && missing > 0)
         return polyad_fail(error, POLYAD_INVALID, "/tensor",
                            "Complex tensors cannot have missing cells; fill them in.");
-    if (tensor->layout == POLYAD_DENSE && source->loss != POLYAD_KL && missing == 0) {
+    if (tensor->layout == POLYAD_DENSE && !loss->capability && missing == 0) {
         source->open =
             tensor->element == POLYAD_COMPLEX128 ? polyad_complex_open : polyad_dense_open;
         return POLYAD_OK;
@@ -23,9 +24,9 @@ polyad_status polyad_data_choose(polyad_data_source *source, polyad_error *error
         if (tensor->shape[n] > (uint64_t)UINT32_MAX + 1)
             return polyad_fail(error, POLYAD_INVALID, "/tensor",
                                "Mode %d is longer than 4294967296, the limit for sparse tensors, "
-                               "missing cells and the kl loss.",
+                               "missing cells and losses other than frobenius.",
                                n);
-    if (source->loss == POLYAD_KL)
+    if (loss->positive)
         source->open = polyad_counts_open;
     else if (tensor->layout == POLYAD_DENSE && missing <= MOSTLY_MISSING)
         source->open = polyad_incomplete_open;

@@ -152,8 +152,8 @@ polyad_data *polyad_damped_open(const polyad_data_source *source, polyad_arena *
     size_t longest = 0;
     for (int n = 0; n < source->tensor->order; n++)
         longest = polyad_larger(longest, source->tensor->shape[n]);
-    self->base =
-        (polyad_data){.operations = source->loss == POLYAD_KL ? &counts : &squares, .team = team};
+    self->base = (polyad_data){
+        .operations = polyad_loss_at(source->loss)->positive ? &counts : &squares, .team = team};
     self->damper = source->context;
     self->whole = polyad_arena_matrix(arena, source->rank, 2 * source->rank);
     self->block = polyad_arena_matrix(arena, longest, source->rank);

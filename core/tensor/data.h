@@ -8,8 +8,14 @@
 
 #include "core/kernels/parallel.h"
 #include "core/support/factors.h"
+#include "core/tensor/loss.h"
 
 typedef struct polyad_data polyad_data;
+
+/* For each of `count` rows of `mode` from `first`, writes a Hessian (rank x rank) and then a
+ * gradient. Ranges come in rising order, and the other modes may change only before row 0. */
+typedef void polyad_row_systems(polyad_data *data, const polyad_factors *factors, int mode,
+                                size_t first, size_t count, double *out);
 
 typedef struct polyad_data_operations {
     /* Optional: fills what opening could only reserve. Called once, before any other. */
@@ -27,16 +33,19 @@ typedef struct polyad_data_operations {
                      double *curvatures);
     /* Optional, where the loss is not half the squared error. */
     double (*loss)(polyad_data *data, const polyad_factors *factors);
-    /* Optional, where rows differ in curvature (missing cells, the KL loss). For each of `count`
-     * rows of `mode` from `first`, writes the loss's Hessian (rank x rank) and then its gradient.
-     * Ranges come in rising order, and the other modes may change only before row 0. */
-    void (*row_systems)(polyad_data *data, const polyad_factors *factors, int mode, size_t first,
-                        size_t count, double *out);
-    /* KL only. The gradient is exposures - ratios: sums over the observed cells of the other modes'
-     * products, alone and times data / model. Both are stored by columns. */
+    /* Optional, where rows differ in curvature (missing cells, weights, other losses): the loss's.
+     */
+    polyad_row_systems *row_systems;
+    /* Only where the loss is summed cell by cell. The gradient is that of half the weighted squared
+     * error, and the Hessian counts each observed cell once. */
+    polyad_row_systems *plain_systems;
+    /* Only for counts (counts.c), whose multiplicative update needs it. The gradient is exposures -
+     * ratios: sums over the observed cells of the other modes' products, alone and times data /
+     * model. Both are stored by columns. */
     void (*gradient_parts)(polyad_data *data, const polyad_factors *factors, int mode,
                            double *exposures, double *ratios);
-    /* KL only. For each row, what adding that row of `steps` (by columns) would add to the loss. */
+    /* Where the loss's curvature does not majorise. For each row, what adding that row of `steps`
+     * (by columns) would add to the loss. */
     void (*row_changes)(polyad_data *data, const polyad_factors *factors, int mode,
                         const double *steps, double *out);
     /* Optional, with missing cells. `product` is J'J `vector` over all cells, for the Jacobian J at
@@ -56,7 +65,9 @@ struct polyad_data {
     /* The caller's to set: M may use the cells as the last call filled them in. That bounds the
      * error from above, so a sweep still descends, and it saves a pass for each mode. */
     bool keeps_fill;
-    double work; /* multiply-adds so far, or their equal in time; never read from a clock */
+    double
+        least_delta; /* the caller's to set: row systems take Huber's threshold as at least this */
+    double work;     /* multiply-adds so far, or their equal in time; never read from a clock */
     const struct polyad_row_access *by_rows; /* optional (rows.h) */
 };
 
@@ -72,10 +83,12 @@ struct polyad_data_source {
     double scale;
     size_t rank;
     polyad_data_opener *open;
-    void *context; /* for an `open` from outside the library */
+    const struct polyad_sliced *sliced; /* NULL unless the loss is summed cell by cell */
+    void *context;                      /* for an `open` from outside the library */
 };
 
-/* Sets `open` to the implementation that suits the tensor and the loss. */
+/* Sets `open` to the implementation that suits the tensor and the loss. Weights, and a loss that
+ * visits zeros, need the cellwise one in its place once there is a sliced copy (weighing.h). */
 polyad_status polyad_data_choose(polyad_data_source *source, polyad_error *error);
 
 /* The implementations. */
@@ -87,6 +100,8 @@ polyad_data *polyad_sparse_open(const polyad_data_source *source, polyad_arena *
                                 polyad_team *team);
 polyad_data *polyad_counts_open(const polyad_data_source *source, polyad_arena *arena,
                                 polyad_team *team);
+polyad_data *polyad_cellwise_open(const polyad_data_source *source, polyad_arena *arena,
+                                  polyad_team *team);
 
 /* The `gradient` operation of any data that has `gradient_parts`. `scratch` is as large as the
  * factor. */

@@ -1,12 +1,14 @@
 /* The default solver. It takes sweeps and Gauss-Newton steps (blend.h), most of them on compressed
  * copies of the tensor where that pays (proxy.h). If it converges short of a target error, it
  * tries other starts. */
+#include "core/solvers/methods/cellwise.h"
 #include "core/solvers/methods/complex.h"
 #include "core/solvers/methods/observed.h"
 #include "core/solvers/methods/poisson.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/start.h"
 #include "core/solvers/steps/proxy.h"
+#include "core/solvers/steps/shaping.h"
 
 enum { COMPRESS, RETRIES, REVIVE, SHRINK_HIDDEN, OPTION_COUNT };
 
@@ -28,36 +30,61 @@ static const polyad_option options[OPTION_COUNT] = {
 static const char *const details[] = {"momentum", "damping", "inner_iterations",
                                       "compressed_iterations", NULL};
 
+/* ---- Complete data under the squared error ---- */
+
+static void *create_proxy(polyad_run *run, polyad_arena *arena) {
+    polyad_proxy *proxy = polyad_arena_object(arena, sizeof *proxy);
+    if (proxy)
+        polyad_proxy_reserve(proxy, run, arena);
+    return proxy;
+}
+
+static void start_proxy(polyad_run *run, void *state) {
+    polyad_proxy_start(state, run, run->from_random);
+}
+
+static void step_proxy(polyad_run *run, void *state) {
+    polyad_proxy_step(state, run);
+}
+
+static bool press_on_proxy(polyad_run *run, void *state) {
+    return polyad_proxy_press_on(state, run);
+}
+
+static const polyad_method complete_method = {
+    .create = create_proxy, .start = start_proxy, .step = step_proxy, .press_on = press_on_proxy};
+
+/* ---- Any data ---- */
+
 typedef struct automatic {
-    const polyad_method *special; /* for counts or missing cells, in place of the blend */
-    void *special_state;
-    polyad_proxy proxy;
+    const polyad_method *method;
+    void *state;
+    polyad_shaping *shaping; /* may be NULL */
     bool shape_next;
     size_t retries_left;
 } automatic;
+
+static const polyad_method *method_for(const polyad_problem *problem) {
+    if (problem->source.sliced)
+        return &polyad_cellwise_method;
+    if (problem->loss->positive)
+        return &polyad_poisson_newton;
+    return problem->tensor.summary.missing > 0 ? &polyad_observed_method : &complete_method;
+}
 
 static void *create(polyad_run *run, polyad_arena *arena) {
     automatic *self = polyad_arena_object(arena, sizeof *self);
     if (!self)
         return NULL;
-    const polyad_problem *problem = run->problem;
-    if (problem->source.loss == POLYAD_KL || problem->tensor.summary.missing > 0) {
-        self->special =
-            problem->source.loss == POLYAD_KL ? &polyad_poisson_newton : &polyad_observed_method;
-        self->special_state = self->special->create(run, arena);
-        return self;
-    }
-    polyad_proxy_reserve(&self->proxy, run, arena);
+    self->method = method_for(run->problem);
+    self->state = self->method->create(run, arena);
+    self->shaping = polyad_shaping_reserve(run, self->method, arena);
     return self;
 }
 
 static void begin(polyad_run *run, automatic *self) {
-    self->shape_next = run->from_random && run->problem->shrinks &&
-                       run->problem->first_free != run->problem->last_free;
-    if (self->special)
-        self->special->start(run, self->special_state);
-    else
-        polyad_proxy_start(&self->proxy, run, run->from_random);
+    self->shape_next = run->from_random && self->shaping;
+    self->method->start(run, self->state);
 }
 
 static void start(polyad_run *run, void *state) {
@@ -68,46 +95,19 @@ static void start(polyad_run *run, void *state) {
     begin(run, self);
 }
 
-/* A random component overlaps little with sparse data, so a penalty would zero it at once, and for
- * good. A few sweeps without the penalties let the components take shape first. */
-static void take_shape(polyad_run *run, automatic *self) {
-    enum { SWEEPS = 4 };
-    const polyad_problem *problem = run->problem;
-    polyad_problem relaxed = *problem;
-    relaxed.shrinks = false;
-    relaxed.absorbing = -1;
-    for (int n = 0; n < problem->order; n++)
-        relaxed.rules[n].l1 = relaxed.rules[n].l2 = relaxed.rules[n].smoothness = 0;
-    run->problem = &relaxed;
-    begin(run, self);
-    for (int i = 0; i < SWEEPS && !polyad_interrupted(&run->team); i++) {
-        if (self->special)
-            self->special->step(run, self->special_state);
-        else
-            polyad_blend_step(&self->proxy.blend, run);
-    }
-    run->problem = problem;
-    polyad_balance(run, &run->factors, 1, (polyad_followers){0});
-    polyad_run_report(run, run->score.squared_error);
-    begin(run, self);
-    self->shape_next = false;
-}
-
 static void step(polyad_run *run, void *state) {
     automatic *self = state;
-    if (self->shape_next)
-        take_shape(run, self);
-    if (self->special)
-        self->special->step(run, self->special_state);
-    else
-        polyad_proxy_step(&self->proxy, run);
+    if (self->shape_next) {
+        polyad_take_shape(self->shaping, run);
+        self->method->start(run, self->state);
+        self->shape_next = false;
+    }
+    self->method->step(run, self->state);
 }
 
 static bool press_on(polyad_run *run, void *state) {
-    automatic *self = state;
-    if (!self->special)
-        return polyad_proxy_press_on(&self->proxy, run);
-    return self->special->press_on && self->special->press_on(run, self->special_state);
+    const automatic *self = state;
+    return self->method->press_on && self->method->press_on(run, self->state);
 }
 
 static bool retry(polyad_run *run, void *state) {
@@ -133,7 +133,9 @@ const polyad_solver polyad_solver_auto = {
              .capabilities = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_BOUNDS |
                              POLYAD_CAN_SIMPLEX | POLYAD_CAN_UNIMODAL | POLYAD_CAN_L1 |
                              POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED |
-                             POLYAD_CAN_FIXED_COLUMNS | POLYAD_CAN_COMPLEX | POLYAD_CAN_KL,
+                             POLYAD_CAN_FIXED_COLUMNS | POLYAD_CAN_COMPLEX | POLYAD_CAN_KL |
+                             POLYAD_CAN_ORTHOGONAL | POLYAD_CAN_CELL_WEIGHTS | POLYAD_CAN_HUBER |
+                             POLYAD_CAN_BERNOULLI | POLYAD_CAN_GAMMA,
              .options = options,
              .option_count = OPTION_COUNT,
              .details = details},

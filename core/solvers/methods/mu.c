@@ -13,8 +13,8 @@ typedef struct multiplicative {
 
 static void *create(polyad_run *run, polyad_arena *arena) {
     multiplicative *self = polyad_arena_object(arena, sizeof *self);
-    if (!self)
-        return NULL;
+    if (!self || run->problem->loss->positive)
+        return self;
     self->negative_part = polyad_arena_matrix(arena, run->problem->rank, run->problem->rank);
     self->negative_product = polyad_run_reserve_block(run, arena);
     return self;
@@ -54,7 +54,10 @@ static void update(polyad_run *run, const polyad_block *block, void *state) {
 }
 
 static void step(polyad_run *run, void *state) {
-    polyad_sweep_modes(run, &(polyad_sweep){.update = update, .state = state});
+    if (run->problem->loss->positive)
+        polyad_poisson_multiply(run);
+    else
+        polyad_sweep_modes(run, &(polyad_sweep){.update = update, .state = state});
 }
 
 static const polyad_option options[] = {POLYAD_REVIVE_OPTION};
@@ -68,5 +71,4 @@ const polyad_solver polyad_solver_mu = {
                              POLYAD_CAN_FIXED | POLYAD_CAN_FIXED_COLUMNS | POLYAD_CAN_KL,
              .options = options,
              .option_count = 1},
-    .method = &method,
-    .kl_method = &polyad_poisson_multiplicative};
+    .method = &method};

@@ -32,11 +32,6 @@ static void multiply(polyad_run *run, const polyad_block *block, void *state) {
         }
 }
 
-static void *create_nothing(polyad_run *run, polyad_arena *arena) {
-    (void)arena;
-    return run;
-}
-
 /* A count that the start gives no model in two modes at once is out of every update's reach. */
 static void lift_zeros(polyad_run *run) {
     for (int n = 0; n < run->factors.order; n++) {
@@ -49,15 +44,11 @@ static void lift_zeros(polyad_run *run) {
     }
 }
 
-static void multiplicative_step(polyad_run *run, void *state) {
-    (void)state;
+void polyad_poisson_multiply(polyad_run *run) {
     if (run->iteration == 0)
         lift_zeros(run);
     polyad_sweep_modes(run, &(polyad_sweep){.update = multiply, .direct = true});
 }
-
-const polyad_method polyad_poisson_multiplicative = {.create = create_nothing,
-                                                     .step = multiplicative_step};
 
 /* Newton steps from a random start zero many entries before the components have taken shape, and
  * often end in a poor minimum. So in the first sweeps, an update leaves this share of each entry.
@@ -95,7 +86,7 @@ static void step(polyad_run *run, void *state) {
     newton *self = state;
     /* Newton's method can only double a model that is far too small, as a given one may be. */
     if (run->iteration == 0 && !run->from_random) {
-        multiplicative_step(run, NULL);
+        polyad_poisson_multiply(run);
         polyad_momentum_start(&self->momentum, run);
         return;
     }
@@ -116,7 +107,7 @@ static bool press_on(polyad_run *run, void *state) {
         return false;
     self->pressed = run->best_score.objective;
     lift_zeros(run);
-    multiplicative_step(run, NULL);
+    polyad_poisson_multiply(run);
     polyad_momentum_start(&self->momentum, run);
     return true;
 }

@@ -4,8 +4,8 @@
 
 #include "core/solvers/solver.h"
 
-/* Multiplicative updates (Lee and Seung, 2001), for `mu`. */
-extern const polyad_method polyad_poisson_multiplicative;
+/* One sweep of multiplicative updates (Lee and Seung, 2001), for `mu`. */
+void polyad_poisson_multiply(polyad_run *run);
 
 /* Extrapolated sweeps of Newton steps on the rows, for `auto`. */
 extern const polyad_method polyad_poisson_newton;

@@ -29,7 +29,8 @@ static const double NEWTON_STEPS_TO_FINISH = 4, DAMPING_DECAY = 0.75;
 /* Of an update, beside its passes. Rules that tie entries together have slow solvers of their own.
  */
 static double base_work(const polyad_mode *rule, size_t rows, size_t rank) {
-    const bool is_tied = polyad_ties_rows(rule) || rule->constraint == POLYAD_SIMPLEX;
+    const bool is_tied = (polyad_ties_rows(rule) && rule->constraint != POLYAD_ORTHOGONAL) ||
+                         rule->constraint == POLYAD_SIMPLEX;
     return (double)(rows * rank) * (3 * (double)rank + (is_tied ? 1000 : 30)) +
            40 * (double)(rank * rank) + 15000;
 }
@@ -82,11 +83,12 @@ static bool outweighs_data(const polyad_problem *problem) {
 static bool suits_newton(const polyad_problem *problem) {
     for (int n = 0; n < problem->order; n++) {
         const polyad_mode *rule = &problem->rules[n];
-        if (!rule->fixed && (polyad_is_penalized(rule) || rule->constraint == POLYAD_SIMPLEX ||
+        if (!rule->fixed && (polyad_is_penalized(rule) || polyad_ties_columns(rule) ||
                              rule->constraint == POLYAD_UNIMODAL))
             return false;
     }
-    return problem->first_free != problem->last_free && !outweighs_data(problem);
+    return problem->first_free != problem->last_free && !problem->is_brief &&
+           !outweighs_data(problem);
 }
 
 /* What Woodbury's identity costs, in conjugate-gradient iterations without it. */

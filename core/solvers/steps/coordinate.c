@@ -3,10 +3,11 @@
 
 #include "core/kernels/algebra.h"
 #include "core/kernels/kernels.h"
+#include "core/solvers/orthogonal.h"
 #include "core/solvers/steps/tied.h"
 
 /* A pass over tied columns is dear beside the MTTKRP, so few of them pay. */
-enum { MOST_TIED_PASSES = 2 };
+enum { MOST_TIED_PASSES = 2, ORTHOGONAL_ROUNDS = 2 };
 
 static size_t scratch_size(size_t rank) {
     return 2 * rank * POLYAD_DESCENT_ROWS;
@@ -71,7 +72,12 @@ static void solve_tied(polyad_run *run, const polyad_block *block, const polyad_
 
 void polyad_coordinate_update(polyad_run *run, const polyad_block *block, void *state) {
     const polyad_coordinate *space = state;
-    if (polyad_ties_rows(block->rule))
+    if (block->rule->constraint == POLYAD_ORTHOGONAL)
+        run->data->work += polyad_fit_orthogonal(
+            &(polyad_orthogonal_block){block->rows, block->rank, block->mttkrp, block->hessian,
+                                       block->rank + 1, block->factor, run->projection_scratch},
+            ORTHOGONAL_ROUNDS);
+    else if (polyad_ties_rows(block->rule))
         solve_tied(run, block, space);
     else if (block->rule->constraint == POLYAD_SIMPLEX)
         polyad_simplex_update(run, block, &space->simplex);

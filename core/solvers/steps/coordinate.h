@@ -1,5 +1,6 @@
 /* The HALS update of one mode, under any rule: exact minimisation over each column in turn. A
  * simplex ties the columns together, so there it is over each row, or each pair of smooth columns.
+ * An orthogonal factor moves as a whole.
  */
 #ifndef POLYAD_SOLVERS_COORDINATE_H
 #define POLYAD_SOLVERS_COORDINATE_H

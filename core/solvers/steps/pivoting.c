@@ -3,6 +3,7 @@
 
 #include "core/kernels/algebra.h"
 #include "core/kernels/kernels.h"
+#include "core/solvers/constraints.h"
 
 #include <string.h>
 
@@ -15,7 +16,7 @@ bool polyad_pivoting_helps(const polyad_block *block) {
     const polyad_mode *rule = block->rule;
     const size_t rank = block->rank;
     if (rank > POLYAD_PIVOTING_RANK || rule->l1 > 0 || rule->smoothness > 0 ||
-        rule->constraint == POLYAD_SIMPLEX || rule->constraint == POLYAD_UNIMODAL)
+        polyad_ties_columns(rule) || rule->constraint == POLYAD_UNIMODAL)
         return false;
     double factor[POLYAD_PIVOTING_RANK * POLYAD_PIVOTING_RANK];
     memcpy(factor, block->hessian, rank * rank * sizeof *factor);

@@ -1,4 +1,4 @@
-/* Solves the rows in batches, and shortens the Newton steps that the KL loss does not bear out. */
+/* Solves the rows in batches, and shortens the Newton steps that the loss does not bear out. */
 #include "core/solvers/steps/rowwise.h"
 
 #include "core/kernels/algebra.h"
@@ -14,6 +14,11 @@ enum { BATCH_DOUBLES = 1 << 19, FEWEST_IN_BATCH = 16, ROWS_IN_PIECE = 8, TIED_PA
 /* While no entry falls by more than half, no cell of the model does, and u - log(1 + u) is at most
  * this times u^2. So the loss then changes by at most linear + this * quadratic. */
 static const double GENTLE_CURVATURE = 0.7726;
+
+/* A step on trial must bring this share of what its slope promises. One that promises less than
+ * the second, relative to the data's squared norm, is rounding. */
+static const double SUFFICIENT = 0.1, NO_PROMISE = 1e-28;
+enum { MOST_TRIALS = 12 };
 
 static size_t system_size(size_t rank) {
     return rank * (rank + 1);
@@ -34,10 +39,12 @@ void polyad_rowwise_reserve(polyad_rowwise *space, const polyad_run *run, polyad
     space->scratch = polyad_arena_matrix(arena, worker_scratch(rank), (size_t)run->team.capacity);
     space->tied_scratch = polyad_tied_reserve(problem, arena);
     space->target = polyad_run_reserve_block(run, arena);
-    if (problem->source.loss != POLYAD_KL)
+    if (problem->loss->assurance == POLYAD_BY_MAJORISING)
         return;
     space->forecasts = polyad_arena_array(arena, longest, sizeof *space->forecasts);
     space->changes = polyad_arena_matrix(arena, longest, 1);
+    if (problem->loss->assurance == POLYAD_BY_TRIAL)
+        space->lengths = polyad_arena_matrix(arena, longest, 1);
 }
 
 /* ---- The quadratic models ---- */
@@ -60,7 +67,7 @@ static void complete_system(const batch *rows, size_t i) {
     double *hessian = system_of(rows, i), *gradient = hessian + rank * rank;
     for (size_t r = 0; r < rank; r++) {
         const double ridge = rows->space->ridges[r];
-        hessian[r * rank + r] += ridge;
+        hessian[r * rank + r] += ridge + rows->space->damping * hessian[r * rank + r];
         gradient[r] += ridge * block->factor[r * block->rows + i];
     }
     for (size_t r = 0; rows->pins && r < rank; r++) {
@@ -101,7 +108,7 @@ static void solve_rows(void *context, size_t piece, int worker) {
     const size_t rank = block->rank, first = rows->first + piece * ROWS_IN_PIECE;
     double *values = rows->space->scratch + (size_t)worker * worker_scratch(rank);
     double *gradient = values + rank;
-    const double kept = rows->space->kept;
+    const double kept = block->rule->constraint == POLYAD_NONNEGATIVE ? rows->space->kept : 0;
     for (size_t i = first; i < polyad_smaller(first + ROWS_IN_PIECE, rows->first + rows->count);
          i++) {
         const double *hessian = system_of(rows, i);
@@ -161,7 +168,7 @@ static void find_target(polyad_run *run, const polyad_block *block, const polyad
     }
 }
 
-/* ---- Step lengths under the KL loss ---- */
+/* ---- Step lengths by forecast ---- */
 
 static bool is_safe(polyad_forecast forecast) {
     return forecast.gentle && forecast.linear + GENTLE_CURVATURE * forecast.quadratic <= 0;
@@ -178,19 +185,13 @@ static double step_length(polyad_forecast forecast, double change) {
     return change <= length * (forecast.linear + length * bend) ? 1 : length;
 }
 
-/* The change in the objective for each row whose whole step is in doubt; `steps` is scratch. */
-static void try_steps(polyad_run *run, const polyad_block *block, const polyad_rowwise *space,
-                      double *steps) {
+/* Sets space->changes to what each row of `steps` would add to the objective, smoothness aside. */
+static void measure_changes(polyad_run *run, const polyad_block *block, const polyad_rowwise *space,
+                            const double *steps) {
     const size_t rows = block->rows;
-    const bool tied = polyad_ties_rows(block->rule);
-    bool any = tied;
-    for (size_t r = 0; r < block->rank; r++)
-        for (size_t i = 0; i < rows; i++) {
-            const bool doubted = tied || !is_safe(space->forecasts[i]);
-            steps[r * rows + i] =
-                doubted ? space->target[r * rows + i] - block->factor[r * rows + i] : 0;
-            any |= steps[r * rows + i] != 0;
-        }
+    bool any = polyad_ties_rows(block->rule);
+    for (size_t i = 0; !any && i < rows * block->rank; i++)
+        any = steps[i] != 0;
     memset(space->changes, 0, rows * sizeof *space->changes);
     if (any)
         run->data->operations->row_changes(run->data, &run->factors, block->mode, steps,
@@ -203,53 +204,126 @@ static void try_steps(polyad_run *run, const polyad_block *block, const polyad_r
         }
 }
 
-/* Tied rows share one length. */
-static double common_length(polyad_run *run, const polyad_block *block, const polyad_rowwise *space,
-                            const double *steps) {
-    const size_t rows = block->rows, count = rows * block->rank;
-    const polyad_mode smoothness = {.smoothness = block->rule->smoothness};
-    polyad_forecast total = {.gentle = true};
-    memset(run->mttkrp, 0, count * sizeof *run->mttkrp);
-    polyad_add_roughness_gradient(&smoothness, rows, block->rank, block->factor, run->mttkrp);
-    total.linear = polyad_dot(count, run->mttkrp, steps);
-    for (size_t r = 0; r < block->rank; r++)
-        total.quadratic += 2 * polyad_column_penalty(&smoothness, rows, steps + r * rows).quadratic;
-    double change = total.linear + total.quadratic / 2;
-    for (size_t i = 0; i < rows; i++) {
-        total.linear += space->forecasts[i].linear;
-        total.quadratic += space->forecasts[i].quadratic;
-        total.gentle &= space->forecasts[i].gentle;
-        change += space->changes[i];
-    }
-    return step_length(total, change);
-}
-
-static void step_towards_target(polyad_run *run, const polyad_block *block,
-                                const polyad_rowwise *space) {
+/* Measures each row whose whole step is in doubt; `steps` is scratch. */
+static void try_steps(polyad_run *run, const polyad_block *block, const polyad_rowwise *space,
+                      double *steps) {
     const size_t rows = block->rows;
-    double *lengths = space->changes;
-    try_steps(run, block, space, run->product);
-    const double common =
-        polyad_ties_rows(block->rule) ? common_length(run, block, space, run->product) : NAN;
-    for (size_t i = 0; i < rows; i++)
-        lengths[i] = isnan(common) ? step_length(space->forecasts[i], space->changes[i]) : common;
+    const bool tied = polyad_ties_rows(block->rule);
     for (size_t r = 0; r < block->rank; r++)
         for (size_t i = 0; i < rows; i++) {
-            double *value = block->factor + r * rows + i;
-            if (lengths[i] > 0)
-                *value = (1 - lengths[i]) * *value + lengths[i] * space->target[r * rows + i];
+            const bool doubted = tied || !is_safe(space->forecasts[i]);
+            steps[r * rows + i] =
+                doubted ? space->target[r * rows + i] - block->factor[r * rows + i] : 0;
         }
+    measure_changes(run, block, space, steps);
+}
+
+/* Tied rows move together. Returns the change in the objective, and gives its forecast. */
+static double common_change(polyad_run *run, const polyad_block *block, const polyad_rowwise *space,
+                            const double *steps, polyad_forecast *total) {
+    const size_t rows = block->rows, count = rows * block->rank;
+    const polyad_mode smoothness = {.smoothness = block->rule->smoothness};
+    *total = (polyad_forecast){.gentle = true};
+    memset(run->mttkrp, 0, count * sizeof *run->mttkrp);
+    polyad_add_roughness_gradient(&smoothness, rows, block->rank, block->factor, run->mttkrp);
+    total->linear = polyad_dot(count, run->mttkrp, steps);
+    for (size_t r = 0; r < block->rank; r++)
+        total->quadratic +=
+            2 * polyad_column_penalty(&smoothness, rows, steps + r * rows).quadratic;
+    double change = total->linear + total->quadratic / 2;
+    for (size_t i = 0; i < rows; i++) {
+        total->linear += space->forecasts[i].linear;
+        total->quadratic += space->forecasts[i].quadratic;
+        total->gentle &= space->forecasts[i].gentle;
+        change += space->changes[i];
+    }
+    return change;
+}
+
+static void move_row(const polyad_block *block, const polyad_rowwise *space, size_t i,
+                     double length) {
+    for (size_t k = i; length > 0 && k < block->rows * block->rank; k += block->rows)
+        block->factor[k] = polyad_clamp((1 - length) * block->factor[k] + length * space->target[k],
+                                        block->rule->lower, block->rule->upper);
+}
+
+static void step_by_forecast(polyad_run *run, const polyad_block *block,
+                             const polyad_rowwise *space) {
+    double common = NAN;
+    try_steps(run, block, space, run->product);
+    if (polyad_ties_rows(block->rule)) {
+        polyad_forecast total;
+        const double change = common_change(run, block, space, run->product, &total);
+        common = step_length(total, change);
+    }
+    for (size_t i = 0; i < block->rows; i++)
+        move_row(block, space, i,
+                 isnan(common) ? step_length(space->forecasts[i], space->changes[i]) : common);
+}
+
+/* ---- Step lengths by trial ---- */
+
+/* A model that is far too small has a slope of about the square of all that there is to gain. */
+static bool is_sufficient(double change, double linear) {
+    return linear < 0 && change <= -SUFFICIENT * fmin(-linear, sqrt(-linear));
+}
+
+/* Shortens each row's step until it is sufficient. Rows that are done cost nothing more. */
+static void step_by_trial(polyad_run *run, const polyad_block *block, const polyad_rowwise *space) {
+    const size_t rows = block->rows;
+    const double least = NO_PROMISE * run->problem->norm_squared;
+    double *lengths = space->lengths, *steps = run->product;
+    for (size_t i = 0; i < rows; i++)
+        lengths[i] = space->forecasts[i].linear < -least;
+    bool any = true;
+    for (int trial = 0; any && trial < MOST_TRIALS && !polyad_interrupted(&run->team); trial++) {
+        for (size_t r = 0; r < block->rank; r++)
+            for (size_t i = 0, k = r * rows; i < rows; i++, k++)
+                steps[k] = lengths[i] * (space->target[k] - block->factor[k]);
+        measure_changes(run, block, space, steps);
+        any = false;
+        for (size_t i = 0; i < rows; i++) {
+            const double linear = lengths[i] * space->forecasts[i].linear;
+            const bool is_taken = is_sufficient(space->changes[i], linear);
+            move_row(block, space, i, is_taken ? lengths[i] : 0);
+            lengths[i] *= is_taken || !(linear < -least) ? 0 : trial == 0 ? 0.5 : 0.25;
+            any |= lengths[i] > 0;
+        }
+    }
+}
+
+/* Part of the way between two unimodal columns need not be unimodal, so tied rows are solved again
+ * with more damping instead. */
+static void step_tied_by_trial(polyad_run *run, const polyad_block *block, polyad_rowwise space) {
+    for (int trial = 0; trial < MOST_TRIALS && !polyad_interrupted(&run->team); trial++) {
+        polyad_forecast total;
+        try_steps(run, block, &space, run->product);
+        const double change = common_change(run, block, &space, run->product, &total);
+        if (is_sufficient(change, total.linear)) {
+            memcpy(block->factor, space.target, block->rows * block->rank * sizeof(double));
+            return;
+        }
+        if (fabs(total.linear) < NO_PROMISE * run->problem->norm_squared)
+            return;
+        space.damping = 4 * space.damping + 1;
+        find_target(run, block, &space);
+    }
 }
 
 void polyad_rowwise_update(polyad_run *run, const polyad_block *block, void *state) {
     const polyad_rowwise *space = state;
+    const polyad_assurance assurance = run->problem->loss->assurance;
     find_target(run, block, space);
     if (atomic_load(&run->team.interrupted))
         return;
-    if (space->forecasts)
-        step_towards_target(run, block, space);
-    else
+    if (assurance == POLYAD_BY_MAJORISING)
         memcpy(block->factor, space->target, block->rows * block->rank * sizeof(double));
+    else if (assurance == POLYAD_BY_FORECAST)
+        step_by_forecast(run, block, space);
+    else if (polyad_ties_rows(block->rule))
+        step_tied_by_trial(run, block, *space);
+    else
+        step_by_trial(run, block, space);
 }
 
 void polyad_find_ridges(polyad_run *run, int mode, double *ridges) {

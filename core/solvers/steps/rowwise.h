@@ -1,7 +1,8 @@
 /* Updates a factor from the data's row systems, where every row has its own Hessian.
  *
- * Under the squared error that is the exact minimum over the observed cells. Under the KL loss it
- * is a projected Newton step for each row (Hansen, Plantenga and Kolda, 2015). */
+ * Under the squared error that is the exact minimum over the observed cells. Under another loss it
+ * is a projected Newton step for each row (Hansen, Plantenga and Kolda, 2015), which is shortened
+ * if need be. */
 #ifndef POLYAD_SOLVERS_ROWWISE_H
 #define POLYAD_SOLVERS_ROWWISE_H
 
@@ -16,13 +17,14 @@ typedef struct polyad_forecast {
 typedef struct polyad_rowwise {
     double
         shrinkage; /* a ridge beyond the request's, as a share of the complete tensor's curvature */
-    double kept;   /* KL only: the share of each entry that an update must leave */
+    double kept;   /* under a positive loss: the share of a nonnegative entry that must be left */
+    double damping; /* the share by which each Hessian's diagonal is raised */
 
     size_t batch; /* rows whose systems are held at once */
     double *systems, *ridges, *scratch, *tied_scratch;
     double *target;             /* the minimum of the quadratic models, by columns */
-    polyad_forecast *forecasts; /* KL only, as is the next */
-    double *changes;
+    polyad_forecast *forecasts; /* these only where the curvature does not majorise */
+    double *changes, *lengths;
 } polyad_rowwise;
 
 void polyad_rowwise_reserve(polyad_rowwise *space, const polyad_run *run, polyad_arena *arena);

@@ -152,7 +152,7 @@ void polyad_swarm_move(const polyad_swarm *swarm, polyad_run *run, polyad_partic
     const polyad_factors *guide = &swarm->particles[swarm->leader].best;
     const double own_pull = swarm->cognitive * polyad_random_uniform(&particle->random);
     const double shared_pull = swarm->social * polyad_random_uniform(&particle->random);
-    const bool divergence = run->problem->source.loss == POLYAD_KL;
+    const bool divergence = run->problem->loss->positive;
     for (int n = 0; n < guide->order; n++) {
         double *x = particle->position.mode[n], *v = particle->velocity.mode[n];
         const double *own = particle->best.mode[n], *shared = guide->mode[n];
