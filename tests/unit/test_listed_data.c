@@ -362,8 +362,11 @@ static void a_tiny_error_outside_the_list_is_resolved(void **state) {
         for (size_t i = 0; i < s.factors.size; i++)
             s.factors.values[i] = i % 12 == 0 && i < 24 ? 0 : polyad_random_uniform(&random);
         const polyad_model model = {
-            3,     {12, 10, 11},     2,
-            false, (double[]){1, 1}, {s.factors.mode[0], s.factors.mode[1], s.factors.mode[2]}};
+            3,
+            {12, 10, 11},
+            2,
+            .weights = (double[]){1, 1},
+            .factors = {s.factors.mode[0], s.factors.mode[1], s.factors.mode[2]}};
         polyad_model_evaluate(&model, 0, s.cells, s.all);
         open_data(&s, &plan, 1);
         s.factors.values[0] = 1e-11;

@@ -23,41 +23,18 @@ void polyad_coordinate_reserve(polyad_coordinate *space, const polyad_run *run,
     space->tied_scratch = polyad_tied_reserve(run->problem, arena);
 }
 
-static void descend_piece(void *context, size_t piece, int worker) {
-    polyad_descent task = *(const polyad_descent *)context;
-    const size_t first = piece * POLYAD_DESCENT_ROWS;
-    task.factor += first;
-    task.mttkrp += first;
-    task.rows = polyad_smaller(POLYAD_DESCENT_ROWS, task.rows - first);
-    task.scratch += (size_t)worker * scratch_size(task.rank);
-    polyad_kernels_best()->descend(&task);
-}
-
 static void descend(polyad_run *run, const polyad_block *block, const polyad_coordinate *space) {
-    const size_t rank = block->rank;
-    for (size_t r = 0; r < rank; r++) {
-        /* A column that the model does not depend on keeps its value. */
-        const double curvature = block->hessian[r * rank + r];
-        const double inverse = space->inverse[r] = curvature > 1e-200 ? 1 / curvature : 0;
-        for (size_t s = 0; s < rank; s++)
-            space->coupling[r * rank + s] = -inverse * block->hessian[r * rank + s];
-        space->coupling[r * rank + r] = inverse == 0;
-    }
-    polyad_descent task = {.factor = block->factor,
-                           .mttkrp = block->mttkrp,
-                           .rows = block->rows,
-                           .stride = block->rows,
-                           .rank = rank,
-                           .passes = space->passes,
-                           .coupling = space->coupling,
-                           .inverse = space->inverse,
-                           .l1 = block->rule->l1,
-                           .lower = block->rule->lower,
-                           .upper = block->rule->upper,
-                           .scratch = space->scratch};
-    const double work = (double)(block->rows * rank) * (double)((rank + 4) * space->passes);
-    polyad_parallel(&run->team, polyad_pieces(block->rows, POLYAD_DESCENT_ROWS), work,
-                    descend_piece, &task);
+    const polyad_descent task = {.factor = block->factor,
+                                 .mttkrp = block->mttkrp,
+                                 .rows = block->rows,
+                                 .stride = block->rows,
+                                 .rank = block->rank,
+                                 .passes = space->passes,
+                                 .l1 = block->rule->l1,
+                                 .lower = block->rule->lower,
+                                 .upper = block->rule->upper,
+                                 .scratch = space->scratch};
+    polyad_descend(&run->team, task, block->hessian, space->coupling, space->inverse);
 }
 
 static void solve_tied(polyad_run *run, const polyad_block *block, const polyad_coordinate *space) {
