@@ -34,7 +34,7 @@ static void descend(polyad_run *run, const polyad_block *block, const polyad_coo
                                  .lower = block->rule->lower,
                                  .upper = block->rule->upper,
                                  .scratch = space->scratch};
-    polyad_descend(&run->team, task, block->hessian, space->coupling, space->inverse);
+    polyad_descend_rows(&run->team, task, block->hessian, space->coupling, space->inverse);
 }
 
 static void solve_tied(polyad_run *run, const polyad_block *block, const polyad_coordinate *space) {
