@@ -48,9 +48,12 @@ tucker_model polyad_tucker_view(const polyad_model *model) {
 void polyad_tucker_reserve_space(tucker_space *space, polyad_arena *arena,
                                  const tucker_model *largest) {
     const size_t rank = polyad_longest_of(largest->order, largest->ranks);
-    size_t factor = 0;
-    for (int n = 0; n < largest->order; n++)
+    size_t factor = 0, column = 0;
+    for (int n = 0; n < largest->order; n++) {
         factor = polyad_larger(factor, polyad_times(largest->shape[n], largest->ranks[n]));
+        column = polyad_larger(column,
+                               polyad_larger(largest->shape[n], polyad_tucker_others(largest, n)));
+    }
     for (int i = 0; i < 2; i++) {
         space->tall[i] = polyad_arena_matrix(arena, factor, 1);
         space->flat[i] = polyad_arena_matrix(arena, largest->core_size, 1);
@@ -58,11 +61,8 @@ void polyad_tucker_reserve_space(tucker_space *space, polyad_arena *arena,
     for (int i = 0; i < 4; i++)
         space->square[i] = polyad_arena_matrix(arena, rank, rank);
     space->values = polyad_arena_matrix(arena, rank, 1);
-    space->eigen =
-        polyad_arena_matrix(arena,
-                            polyad_larger(polyad_eigen_scratch(rank),
-                                          polyad_longest_of(largest->order, largest->shape)),
-                            1);
+    space->column = polyad_arena_matrix(arena, column, 1);
+    space->eigen = polyad_arena_matrix(arena, polyad_eigen_scratch(rank), 1);
     space->spill = polyad_arena_matrix(arena, SPILL, 1);
 }
 
@@ -128,8 +128,8 @@ static bool separate(const tucker_space *space, size_t rows, size_t j, double *m
         if (j > 0) {
             kernels->dot_rows(&(polyad_contraction){earlier, 1, column, rows, space->values, j});
             kernels->combine_rows(
-                &(polyad_contraction){earlier, 1, space->values, j, space->eigen, rows});
-            polyad_add_scaled(rows, -1, space->eigen, column);
+                &(polyad_contraction){earlier, 1, space->values, j, space->column, rows});
+            polyad_add_scaled(rows, -1, space->column, column);
             left = polyad_dot(rows, column, column);
         }
         if (left > before / 4) {

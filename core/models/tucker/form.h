@@ -38,7 +38,9 @@ typedef struct tucker_space {
     double *tall[2];   /* as large as any factor */
     double *flat[2];   /* as the core */
     double *square[4]; /* as any factor's Gram matrix */
-    double *values, *eigen, *spill;
+    double *column;    /* as any column of a factor, or of an unfolded core */
+    double *values;    /* as any row of a factor */
+    double *eigen, *spill;
 } tucker_space;
 
 void polyad_tucker_reserve_space(tucker_space *space, polyad_arena *arena,

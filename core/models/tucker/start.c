@@ -11,7 +11,7 @@ enum { CORE_STEPS = 30 };
 /* Successive projection (Gillis and Vavasis, 2014): of the rows in `rest`, which loses the
  * direction of each, the longest. */
 static size_t take_anchor(const tucker_space *space, size_t rows, size_t rank, double *rest) {
-    double *lengths = space->eigen, *direction = space->values;
+    double *lengths = space->column, *direction = space->values;
     memset(lengths, 0, rows * sizeof *lengths);
     for (size_t k = 0; k < rank; k++)
         for (size_t i = 0; i < rows; i++)

@@ -76,6 +76,6 @@ void *polyad_tucker_create(polyad_run *run, polyad_arena *arena) {
                                        .core_step = &self->blocks.core_step,
                                        .nonnegative = shared->nonnegative,
                                        .share = 1 - polyad_missing_share(&problem->tensor)};
-    run->product = space->eigen; /* for empty_slices.h */
+    run->product = space->column; /* for empty_slices.h */
     return self;
 }
