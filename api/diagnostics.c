@@ -130,8 +130,3 @@ json_t *diagnostics_json(polyad_tensor tensor, const polyad_tensor *weights,
     request_destroy(&request);
     return document;
 }
-
-json_t *diagnostics_about(polyad_tensor tensor, const polyad_model *model, const json_t *about,
-                          api_problem *problem) {
-    return diagnostics_json(tensor, NULL, model, about, problem);
-}

@@ -9,10 +9,6 @@
 json_t *diagnostics_json(polyad_tensor tensor, const polyad_tensor *weights,
                          const polyad_model *model, const json_t *about, api_problem *problem);
 
-/* The same, without weights. */
-json_t *diagnostics_about(polyad_tensor tensor, const polyad_model *model, const json_t *about,
-                          api_problem *problem);
-
 /* The id of that tensor, or NULL. */
 const char *diagnostics_weights_id(const json_t *about);
 

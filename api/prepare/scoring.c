@@ -30,7 +30,7 @@ static json_t *free_mode(const json_t *asked) {
     return mode;
 }
 
-json_t *scoring_request(const char *id, const json_t *echo, int sample) {
+static json_t *scoring_request(const char *id, const json_t *echo, int sample) {
     const json_t *asked = json_object_get(echo, "modes");
     json_t *modes = json_array();
     for (size_t mode = 0; mode < json_array_size(asked); mode++)

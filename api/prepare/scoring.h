@@ -7,12 +7,9 @@
 /* The mode of the model's tensor that the "sample_mode" of `body` names, or else its samples'. */
 bool scoring_mode(const stored_tensor *tensor, json_t *body, int *sample, api_problem *problem);
 
-/* The request, but for its tensor, that scores against the job `id` whose request is `echo`. The
- * samples get that job's loss, and what it asked of each single one. NULL without memory. */
-json_t *scoring_request(const char *id, const json_t *echo, int sample);
-
-/* The same against the job that `about` (about.h) describes, and so with its huber_delta. Refuses
- * a kind that holds no CP model. NULL means that the problem is set. */
+/* The request, but for its tensor, that scores against the job `id`, which `about` (about.h)
+ * describes. The samples get that job's loss, and what it asked of each single one. Refuses a kind
+ * that holds no CP model. NULL means that the problem is set. */
 json_t *scoring_job(const char *id, const json_t *about, int sample, api_problem *problem);
 
 #endif

@@ -52,12 +52,6 @@ static void forget_steps(const json_t *modes) {
     }
 }
 
-bool units_restore_for_good(json_t *modes, polyad_model *model, api_problem *problem) {
-    const bool ok = units_restore_model(modes, model, problem);
-    forget_steps(modes);
-    return ok;
-}
-
 bool units_restore_download(json_t *about, polyad_model *model, api_problem *problem) {
     const size_t blocks = 1 + json_array_size(json_object_get(about, "coupled"));
     for (size_t block = 0; block < blocks; block++)

@@ -12,7 +12,6 @@ bool units_restore_model(const json_t *modes, polyad_model *model, api_problem *
 /* The same for a model that is to be kept so, with its coupled tensors: the modes in `about`
  * (about.h) lose the divisors and the steps, which no longer apply to it. */
 bool units_restore_download(json_t *about, polyad_model *model, api_problem *problem);
-bool units_restore_for_good(json_t *modes, polyad_model *model, api_problem *problem);
 
 typedef struct units_converter units_converter;
 

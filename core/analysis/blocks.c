@@ -2,6 +2,7 @@
 
 #include "core/analysis/expansion.h"
 #include "core/support/error.h"
+#include "core/tensor/model.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -117,6 +118,23 @@ polyad_status polyad_blocks_fill(const polyad_blocks *blocks, polyad_request *pa
     return POLYAD_OK;
 }
 
+/* A projection must be orthonormal, so a held-out slice borrows the longest one's, as an empty
+ * slice does in a fit. Its scores are zero. */
+static polyad_status restore_projected(polyad_model *model, const polyad_selection *selection,
+                                       size_t *map, size_t length, polyad_error *error) {
+    const double *lengths = polyad_model_values(model, "lengths");
+    size_t longest = 0;
+    for (size_t k = 0; k < model->shape[0]; k++)
+        longest = lengths[k] > lengths[longest] ? k : longest;
+    for (size_t k = 0; k < length; k++)
+        map[k] = polyad_slice_is_out(selection, 0, k) ? longest : map[k];
+    const polyad_status status = polyad_model_take_slices(model, 0, 0, map, length, error);
+    for (size_t i = 0; status == POLYAD_OK && i < length * model->rank; i++)
+        if (polyad_slice_is_out(selection, 0, i % length))
+            model->factors[0][i] = 0;
+    return status;
+}
+
 static polyad_status reshape_block(const polyad_training *part, size_t block, polyad_model *model,
                                    bool to_whole, polyad_error *error) {
     polyad_status status = POLYAD_OK;
@@ -125,9 +143,13 @@ static polyad_status reshape_block(const polyad_training *part, size_t block, po
             continue;
         const size_t length = part->whole->shape[n];
         size_t *map = index_map(part->selection, n, length, to_whole);
-        status = map ? polyad_model_take_slices(model, block, n, map,
-                                                to_whole ? length : part->selection->kept[n], error)
-                     : polyad_fail_memory(error);
+        if (!map)
+            return polyad_fail_memory(error);
+        if (to_whole && n == 0 && polyad_model_values(model, "projections"))
+            status = restore_projected(model, part->selection, map, length, error);
+        else
+            status = polyad_model_take_slices(model, block, n, map,
+                                              to_whole ? length : part->selection->kept[n], error);
         free(map);
     }
     return status;

@@ -1,5 +1,5 @@
 /* Fits on part of a tensor. The model's error on held-out cells is reported, and held-out slices
- * come back as zero rows of the model. */
+ * come back as zero rows of its factors. */
 #include "core/analysis/blocks.h"
 #include "core/analysis/fibres.h"
 #include "core/analysis/held_out.h"
@@ -85,6 +85,7 @@ static polyad_status check_part(const partial_fit *part, int threads, size_t *by
         tensor.summary.known) {
         const size_t observed =
             polyad_cell_count(tensor.order, tensor.shape) - tensor.summary.missing;
+        tensor.values = tensor.layout == POLYAD_DENSE ? tensor.values : NULL;
         tensor.layout = POLYAD_DENSE;
         tensor.summary.missing += (uint64_t)(part->selection.cells.fraction * (double)observed);
     }
