@@ -120,7 +120,7 @@ static bool read_order(const fields *top, const polyad_tensor *tensor, job_reque
     request->by_columns &= tensor->layout == POLYAD_DENSE && request->processes == 1 &&
                            request->holdout.kind == POLYAD_HOLD_NOTHING && !request->holdout.next &&
                            !request->core_consistency && !request->others &&
-                           (polyad_request_kind(&request->fit)->traits & POLYAD_TAKES_ANY_ORDER);
+                           (polyad_request_kind(&request->fit)->traits & POLYAD_HOLDS_CP);
     return true;
 }
 

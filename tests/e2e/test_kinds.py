@@ -183,3 +183,10 @@ def test_the_command_line_fits_saves_and_starts_again(tmp_path, flags):
     assert error == pytest.approx(error_of(dict(np.load(tmp_path / "m.npz"))), rel=1e-9)
     for saved in ("m.npz", "m.json"):
         assert fit("--init", saved, "--max-iterations", 0) == pytest.approx(error, rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", REQUESTS)
+def test_only_cp_is_fitted_by_columns(service, kind):
+    job = service.fit(**request_for(service, kind), by_columns=True)
+    assert "by_columns" not in job["request"]
+    assert cells_of(download(service, job)).shape == TENSOR.shape
