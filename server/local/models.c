@@ -129,9 +129,8 @@ bool local_name(local_call *call) {
     const fields top = {job ? call_input_json(call, "request") : NULL, "", &call->problem};
     const polyad_kind_info *kind = job ? polyad_model_kind(&job->model) : NULL;
     if (kind && !(kind->traits & POLYAD_HAS_COMPONENTS))
-        return field_refuse(&top, "component_names",
-                            "A %s model has no components to name: each mode has its own columns.",
-                            kind->title);
+        return problem_set(&call->problem, PROBLEM_INVALID, NULL,
+                           "A %s model has no components to name.", kind->title);
     return top.object && component_names_check(&top, job->model.rank) &&
            call_output_json(call, "about",
                             json_with(json_incref(job->about), "component_names",

@@ -12,6 +12,7 @@ import pytest
 from contract import ROOT
 from harness import PATIENCE, environment, planted, reconstruct
 from in_process import needs_engine
+from python_kinds import fitted
 
 DATA = planted((6, 20, 16), 2, noise=0.01)
 WAVELENGTHS = [300 + 5 * i for i in range(20)]
@@ -72,6 +73,23 @@ def test_plot_draws_bars_lines_and_images_on_their_labels(result, pyplot):
     _, picture = result.plot(image=("nm", 2), components=[1]).axes
     expected = np.outer(result.factors[1][:, 1], result.factors[2][:, 1])
     np.testing.assert_array_equal(picture.images[0].get_array(), expected)
+
+
+@needs_engine
+def test_plots_show_profiles_the_core_and_each_block(pyplot):
+    def drawn(name):
+        result = fitted(polyad, name)
+        return result, result.plot(components=[1]).axes
+
+    result, (_, shifting, _) = drawn("parafac2")
+    for line, profiles in zip(shifting.lines, result.profiles, strict=True):
+        np.testing.assert_array_equal(line.get_ydata()[: len(profiles)], profiles[:, 1])
+    result, (*loadings, core) = drawn("tucker")
+    assert [panel.get_visible() for panel in loadings] == [True, True, False]
+    assert sorted(bar.get_width() for bar in core.patches) == sorted(result.core.flat)
+    result, panels = drawn("coupled")
+    (traits,) = (panel for panel in panels if panel.get_xlabel() == "Coupled 0: mode 1")
+    assert [bar.get_height() for bar in traits.patches] == list(result.coupled[0].factors[1][:, 1])
 
 
 def plot_of(service, data, modes, steps=()):

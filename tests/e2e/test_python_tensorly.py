@@ -10,6 +10,7 @@ import tensorly
 import tensorly.decomposition as theirs
 from harness import planted
 from in_process import needs_engine
+from python_kinds import RUNS
 from tensorly_sets import SETS, error_of
 from threadpoolctl import threadpool_limits
 
@@ -92,6 +93,48 @@ def test_a_start_and_its_fixed_modes_are_kept():
     assert first <= error_of(START, DATA) * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("name", ["tucker", "non_negative_tucker", "non_negative_tucker_hals"])
+def test_a_tucker_model_is_of_tensorlys_type_and_no_worse(name):
+    def error(model):
+        return np.linalg.norm(tensorly.tucker_to_tensor(model) - DATA) / np.linalg.norm(DATA)
+
+    fit, ranks = getattr(ours, name), [3, 2, 2]
+    expected = getattr(theirs, name)(DATA, ranks, n_iter_max=10)
+    model, errors = fit(DATA, ranks, return_errors=True)
+    assert type(model) is type(expected) and model.rank == expected.rank
+    assert errors[-1] == pytest.approx(error(model)) and error(model) <= error(expected) * 1.0001
+    assert (min(array.min() for array in [model.core, *model.factors]) >= 0) == ("non" in name)
+    assert error(fit(DATA, ranks, n_iter_max=1, init=model)) <= error(model) * (1 + 1e-9)
+    assert error(fit(DATA, ranks, init=model.factors)) < 1.2 * error(model)
+    assert fit(DATA.astype("f4"), 0.1).core.dtype == "f4"
+
+
+def test_tuckers_mask_marks_observed_cells():
+    exact, observed = START.to_tensor(), np.random.default_rng(0).random(DATA.shape) < 0.7
+    model = ours.tucker(np.where(observed, exact, 99), [2, 2, 2], mask=observed, n_iter_max=500)
+    np.testing.assert_allclose(model.to_tensor(), exact, atol=1e-3)
+
+
+def test_a_parafac2_model_is_of_tensorlys_type_and_no_worse():
+    def error(model, observed=True):
+        data = np.vstack(RUNS) * observed
+        cells = np.vstack(tensorly.parafac2_tensor.parafac2_to_slices(model)) * observed
+        return np.linalg.norm(cells - data) / np.linalg.norm(data)
+
+    expected = theirs.parafac2(RUNS, 2, n_iter_max=20, init="svd")
+    model, errors = ours.parafac2(RUNS, 2, init=expected, return_errors=True)
+    assert type(model) is type(expected) and model.shape == expected.shape
+    assert errors[-1] == pytest.approx(error(model), abs=1e-9) and error(model) <= error(expected)
+    np.testing.assert_array_equal(model.weights, np.ones(2))
+    observed = [np.random.default_rng(0).random(run.shape) < 0.9 for run in RUNS]
+    holed = [np.where(known, run, 99) for known, run in zip(observed, RUNS, strict=True)]
+    options = {"nn_modes": [0, 2], "normalize_factors": True, "random_state": 0}
+    model, errors = ours.parafac2(holed, 2, 50, mask=observed, return_errors=True, **options)
+    assert errors[-1] == pytest.approx(error(model, np.vstack(observed))) and errors[-1] < 0.1
+    assert min(model.factors[n].min() for n in (0, 2)) >= 0
+    np.testing.assert_allclose(np.linalg.norm(model.factors[0], axis=0), 1)
+
+
 def test_random_state_decides_a_random_start():
     def start(state):
         return ours.parafac(DATA, 2, n_iter_max=1, init="random", random_state=state).factors[0]
@@ -113,6 +156,14 @@ def test_random_state_decides_a_random_start():
         ("non_negative_parafac", "mask", np.full(DATA.shape, 0.5)),
         ("non_negative_parafac", "cvg_criterion", "other"),
         ("non_negative_parafac_hals", "exact", True),
+        ("parafac2", "n_iter_parafac", 1),
+        ("parafac2", "linesearch", False),
+        ("tucker", "fixed_factors", [0]),
+        ("tucker", "svd", "randomized_svd"),
+        ("non_negative_tucker_hals", "sparsity_coefficients", [0.1, None, None]),
+        ("non_negative_tucker_hals", "core_sparsity_coefficient", 0.1),
+        ("non_negative_tucker_hals", "fixed_modes", [0]),
+        ("non_negative_tucker_hals", "algorithm", "active_set"),
         ("non_negative_parafac_hals", "sparsity_coefficients", [0.1, None, None]),
     ],
 )

@@ -49,7 +49,7 @@ def spread(weights: Any, shape: tuple[int, ...]) -> Any:
 def couplings(given: Any) -> list[dict[str, Any]]:
     listed = given if isinstance(given, list | tuple) else [given]
     found = [dict(one) if isinstance(one, Mapping) else {"tensor": one} for one in listed]
-    if any(one.get("tensor") is None for one in found):
+    if any(isinstance(one.get("tensor"), tuple | None) for one in found):
         raise ValueError(
             'Each entry of `coupled` is data, or a dict such as {"tensor": data, "shared": '
             '[(0, 0)], "weight": 1}.'
@@ -91,6 +91,6 @@ def shared_pairs(shared: Any, own: Tensor, other: Tensor | str) -> Any:
 
     if shared is None:
         shared = ours[0] if ours and ours[0] and ours[0] in theirs else 0
-    if isinstance(shared, str | int):
+    if isinstance(shared, str | int | np.integer):
         shared = [(shared, shared)]
     return [pair(one) for one in shared] if isinstance(shared, list | tuple) else shared

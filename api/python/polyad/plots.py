@@ -297,8 +297,13 @@ def plot_study(result: StudyResult) -> Figure:
     ranks = sorted(rows) if are_numbers else list(rows)
     places = ranks if are_numbers else list(range(len(ranks)))
     step = -(-len(ranks) // 12)
-    figure, axes = subplots(1, [WIDTH] * len(STUDY_PANELS), 2.2, sharex=True)
-    for panel, (title, names) in zip(axes[0], STUDY_PANELS.items(), strict=True):
+    panels = {
+        title: names
+        for title, names in STUDY_PANELS.items()
+        if any(row.get(name) is not None for row in rows.values() for name in names)
+    }
+    figure, axes = subplots(1, [WIDTH] * len(panels), 2.2, sharex=True)
+    for panel, (title, names) in zip(axes[0], panels.items(), strict=True):
         for name in names:
             values = np.array([rows[rank].get(name) for rank in ranks], dtype=float)
             panel.plot(places, values.clip(min=0), "o-", label=name.replace("_", " "))

@@ -95,7 +95,7 @@ class Asked:
 # ---- Tensors ----
 
 
-def tensor_inputs(session: Session, but: str = "") -> dict[str, Input]:
+def tensor_inputs(session: Session, but: str) -> dict[str, Input]:
     """Every tensor that the request can name."""
     tensors = [one for one in session.held.values() if isinstance(one, TensorRecord)]
     return {name: part for one in tensors if one.id != but for name, part in one.inputs().items()}
@@ -108,7 +108,9 @@ def post_tensor(session: Session, asked: Asked) -> dict[str, Any]:
         idle = {*OF_ARRAYS, "ragged"} if origin.is_ragged else {*OF_ARRAYS}
         if asked.query.keys() <= idle and (record := records.borrow(origin, name)):
             return session.keep(record).info
-    made = records.read(asked.body, asked.query, tensor_inputs(session))
+    mask = session.held.get(asked.query.get("mask", ""))
+    others = mask.inputs() if isinstance(mask, TensorRecord) else {}
+    made = records.read(asked.body, asked.query, others)
     return session.keep(TensorRecord(name).take(made)).info
 
 
@@ -128,9 +130,9 @@ def get_data(session: Session, asked: Asked) -> Output:
 def delete(session: Session, asked: Asked) -> None:
     """Frees its memory, though handles on it remain."""
     record = session.held.get(asked.id)
-    if record and record.info.get("study"):
-        raise records.conflict("This job is part of a study, and is deleted with it.")
     if isinstance(record, JobRecord):
+        if record.info.get("study"):
+            raise records.conflict("This job is part of a study, and is deleted with it.")
         record.whole_info()
     session.held.pop(asked.id, None)
     if isinstance(record, TensorRecord):
