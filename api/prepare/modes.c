@@ -127,7 +127,7 @@ bool labels_locate(const json_t *wanted, size_t count, const json_t *known, size
     return ok;
 }
 
-static json_t *pick(json_t *member, const size_t *positions, size_t count) {
+json_t *member_pick(json_t *member, const size_t *positions, size_t count) {
     if (json_is_array(member)) {
         json_t *list = json_array();
         for (size_t i = 0; list && i < count; i++)
@@ -139,7 +139,7 @@ static json_t *pick(json_t *member, const size_t *positions, size_t count) {
     json_t *lists = json_object(), *list;
     const char *name;
     json_object_foreach(member, name, list) {
-        lists = json_with(lists, name, pick(list, positions, count));
+        lists = json_with(lists, name, member_pick(list, positions, count));
     }
     return lists;
 }
@@ -149,7 +149,7 @@ json_t *mode_pick(const json_t *mode, const size_t *positions, size_t count) {
     for (size_t i = 0; i < sizeof PER_INDEX / sizeof *PER_INDEX; i++) {
         json_t *member = json_object_get(mode, PER_INDEX[i]);
         if (member)
-            copy = json_with(copy, PER_INDEX[i], pick(member, positions, count));
+            copy = json_with(copy, PER_INDEX[i], member_pick(member, positions, count));
     }
     return copy;
 }

@@ -44,6 +44,9 @@ short_text index_words(const json_t *modes, int mode, size_t index);
 bool labels_locate(const json_t *wanted, size_t count, const json_t *known, size_t length,
                    size_t *positions, api_problem *problem);
 
+/* A copy of a list, or of an object of lists, with only these indices. NULL without memory. */
+json_t *member_pick(json_t *member, const size_t *positions, size_t count);
+
 /* A copy of one mode with only these indices. NULL without memory. */
 json_t *mode_pick(const json_t *mode, const size_t *positions, size_t count);
 

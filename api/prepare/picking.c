@@ -112,16 +112,51 @@ static bool read_end(const picker *p, const char *name, bool is_numeric, double 
     return ok;
 }
 
+/* 0.1 + 0.2 in a file is within a range that ends at 0.3. */
+static bool is_within(double place, double from, double to) {
+    const double slack = 1e-15 * fabs(place);
+    return place + slack >= fmin(from, to) && place - slack <= fmax(from, to);
+}
+
+/* Where each slice has its own labels, a row is in the range if it is so in any slice. */
+static bool pick_by_own_range(const picker *p, const json_t *slices) {
+    double from = -INFINITY, to = INFINITY;
+    if (!read_end(p, "from", true, &from) || !read_end(p, "to", true, &to))
+        return false;
+    size_t inside = 0, outside = 0;
+    for (size_t i = 0; i < p->length; i++) {
+        size_t rows = 0, within = 0;
+        for (size_t k = 0; k < json_array_size(slices); k++) {
+            const json_t *label = json_array_get(json_array_get(slices, k), i);
+            rows += label != NULL;
+            within += is_within(json_number_or_nan(label), from, to);
+        }
+        p->is_picked[i] &= within > 0;
+        inside += p->is_picked[i] ? within : 0;
+        outside += p->is_picked[i] ? rows - within : 0;
+    }
+    if (inside == 0)
+        return field_refuse(p->from, field_value(p->from, "from") ? "from" : "to",
+                            "No slice has a row in that range, by its own labels in %s.",
+                            mode_words(p->modes, p->mode).text);
+    return 10 * outside <= inside ||
+           pipeline_warn(p->stage->pipeline,
+                         "%s: the range lies in different rows of different slices, and all those "
+                         "rows were taken in each. %.0f%% of them are outside it.",
+                         p->stage->type->name, 100 * (double)outside / (double)(inside + outside));
+}
+
 static bool pick_by_range(const picker *p) {
+    const json_t *own = mode_member(p->modes, p->mode, "slice_labels");
+    if (own && (field_value(p->from, "from") || field_value(p->from, "to")))
+        return pick_by_own_range(p, own);
     const bool is_numeric = mode_is_numeric(p->modes, p->mode);
     double from = -INFINITY, to = INFINITY;
     if (!read_end(p, "from", is_numeric, &from) || !read_end(p, "to", is_numeric, &to))
         return false;
     for (size_t i = 0; i < p->length; i++) {
         const double place = is_numeric ? mode_number(p->modes, p->mode, i) : (double)i;
-        /* 0.1 + 0.2 in a file is within a range that ends at 0.3. */
-        const double slack = 1e-15 * fabs(place);
-        p->is_picked[i] &= place + slack >= fmin(from, to) && place - slack <= fmax(from, to);
+        p->is_picked[i] &= is_within(place, from, to);
     }
     return true;
 }

@@ -61,6 +61,18 @@ static bool check_tensor(const step_stage *stage) {
                         stage->type->name);
 }
 
+static bool check_ragged(const step_stage *stage) {
+    const step_type *type = stage->type;
+    if (!mode_member(stage->input.modes, 1, "lengths") ||
+        type->ragged_modes >> stage_mode(stage) & 1)
+        return true;
+    return stage_refuse(stage,
+                        "%s%s needs the rows of all slices to match, and this tensor is ragged. "
+                        "%s, or read the files with grid to align them.",
+                        type->name, type->ragged_modes ? " in that mode" : "",
+                        type->ragged_modes ? "Choose another mode" : "Leave the step out");
+}
+
 static bool check_history(const step_stage *stage) {
     const step_type *type = stage->type;
     const step_pipeline *pipeline = stage->pipeline;
@@ -100,7 +112,7 @@ bool step_plan(step_pipeline *pipeline, const json_t *given, const char *pointer
                            "A tensor can be at most %d steps from its upload.", MAX_STEPS);
     step_stage *stage = pipeline_extend(pipeline, type, json_deep_copy(given), pointer);
     if (!stage || !step_options_read(type->options, &stage->record, &stage->input) ||
-        !check_tensor(stage) || !check_history(stage) || !type->plan(stage))
+        !check_tensor(stage) || !check_ragged(stage) || !check_history(stage) || !type->plan(stage))
         return false;
     stage->run = type->apply;
     return append_record(stage);

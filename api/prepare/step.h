@@ -49,6 +49,8 @@ typedef enum step_layouts {
     FOR_SPARSE    /* also those whose absent cells are zeros, which it leaves so */
 } step_layouts;
 
+enum { ANY_RAGGED_MODE = 7 };
+
 typedef struct tensor_frame {
     int order;
     size_t shape[POLYAD_MAX_ORDER];
@@ -63,6 +65,8 @@ typedef struct step_type {
     const step_option *options; /* ends with {0} */
     step_layouts layouts;
     bool takes_complex;
+    unsigned
+        ragged_modes; /* the set that its "mode" may be in a ragged tensor; 0 for no such tensor */
     bool is_correction;           /* so never applied twice */
     const char *const *not_after; /* the steps after which it would be wrong; ends with NULL */
 

@@ -206,7 +206,7 @@ def test_andi_runs(service):
     expected = [[[6, 0, 6, 0], [0] * 4, [0, 8, 0, 0]], [[0, 0, 0, 2], [0, 3, 0, 0], [0, 4, 0, 0]]]
     assert_reads(service, zipped({"a.cdf": first, "b.cdf": second}), expected)
     short = zipped({"a.cdf": first, "b.cdf": lab.andi([{44: 2}, {42: 3}], [1.1, 2.1])})
-    assert_refused(service, short, 422, "b.cdf", "grid=common")
+    assert_refused(service, short, 422, "b.cdf", "grid=common", ragged="false")
     assert_reads(service, short, np.array(expected)[:, :2], grid="common")
 
 

@@ -52,6 +52,9 @@ static const char *const OPTIONS[][2] = {
     {"absorbance", "abs"},
     {"log", "log*"},
     {"sheet", "2"},
+    {"ragged", "true"},
+    {"ragged", "false"},
+    {"variable", "*"},
 };
 
 static void require(bool condition, const char *what) {

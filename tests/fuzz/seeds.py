@@ -85,6 +85,7 @@ def lab_seeds() -> dict[str, list[bytes | str]]:
             as_set({f"s{i}_ex{k}.csv": curve for i in (1, 2) for k in (250, 260)}),
             as_set({"a.csv": TABLE, "b.csv": TABLE[:-20]}),
             as_set(scans),
+            as_set({"a.csv": "time,a,b\n1,2,3\n2,5,4\n", "b.csv": "time,b,a\n3,1,1\n"}),
         ],
         "workbook": ["\f".join(WORKBOOK + WORKBOOK[-1:])],
         "envi": [
@@ -118,6 +119,9 @@ def seeds() -> dict[str, list[bytes | str]]:
             json.dumps({"data": X.tolist(), "modes": modes, "name": "n"}),
             '{"shape": [2, 2], "order": "F", "data": [1, NaN, true, 4], "imag": [0, 1, 2, 3]}',
             json.dumps(sparse).encode("utf-16"),
+            '{"data": [[[1, 2]], [[3, 4], [5, 6]]]}',
+            '{"data": [[[1]], [[null]]], "modes": [null, {"lengths": [1, 0], '
+            '"slice_labels": [[2], []]}, null]}',
             json.dumps({"tensor": sparse, "rank": 1, "stop": {"tolerance": 1e-3}}),
         ],
         "npy": [files.npy(X.astype(t, order=o)) for t in ("f8", ">i2", "f2", "c8") for o in "CF"],
@@ -151,6 +155,7 @@ def seeds() -> dict[str, list[bytes | str]]:
             files.mat(lab.eeglab("a.fdt", X.shape, icaweights=1)),
             files.mat({"d": lab.fieldtrip([X[0], X[1, :, 1:]])["data"] | {"grad": 1}}),
             files.mat({"c": files.cell(list(X))}),
+            files.mat({"c": files.cell([X[0], X[1, :2]])}),
         ],
         "nifti": [
             kind(X.astype("f4"), np.eye(4)).to_bytes()
@@ -158,6 +163,7 @@ def seeds() -> dict[str, list[bytes | str]]:
         ],
         "archive": [
             files.npz(X=X, axis=np.arange(4)),
+            files.npz(s1=X[0], s2=X[1, :2]),
             files.npz(coords=np.array([[0, 1], [1, 1]]), data=np.ones(2), shape=np.array([2, 2])),
             files.zipped({"a.csv": MATRIX, "d/b.csv": MATRIX, "README": "x"}),
             files.zipped({"a.csv": TABLE}),

@@ -1,6 +1,8 @@
 #include "api/formats/arrays/catalog_choose.h"
 
 #include "api/formats/arrays/catalog_cells.h"
+#include "api/formats/arrays/catalog_slices.h"
+#include "api/formats/stored/ragged.h"
 #include "api/json.h"
 
 #include <math.h>
@@ -141,7 +143,9 @@ static variable *named(const catalog *c, const char *wanted) {
     variable *found = NULL;
     for (variable *v = c->first; v; v = v->next) {
         const size_t size = catalog_common_length(v->name, wanted);
-        const bool is_empty_cell = v->elements && !v->layout && !variable_is_stack(v);
+        const bool is_named = !wanted[size] && !v->name[size];
+        const bool is_empty_cell = v->elements && !v->layout && !variable_is_stack(v) &&
+                                   !(is_named && slices_stack_cell(c, v));
         if (!wanted[size] && !is_empty_cell &&
             (!v->name[size] || (v->layout && size + 1 == variable_prefix(v))))
             found = v;
@@ -156,14 +160,35 @@ static void warn_of_obstacles(const catalog *c, const variable *chosen) {
         reader_warn(c->in, "%.200s was read, as %.200s %s", chosen->name, v->name, v->obstacle);
 }
 
+/* Matrices are taken together only where no one array stands out, unless the option says so. */
+static variable *unnamed(const catalog *c, slices_evidence *evidence) {
+    const bool is_asked = c->in->options.text[READ_RAGGED] && ragged_is_asked(c->in);
+    const size_t warnings = reader_count_warnings(c->in);
+    variable *found = obvious_candidate(c);
+    if (found && (!is_asked || found->layout || variable_long_modes(found) > 2))
+        return found;
+    variable *slices = slices_gather(c, evidence);
+    if (!slices || !(is_asked || *evidence == SLICES_LIKELY))
+        return found;
+    reader_take_back(c->in, warnings);
+    return slices;
+}
+
 variable *catalog_choose(const catalog *c) {
     const char *wanted = catalog_wanted(c);
     if (!wanted && only_obstacles_matter(c)) {
         refuse_obstacle(c, first_obstacle(c));
         return NULL;
     }
-    variable *found = wanted ? named(c, wanted) : obvious_candidate(c);
-    char reason[256] = "It is not clear which of the file's arrays is the tensor.";
+    slices_evidence evidence = SLICES_NONE;
+    variable *found = !wanted                    ? unnamed(c, &evidence)
+                      : strcmp(wanted, "*") == 0 ? slices_gather(c, &evidence)
+                                                 : named(c, wanted);
+    if (c->in->problem->status)
+        return NULL;
+    char reason[256];
+    snprintf(reason, sizeof reason, "It is not clear which of the file's arrays is the tensor.%s",
+             evidence == SLICES_NONE ? "" : " To stack its matrices as slices, give variable=*.");
     if (wanted)
         snprintf(reason, sizeof reason, "The file has no numeric array called \"%.120s\".", wanted);
     if (!found || found->is_text) {

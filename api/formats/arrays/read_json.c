@@ -1,6 +1,7 @@
 #include "api/formats/arrays/read_json.h"
 
 #include "api/formats/reading/format.h"
+#include "api/formats/stored/ragged.h"
 #include "api/formats/stored/write_dense.h"
 #include "api/formats/stored/write_entries.h"
 #include "api/formats/text/json_stream.h"
@@ -33,6 +34,7 @@ typedef struct json_tensor {
     const char *pointer;     /* of the tensor in the document */
     raw_array arrays[SHAPE]; /* of order 0 if absent */
     json_t *small[MEMBERS];
+    json_t *heights; /* of the matrices in `data`, if they differ */
 } json_tensor;
 
 static bool PRINTF_LIKE(3) refuse(const json_tensor *t, member at, const char *format, ...) {
@@ -61,6 +63,12 @@ static bool refuse_member(const json_tensor *t, const char *name) {
                        name, advice);
 }
 
+static bool take_array(json_stream *stream, json_tensor *t, member which, const char *pointer) {
+    const bool may_be_ragged = which == DATA && ragged_is_allowed(t->in);
+    return json_stream_array(stream, pointer, &t->arrays[which],
+                             may_be_ragged ? &t->heights : NULL);
+}
+
 static bool take_member(json_stream *stream, const char *name, void *context) {
     json_tensor *t = context;
     int which = 0;
@@ -75,7 +83,7 @@ static bool take_member(json_stream *stream, const char *name, void *context) {
     }
     char pointer[64];
     snprintf(pointer, sizeof pointer, "%s/%s", t->pointer, name);
-    return json_stream_array(stream, pointer, &t->arrays[which]);
+    return take_array(stream, t, (member)which, pointer);
 }
 
 static bool read_shape(const json_tensor *t, int *order, size_t *shape) {
@@ -112,6 +120,13 @@ static bool read_extras(const json_tensor *t, int mode, json_t *about, size_t le
              (json_object_get(about, "parts") != NULL);
     if (json_is_string(role))
         t->in->metadata_lost |= json_object_set(reader_mode(t->in, mode), "role", role) != 0;
+    static const char *const OF_RAGGED[] = {"lengths", "slice_labels"};
+    for (size_t i = 0; mode == 1 && t->arrays[DATA].order && i < 2; i++) {
+        json_t *list = json_object_get(about, OF_RAGGED[i]);
+        *count += list != NULL;
+        if (list && ragged_is_allowed(t->in))
+            t->in->metadata_lost |= json_object_set(reader_mode(t->in, 1), OF_RAGGED[i], list) != 0;
+    }
     const char *name = NULL;
     json_object_foreach(columns, name, cells) {
         bool sound = json_array_size(cells) == length;
@@ -194,6 +209,25 @@ static bool apply_shape(const json_tensor *t, raw_array *array) {
     return true;
 }
 
+static bool pad_matrices(const json_tensor *t, raw_array *array) {
+    importer *in = t->in;
+    if (t->arrays[IMAG].order)
+        return refuse(t, IMAG, "Complex matrices must all have the same number of rows.");
+    spool *padded = reader_spool(in);
+    const size_t width = array->shape[2];
+    uint64_t start = 0;
+    for (size_t k = 0; padded && k < array->shape[0]; k++) {
+        const size_t rows = (size_t)json_integer_value(json_array_get(t->heights, k));
+        const uint64_t size = rows * width * sizeof(double);
+        if (!spool_append_span(padded, span_part(array->values, start, size), in->problem) ||
+            !ragged_pad(in, padded, (array->shape[1] - rows) * width))
+            return false;
+        start += size;
+    }
+    ragged_describe(in, t->heights, NULL, "If they should be equally long, check the data.");
+    return padded && spool_span(padded, &array->values, in->problem);
+}
+
 static bool store_dense(const json_tensor *t) {
     raw_array array = t->arrays[DATA];
     const raw_array *imaginary = &t->arrays[IMAG];
@@ -203,6 +237,8 @@ static bool store_dense(const json_tensor *t) {
                       "sparse tensor.");
     if (array.shape[0] == 0)
         return refuse(t, DATA, "data is empty.");
+    if (t->heights && !pad_matrices(t, &array))
+        return false;
     if (imaginary->order && !same_shape(&array, imaginary))
         return refuse(t, IMAG, "imag is %s, but data is %s.",
                       shape_as_text(imaginary->order, imaginary->shape).text,
@@ -241,7 +277,7 @@ static bool store_sparse(const json_tensor *t) {
 }
 
 static bool take_tensor(json_stream *stream, json_tensor *t) {
-    return json_stream_peek(stream) == '[' ? json_stream_array(stream, t->pointer, &t->arrays[DATA])
+    return json_stream_peek(stream) == '[' ? take_array(stream, t, DATA, t->pointer)
                                            : json_stream_object(stream, t, take_member);
 }
 

@@ -1,6 +1,7 @@
 #include "api/formats/collections/assemble.h"
 
 #include "api/formats/collections/grid.h"
+#include "api/formats/collections/ragged_set.h"
 #include "api/formats/collections/slips.h"
 #include "api/formats/reading/paths.h"
 #include "api/formats/stored/write_dense.h"
@@ -223,7 +224,8 @@ static bool warn_of_shared_columns(collection *c, const cast_list *samples) {
         if (!cells)
             return false;
         for (size_t i = 0; i < rows * width; i++)
-            is_shared[i % width] &= cells[i] == model[i];
+            is_shared[i % width] &=
+                cells[i] == model[i] || (first->has_own_rows && isnan(cells[i] + model[i]));
     }
     char names[300] = "";
     for (size_t i = 0; i < width; i++) {
@@ -264,6 +266,15 @@ static const char *format_of(const collection *c, const member *file) {
                                              : format;
 }
 
+static bool align(collection *c, const cast_list *all, size_t samples) {
+    importer *in = c->in;
+    c->arrays.may_be_ragged = !in->is_member && !in->options.text[READ_RAGGED];
+    if (set_is_ragged(in, all->items, samples))
+        return set_pad(&c->arrays, all->items, all->count, samples);
+    return !in->problem->status &&
+           grid_align(&c->arrays, all->items, all->count, grid_option(in, GRID_ASK));
+}
+
 bool assemble_samples(collection *c) {
     importer *in = c->in;
     cast_list all = {reader_allocate(in, c->count, sizeof(measurement *)),
@@ -273,8 +284,7 @@ bool assemble_samples(collection *c) {
     const cast_list samples = gather(c, ROLE_SAMPLE, &all), blanks = gather(c, ROLE_BLANK, &all);
     if (is_spectrum(samples.members[0]))
         flatten_spectra(&all);
-    if (!slips_mend(&c->arrays, all.items, all.count) ||
-        !grid_align(&c->arrays, all.items, all.count, grid_option(in, GRID_ASK)))
+    if (!slips_mend(&c->arrays, all.items, all.count) || !align(c, &all, samples.count))
         return false;
     const cast_list spectra = gather(c, ROLE_ABSORBANCE, &all);
     if (!pass_on(c, &all, "warnings") || !pass_on(c, &samples, "applied") ||

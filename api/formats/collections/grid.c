@@ -29,8 +29,9 @@ grid_rule grid_option(importer *in, grid_rule fallback) {
 /* An item with no labels goes by position. */
 static bool is_same_axis(const stack_item *a, const stack_item *b, int mode) {
     const json_t *own = item_labels(a, mode), *other = item_labels(b, mode);
-    return a->shape[mode] == b->shape[mode] &&
-           (!own || !other || own == other || json_equal(own, other));
+    return (mode == 0 && a->has_own_rows) ||
+           (a->shape[mode] == b->shape[mode] &&
+            (!own || !other || own == other || json_equal(own, other)));
 }
 
 bool grid_is_same(const stack_item *a, const stack_item *b) {
@@ -91,6 +92,16 @@ static bool compare(alignment *a, const stack_item *item, int mode, bool *fits,
     return true;
 }
 
+bool grid_rows_differ(importer *in, stack_item *const *items, size_t count) {
+    alignment a = {.in = in, .reference = *grid_commonest(items, count)};
+    bool fits = true;
+    size_t place = 0;
+    for (size_t i = 0; fits && i < count; i++)
+        if (!compare(&a, items[i], 0, &fits, &place))
+            return false;
+    return !fits;
+}
+
 static void describe_difference(const alignment *a, const stack_item *item, int mode, size_t place,
                                 char *text, size_t size) {
     const stack_item *reference = &a->reference;
@@ -144,17 +155,21 @@ static bool find_differences(alignment *a, unsigned *differing) {
     for (size_t i = 0; i < a->count; i++)
         for (int mode = 0; mode < a->reference.order; mode++)
             are_labelled &= !(*differing >> mode & 1) || item_labels(a->items[i], mode);
+    const char *hint =
+        a->s->may_be_ragged && a->reference.order == 2 && *differing == 1
+            ? " If each has rows of its own, for the model parafac2, give ragged=true."
+            : "";
     if (!are_labelled)
         return reader_invalid(
-            a->in, "%s With no labels to go by, all must be of one size. These differ: %s.",
-            example, names);
+            a->in, "%s With no labels to go by, all must be of one size. These differ: %s.%s",
+            example, names, hint);
     if (*names && a->rule == GRID_ASK)
         return option_problem(
             a->in->problem, READ_GRID,
             "%s These differ from the rest: %s. Give grid=common to keep the part that all share, "
             "grid=interpolate to bring them onto one grid, or grid=union to keep everything, with "
-            "missing cells; or choose files with samples.",
-            example, names);
+            "missing cells; or choose files with samples.%s",
+            example, names, hint);
     if (*names && a->rule != GRID_SPAN)
         reader_warn(a->in, "The labels of these differ from the rest: %s. %s.", names,
                     a->rule == GRID_COMMON ? "Only those that all share were kept"

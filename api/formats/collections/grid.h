@@ -20,6 +20,9 @@ bool grid_is_same(const stack_item *a, const stack_item *b);
 /* One on the grid that most of them have, if there is such a grid. */
 const stack_item *grid_commonest(stack_item *const *items, size_t count);
 
+/* Whether the items' first modes would need a rule. False may come with a problem. */
+bool grid_rows_differ(importer *in, stack_item *const *items, size_t count);
+
 /* The items have one order. Labels that differ only in their order, or by rounding, need no rule.
  */
 bool grid_align(stack *s, stack_item *const *items, size_t count, grid_rule rule);

@@ -10,8 +10,9 @@ typedef struct stack_item {
     size_t shape[POLYAD_MAX_ORDER];
     json_t *modes; /* as in the metadata; it may be shared, and may be short */
     unsigned drifting_modes, counted_modes; /* as in an importer */
-    uint64_t first;  /* its cells are doubles from here in the stack's spool, in C order */
-    uint64_t digest; /* of those */
+    uint64_t first;    /* its cells are doubles from here in the stack's spool, in C order */
+    uint64_t digest;   /* of those */
+    bool has_own_rows; /* which are not to be aligned with the others' */
 } stack_item;
 
 typedef struct stack {
@@ -19,6 +20,7 @@ typedef struct stack {
     spool *values;
     double *buffers[2];
     size_t rooms[2];
+    bool may_be_ragged; /* its reader heeds that option */
 } stack;
 
 bool stack_start(stack *s, importer *in);

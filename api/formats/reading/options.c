@@ -55,9 +55,14 @@ const read_option_info read_option_table[READ_OPTION_COUNT] = {
     [READ_ABSORBANCE] = {"absorbance", "PATTERNS",
                          "Patterns of the paths of the absorbance spectra.", NULL},
     [READ_LOG] = {"log", "PATTERNS", "Patterns of the paths of the sample logs.", NULL},
-    [READ_GRID] = {"grid", "common|interpolate|union",
-                   "What to do with samples whose labels differ. Default: an error.",
-                   CHOICES("common", "interpolate", "union")},
+    [READ_GRID] =
+        {"grid", "common|interpolate|union",
+         "How to align samples whose labels differ. Default: an error, unless they are ragged.",
+         CHOICES("common", "interpolate", "union")},
+    [READ_RAGGED] = {"ragged", "true|false",
+                     "Whether matrices keep their own rows, however many, for the model parafac2. "
+                     "Default: detected.",
+                     CHOICES("true", "false")},
 };
 
 read_option read_option_named(const char *name) {

@@ -27,6 +27,7 @@ typedef enum read_option {
     READ_ABSORBANCE,
     READ_LOG,
     READ_GRID,
+    READ_RAGGED,
     READ_OPTION_COUNT
 } read_option;
 

@@ -4,6 +4,7 @@
 
 #include "api/formats/bytes/transpose.h"
 #include "api/formats/stored/mask.h"
+#include "api/formats/stored/ragged.h"
 #include "api/formats/stored/sentinels.h"
 #include "api/formats/stored/write_header.h"
 
@@ -78,6 +79,9 @@ static bool reshape(importer *in, raw_array *array) {
     if (!reader_option(in, READ_SHAPE) ||
         !read_options_shape(&in->options, &next.order, next.shape))
         return true;
+    if (json_object_get(json_array_get(json_object_get(in->metadata, "modes"), 1), "lengths"))
+        return option_problem(in->problem, READ_SHAPE,
+                              "The matrices differ in their rows, and cannot be reshaped.");
     const size_t cells = array->order ? polyad_cell_count(array->order, array->shape) : 1;
     if (!complete_shape(next.order, next.shape, cells))
         return option_problem(in->problem, READ_SHAPE,
@@ -124,6 +128,21 @@ static bool read_block(const block_reader *reader, size_t first, size_t count) {
         const bool marked = sentinels_match(&reader->marks, *cell) && (last == cell || *last == 0);
         if (marked || (mask->order && hidden[i]) || isnan(*cell) || isnan(*last))
             *cell = *last = NAN;
+    }
+    return true;
+}
+
+static bool is_missing_row(void *context, size_t slice, size_t row) {
+    const block_reader *reader = context;
+    const size_t width = reader->array->shape[2];
+    const size_t first = (slice * reader->array->shape[1] + row) * width;
+    for (size_t done = 0; done < width; done += BLOCK_CELLS) {
+        const size_t count = width - done < BLOCK_CELLS ? width - done : BLOCK_CELLS;
+        if (!read_block(reader, first + done, count))
+            return false;
+        for (size_t i = 0; i < count * reader->parts; i++)
+            if (!isnan(reader->values[i]))
+                return false;
     }
     return true;
 }
@@ -256,7 +275,8 @@ bool store_array(importer *in, raw_array array) {
     polyad_tensor tensor = {.order = array.order};
     memcpy(tensor.shape, array.shape, sizeof tensor.shape);
     const size_t cells = polyad_cell_count(array.order, array.shape);
-    if (!reserve_blocks(&reader, cells) || !summarize(&reader, NULL, cells, &tensor.summary))
+    if (!reserve_blocks(&reader, cells) || !summarize(&reader, NULL, cells, &tensor.summary) ||
+        !ragged_settle(in, &array, is_missing_row, &reader))
         return false;
     tensor.element = tensor.summary.narrowest;
     return store_header(in, &tensor) && write_values(&reader, cells, tensor.element) &&

@@ -174,6 +174,13 @@ static bool check_numeric_edges(importer *in, const edges *e) {
     return true;
 }
 
+/* Samples are not all labelled by fractions or repeats in no order, both down and across. */
+static bool is_bare_sample(const table *t, const edges *e) {
+    return t->in->is_member && e->corner == CELL_NUMBER && !e->has_top_text && !e->has_left_text &&
+           may_be_data(&e->top) && may_be_data(&e->left) && !series_is_axis(&e->top) &&
+           !series_is_axis(&e->left);
+}
+
 bool matrix_find_headers(table *t, matrix_headers *found) {
     importer *in = t->in;
     const bool both = !reader_option(in, READ_HEADER) || reader_option_is(in, READ_HEADER, "both");
@@ -193,6 +200,12 @@ bool matrix_find_headers(table *t, matrix_headers *found) {
     edges e;
     if (!read_edges(t, &e) || !peel_numbers(t, &e))
         return false;
+    if (is_bare_sample(t, &e)) {
+        reader_warn(in, "The first row and column were read as data, as they are in no order. If "
+                        "they are labels, give header=both.");
+        found->has_row = found->has_column = false;
+        return true;
+    }
     found->has_row = !is_bare_spectrum(t, &e);
     return !t->cursor.failed && (!found->has_row || e.corner == CELL_TEXT || e.has_top_text ||
                                  check_numeric_edges(in, &e));

@@ -1,6 +1,7 @@
 #include "api/formats/text/json_stream.h"
 
 #include "api/formats/bytes/number.h"
+#include "api/json.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -160,6 +161,8 @@ typedef struct array_walk {
     raw_array *array; /* its order and lengths are 0 until they are first seen */
     size_t index[POLYAD_MAX_ORDER];
     spool *values;
+    bool may_be_ragged;
+    json_t *heights; /* NULL until they differ */
     size_t batched;
     double batch[BATCH];
 } array_walk;
@@ -204,10 +207,29 @@ static bool take_number(array_walk *walk, int depth) {
     return ++walk->batched < BATCH || flush_batch(walk);
 }
 
+static bool note_height(array_walk *walk) {
+    importer *in = walk->stream->cursor.in;
+    size_t *longest = &walk->array->shape[1];
+    if (!walk->heights)
+        walk->heights = reader_keep(in, json_array());
+    while (walk->heights && json_array_size(walk->heights) <= walk->index[0]) {
+        const bool is_own = json_array_size(walk->heights) == walk->index[0];
+        if (!reader_charge(in, LABEL_OVERHEAD))
+            return false;
+        if (json_array_append_new(walk->heights, json_count(is_own ? walk->index[1] : *longest)))
+            return problem_no_memory(in->problem);
+    }
+    *longest = walk->index[1] > *longest ? walk->index[1] : *longest;
+    return walk->heights;
+}
+
 static bool check_length(array_walk *walk, int depth) {
     size_t *length = &walk->array->shape[depth];
     *length = *length ? *length : walk->index[depth];
-    if (*length == walk->index[depth])
+    const bool is_same = *length == walk->index[depth];
+    if (walk->may_be_ragged && depth == 1 && walk->array->order == 3 && (!is_same || walk->heights))
+        return note_height(walk);
+    if (is_same)
         return true;
     char fault[128];
     snprintf(fault, sizeof fault, "has length %zu where those before have %zu: the data is ragged",
@@ -235,15 +257,19 @@ static bool walk_array(array_walk *walk, int depth) {
     return take(stream, ']') ? check_length(walk, depth) : expected(stream, "',' or ']'");
 }
 
-bool json_stream_array(json_stream *stream, const char *pointer, raw_array *array) {
+bool json_stream_array(json_stream *stream, const char *pointer, raw_array *array,
+                       json_t **heights) {
     importer *in = stream->cursor.in;
     *array = (raw_array){.type = CELL_DOUBLE};
-    array_walk walk = {.stream = stream, .pointer = pointer, .array = array};
+    array_walk walk = {
+        .stream = stream, .pointer = pointer, .array = array, .may_be_ragged = heights};
     if (!take(stream, '['))
         return json_stream_value(stream) && refuse_at(&walk, 0, "must be an array of numbers");
     walk.values = reader_spool(in);
     if (!walk.values || !walk_array(&walk, 0) || !flush_batch(&walk))
         return false;
     array->order = array->order ? array->order : 1;
+    if (heights)
+        *heights = walk.heights;
     return spool_span(walk.values, &array->values, in->problem);
 }

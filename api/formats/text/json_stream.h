@@ -21,8 +21,13 @@ bool json_stream_object(json_stream *stream, void *context,
 json_t *json_stream_value(json_stream *stream);
 
 /* The nested, rectangular arrays that come next, as doubles; null is NaN. An empty array has order
- * 1 and length 0. `pointer` is their place in the document. */
-bool json_stream_array(json_stream *stream, const char *pointer, raw_array *array);
+ * 1 and length 0. `pointer` is their place in the document.
+ *
+ * Unless `heights` is NULL, a list of matrices may differ in their numbers of rows. If they do, it
+ * is set to the list of those, which the importer keeps. The shape then has the greatest, and the
+ * values follow each other without gaps. */
+bool json_stream_array(json_stream *stream, const char *pointer, raw_array *array,
+                       json_t **heights);
 
 /* Checks that nothing follows. */
 bool json_stream_end(json_stream *stream);

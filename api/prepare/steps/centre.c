@@ -43,6 +43,7 @@ const step_type centre_step = {
     .options = OPTIONS,
     .layouts = FOR_OBSERVED,
     .plan = plan,
+    .ragged_modes = 1 << 1 | 1 << 2,
     .apply = apply,
     .plan_undo = plan_undo,
     .undo = undo,

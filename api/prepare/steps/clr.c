@@ -45,6 +45,7 @@ const step_type clr_step = {
     .options = OPTIONS,
     .layouts = FOR_OBSERVED,
     .plan = plan,
+    .ragged_modes = 1 << 1 | 1 << 2,
     .apply = apply,
     .plan_undo = plan_undo,
     .undo = undo,

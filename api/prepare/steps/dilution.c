@@ -112,5 +112,6 @@ const step_type dilution_step = {
     .is_correction = true,
     .not_after = (const char *const[]){"centre", "log", "clr", NULL},
     .plan = plan,
+    .ragged_modes = ANY_RAGGED_MODE,
     .apply = apply,
 };

@@ -49,6 +49,7 @@ const step_type log_step = {
     .options = OPTIONS,
     .layouts = FOR_SPARSE,
     .plan = logarithm_plan,
+    .ragged_modes = ANY_RAGGED_MODE,
     .apply = logarithm_apply,
     .undo = logarithm_undo,
 };

@@ -123,6 +123,7 @@ const step_type mask_step = {
     .options = OPTIONS,
     .layouts = FOR_OBSERVED,
     .takes_complex = true,
+    .ragged_modes = ANY_RAGGED_MODE,
     .plan = plan,
     .apply = apply,
     .picks = picks,

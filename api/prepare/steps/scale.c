@@ -157,6 +157,7 @@ const step_type scale_step = {
     .options = OPTIONS,
     .layouts = FOR_SPARSE,
     .plan = plan,
+    .ragged_modes = 1 << 0 | 1 << 2,
     .apply = apply,
     .plan_undo = plan_undo,
     .undo = undo,

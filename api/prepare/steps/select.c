@@ -44,6 +44,40 @@ static bool crop_mode(step_pipeline *pipeline, int mode, const size_t *kept, siz
            problem_no_memory(pipeline->problem);
 }
 
+/* A slice's own rows, once mode 1 has only the `kept` ones. */
+static bool crop_slice(json_t *about, size_t slice, const size_t *kept, size_t count) {
+    json_t *lengths = json_object_get(about, "lengths");
+    json_t *labels = json_object_get(about, "slice_labels"), *own = json_array();
+    const size_t before = (size_t)json_integer_value(json_array_get(lengths, slice));
+    size_t length = 0;
+    for (; length < count && kept[length] < before; length++)
+        if (labels)
+            own = json_appended(
+                own, json_incref(json_array_get(json_array_get(labels, slice), kept[length])));
+    const bool ok = !labels || json_array_set(labels, slice, own) == 0;
+    json_decref(own);
+    return ok && json_array_set_new(lengths, slice, json_count(length)) == 0;
+}
+
+/* Mode 1 of a ragged tensor has lists with an entry for each slice. */
+static bool crop_ragged(step_pipeline *pipeline, int mode, const size_t *kept, size_t count) {
+    static const char *const LISTS[] = {"lengths", "slice_labels"};
+    const tensor_frame *frame = &pipeline->frame;
+    if (mode > 1 || !mode_member(frame->modes, 1, "lengths"))
+        return true;
+    for (size_t i = 0; i < 2; i++) {
+        json_t *list = mode_member(frame->modes, 1, LISTS[i]);
+        if (list &&
+            !pipeline_describe(pipeline, 1, LISTS[i],
+                               mode == 0 ? member_pick(list, kept, count) : json_copy(list)))
+            return false;
+    }
+    for (size_t slice = 0; mode == 1 && slice < frame->shape[0]; slice++)
+        if (!crop_slice(json_array_get(frame->modes, 1), slice, kept, count))
+            return problem_no_memory(pipeline->problem);
+    return true;
+}
+
 /* So that one sample of a large tensor is prepared as quickly as a small tensor. */
 static void skip_source(step_pipeline *pipeline, size_t first, size_t last) {
     const polyad_tensor *source = &pipeline->cells;
@@ -73,7 +107,8 @@ static bool plan(step_stage *stage) {
         skip_source(stage->pipeline, kept[0], kept[count - 1]);
     return stage_record(stage, "length", json_count(length)) &&
            stage_record(stage, "kept", runs_json(kept, count)) &&
-           crop_mode(stage->pipeline, mode, kept, count);
+           crop_mode(stage->pipeline, mode, kept, count) &&
+           crop_ragged(stage->pipeline, mode, kept, count);
 }
 
 static bool renumber(const step_stage *stage, cell_block *block) {
@@ -119,6 +154,7 @@ const step_type select_step = {
     .options = OPTIONS,
     .layouts = FOR_SPARSE,
     .takes_complex = true,
+    .ragged_modes = ANY_RAGGED_MODE,
     .plan = plan,
     .apply = renumber,
     .plan_undo = plan_undo,
