@@ -38,8 +38,9 @@ static bool check_ragged(const fields *top, const json_t *modes, const polyad_ki
     return (kind->traits & POLYAD_TAKES_RAGGED) ||
            !json_object_get(json_array_get(modes, 1), "lengths") ||
            field_refuse(top, "model",
-                        "The tensor's slices differ in length, and a %s model needs their rows to "
-                        "match. Set \"model\" to \"parafac2\".",
+                        "The tensor is ragged: its slices have rows of their own, and a %s model "
+                        "needs them to match. Set \"model\" to \"parafac2\", or read the files "
+                        "with grid to align them.",
                         kind->title);
 }
 

@@ -60,6 +60,12 @@ bool fit_import(const fit_arguments *arguments, import_result *mask, import_resu
             return problem_set(problem, problem->status, NULL, "--mask: %s", problem->detail);
         source.options.stored_mask = &mask->stored;
     }
+    const polyad_kind_info *kind = polyad_kind_named(fit_flag_value(arguments, "model"));
+    const char **text = source.options.text;
+    if (kind && (kind->traits & POLYAD_TAKES_RAGGED) && !text[READ_RAGGED] && !text[READ_GRID] &&
+        !is_stored_form(source.path) &&
+        !read_options_set(&source.options, "ragged", "true", problem))
+        return false;
     return read_file(&source, input, problem);
 }
 
