@@ -150,7 +150,6 @@ double polyad_tucker_block_sweep(tucker_blocks *self, const tucker_view *view,
     take_model(self, model);
     for (int turn = 1; turn < model->order; turn++)
         reduce(self, view, view->source->sweep[turn]);
-    double explained = 0;
     for (int turn = 0; turn < model->order; turn++) {
         const int mode = view->source->sweep[turn];
         form_system(self, view, mode);
@@ -158,12 +157,9 @@ double polyad_tucker_block_sweep(tucker_blocks *self, const tucker_view *view,
         polyad_tucker_settle_mode(self->space, model, self->nonnegative, mode);
         find_gram(self, mode);
         reduce(self, view, mode);
-        if (turn < model->order - 1)
-            continue;
-        polyad_tucker_compress_selected(view->source, self->target);
-        explained = update_core(self, CORE_STEPS);
     }
-    return explained;
+    polyad_tucker_compress_selected(view->source, self->target);
+    return update_core(self, CORE_STEPS);
 }
 
 double polyad_tucker_fit_core(tucker_blocks *self, tucker_source *source, const tucker_model *model,
@@ -193,7 +189,7 @@ double polyad_tucker_kkt_squared(tucker_blocks *self, tucker_source *source,
                                  const tucker_model *model) {
     double sum = 0, *pull = self->core_step.arrays[0];
     take_model(self, model);
-    for (int turn = 0; turn < model->order; turn++) {
+    for (int turn = model->order - 1; turn >= 0; turn--) {
         const int mode = source->sweep[turn];
         const size_t rows = model->shape[mode], rank = model->ranks[mode];
         form_system(self, &(tucker_view){.source = source}, mode);

@@ -98,6 +98,7 @@ void polyad_tucker_reserve_data(tucker_data *self, polyad_arena *arena,
 void polyad_tucker_reset_data(tucker_data *self) {
     const polyad_tensor *tensor = &self->problem->tensor;
     self->dense.first_mode = POLYAD_NO_MODE;
+    self->filler = 0;
     if (!polyad_tucker_fills(self->shared))
         return;
     const size_t count = polyad_cell_count(tensor->order, tensor->shape);
@@ -108,10 +109,23 @@ void polyad_tucker_reset_data(tucker_data *self) {
         cells[i] = isnan(cells[i]) ? mean : scale * cells[i];
 }
 
+static uint64_t fingerprint(const tucker_model *model) {
+    return polyad_fingerprint(model->core_size, model->core) ^
+           polyad_fingerprint(model->size - model->core_size, model->factors[0]);
+}
+
 double polyad_tucker_dense_error(tucker_data *self, const tucker_model *model) {
-    if (self->shared->is_incomplete)
+    const double error = polyad_tucker_compare(&self->comparer, &self->space, model);
+    if (self->shared->is_incomplete) {
         self->dense.first_mode = POLYAD_NO_MODE;
-    return polyad_tucker_compare(&self->comparer, &self->space, model);
+        self->filler = atomic_load(&self->space.team->interrupted) ? 0 : fingerprint(model);
+    }
+    return error;
+}
+
+void polyad_tucker_fill(tucker_data *self, const tucker_model *model) {
+    if (polyad_tucker_fills(self->shared) && self->filler != fingerprint(model))
+        polyad_tucker_dense_error(self, model);
 }
 
 void polyad_tucker_clear_empty_rows(const tucker_shared *shared, const tucker_model *model) {

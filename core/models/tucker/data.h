@@ -32,6 +32,7 @@ typedef struct tucker_data {
     tucker_dense dense;
     tucker_listed listed;
     tucker_comparer comparer;
+    uint64_t filler; /* the fingerprint of the model that is in the holes, or 0 */
 } tucker_data;
 
 /* For models with up to those ranks. `work` is as in tucker_space. */
@@ -52,6 +53,9 @@ void polyad_tucker_reset_data(tucker_data *self);
 
 /* A dense tensor's squared error, from its cells. The model fills its holes. */
 double polyad_tucker_dense_error(tucker_data *self, const tucker_model *model);
+
+/* Makes sure that the model is in the holes, where they are filled at all. */
+void polyad_tucker_fill(tucker_data *self, const tucker_model *model);
 
 /* Sets the rows of wholly missing slices to zero. */
 void polyad_tucker_clear_empty_rows(const tucker_shared *shared, const tucker_model *model);

@@ -22,7 +22,7 @@ static const double HIDDEN = 1e-4;
 /* Returns whether some mode has more columns than the core can use. */
 static bool warn_of_idle_columns(const polyad_run *run, polyad_result *result) {
     const tucker_state *self = run->state;
-    const tucker_model model = polyad_tucker_view(&result->model);
+    const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
     double *sizes = self->data.space.values;
     for (int n = 0; n < model.order; n++) {
         const size_t rank = model.ranks[n], others = polyad_tucker_others(&model, n);
@@ -37,11 +37,9 @@ static bool warn_of_idle_columns(const polyad_run *run, polyad_result *result) {
             return true;
         }
     }
-    const tucker_model scaled = polyad_tucker_of(run->problem, &run->factors);
-    polyad_tucker_arrange(&self->data.space, &scaled, self->data.shared->nonnegative);
     for (int n = 0; n < model.order; n++) {
         size_t used = 0;
-        polyad_tucker_slice_sizes(&scaled, n, sizes);
+        polyad_tucker_slice_sizes(&model, n, sizes);
         for (size_t k = 0; k < model.ranks[n]; k++)
             used += sizes[k] > EMPTY * sizes[0];
         if (used == model.ranks[n])
@@ -171,6 +169,10 @@ void polyad_tucker_warn(polyad_run *run, polyad_result *result) {
     const polyad_request *request = run->problem->request;
     const bool was_stopped =
         result->stop_reason == POLYAD_CANCELLED || result->stop_reason == POLYAD_MAX_SECONDS;
+    const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
+    const tucker_model arranged = polyad_tucker_view(&result->model);
+    polyad_tucker_copy(&model, &arranged);
+    polyad_scale(model.core_size, run->problem->source.scale, model.core);
     const bool has_idle = warn_of_idle_columns(run, result);
     if (self->data.shared->chooses_ranks && result->relative_error > request->stop.target_error)
         polyad_warn(result, "No ranks were found that reach target_error: these leave %.3g. %s",

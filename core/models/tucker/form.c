@@ -9,6 +9,7 @@
 #include <string.h>
 
 enum { SPILL = 1 << 16, SLICE_MULTIPLE = 64, MOST_PROJECTIONS = 3 };
+enum { SHORT_FIBRE = 20, TILE_FIBRES = 96, PIECE_FIBRES = 32 * TILE_FIBRES };
 
 /* In multiply-adds: what a call costs, and an eigenproblem for each cube of its size. */
 static const double CALL_WORK = 4e3, EIGEN_WORK = 60;
@@ -66,9 +67,54 @@ void polyad_tucker_reserve_space(tucker_space *space, polyad_arena *arena,
     space->spill = polyad_arena_matrix(arena, SPILL, 1);
 }
 
+static inline void gather(const void *values, polyad_element element, size_t first, size_t stride,
+                          size_t count, double scale, double *restrict out) {
+    if (element == POLYAD_FLOAT64)
+        for (size_t i = 0; i < count; i++)
+            out[i] = scale * ((const double *)values)[first + i * stride];
+    else
+        for (size_t i = 0; i < count; i++)
+            out[i] = scale * polyad_value_at(values, element, first + i * stride);
+}
+
+/* Summing a vector's lanes costs more than a short fibre's products, so such fibres are set side by
+ * side first. */
+static void contract_short_fibres(void *context, size_t piece, int worker) {
+    (void)worker;
+    const polyad_contraction *whole = context;
+    const polyad_slab *fibres = &whole->slab;
+    const size_t end = polyad_smaller(fibres->rows, (piece + 1) * PIECE_FIBRES);
+    double tile[SHORT_FIBRE * TILE_FIBRES];
+    for (size_t first = piece * PIECE_FIBRES; first < end; first += TILE_FIBRES) {
+        const size_t count = polyad_smaller(TILE_FIBRES, end - first);
+        for (size_t k = 0; k < fibres->columns; k++)
+            gather(fibres->values, fibres->element, first * fibres->stride + k, fibres->stride,
+                   count, 1, tile + k * TILE_FIBRES);
+        polyad_contraction task = *whole;
+        task.slab = (polyad_slab){tile, POLYAD_FLOAT64, fibres->columns, count, TILE_FIBRES, false};
+        task.out += first;
+        polyad_kernels_best()->combine_rows(&task);
+    }
+}
+
 void polyad_tucker_contract(const tucker_space *space, polyad_pass pass, const double *weights,
                             size_t stride, double *out) {
     const size_t size = pass.rank * pass.before * pass.after;
+    const double work = (double)(pass.before * pass.after * (pass.rank + 4)) * (double)pass.length;
+    *space->work += CALL_WORK + work;
+    if (pass.after == 1 && pass.length <= SHORT_FIBRE && pass.length <= 4 * pass.rank &&
+        pass.before >= TILE_FIBRES / 4) {
+        polyad_contraction task = {
+            {pass.values, pass.element, pass.before, pass.length, pass.length, false},
+            pass.rank,
+            weights,
+            stride,
+            out,
+            pass.before};
+        polyad_parallel(space->team, polyad_pieces(pass.before, PIECE_FIBRES), work,
+                        contract_short_fibres, &task);
+        return;
+    }
     polyad_pass_plan(&pass);
     pass.weight_stride = stride;
     if (pass.slices > 1 && pass.slices * size > SPILL) {
@@ -79,8 +125,6 @@ void polyad_tucker_contract(const tucker_space *space, polyad_pass pass, const d
     polyad_pass_run(&pass, space->team, weights, pass.slices > 1 ? space->spill : out);
     if (pass.slices > 1)
         memcpy(out, space->spill, size * sizeof *out);
-    *space->work +=
-        CALL_WORK + (double)(pass.before * pass.after * (pass.rank + 4)) * (double)pass.length;
 }
 
 void polyad_tucker_cross(const tucker_space *space, size_t rows, size_t a_columns, const double *a,
@@ -96,6 +140,12 @@ void polyad_tucker_multiply(const tucker_space *space, size_t rows, size_t inner
     *space->work += CALL_WORK + (double)(rows * inner) * (double)columns;
 }
 
+void polyad_tucker_identity(size_t rows, size_t columns, double *matrix) {
+    memset(matrix, 0, rows * columns * sizeof *matrix);
+    for (size_t j = 0; j < columns; j++)
+        matrix[j * rows + j] = 1;
+}
+
 static void swap(size_t count, double *first, double *second) {
     for (size_t i = 0; i < count; i++) {
         const double kept = first[i];
@@ -108,8 +158,7 @@ void polyad_tucker_eigenvectors(const tucker_space *space, size_t size, double *
     *space->work += 10 * CALL_WORK + EIGEN_WORK * pow((double)size + 4, 3);
     if (!polyad_eigenvectors(size, matrix, space->values, space->eigen)) {
         memset(space->values, 0, size * sizeof(double));
-        for (size_t i = 0; i < size * size; i++)
-            matrix[i] = i % (size + 1) == 0;
+        polyad_tucker_identity(size, size, matrix);
         return;
     }
     for (size_t j = 0; j < size / 2; j++) {
@@ -167,10 +216,8 @@ void polyad_tucker_permute(const tucker_block *block, const int *modes, double s
     }
     const int last = block->order - 1;
     const size_t length = block->lengths[modes[last]], stride = strides[modes[last]];
-    const double *values = block->values;
     for (size_t done = 0, at = 0; done < size; done += length) {
-        for (size_t i = 0; i < length; i++)
-            out[done + i] = scale * values[at + i * stride];
+        gather(block->values, block->element, at, stride, length, scale, out + done);
         for (int axis = last - 1; axis >= 0; axis--) {
             at += strides[modes[axis]];
             if (++index[axis] < block->lengths[modes[axis]])

@@ -15,6 +15,7 @@ typedef struct tucker_model {
     size_t shape[POLYAD_MAX_ORDER], ranks[POLYAD_MAX_ORDER];
     size_t core_size, size;
     double *core, *factors[POLYAD_MAX_ORDER];
+    unsigned identities; /* bit n: factor n is the identity, so products with it may be skipped */
 } tucker_model;
 
 /* `values` may be NULL, for the sizes alone. */
@@ -59,6 +60,9 @@ void polyad_tucker_multiply(const tucker_space *space, size_t rows, size_t inner
 /* Replaces a symmetric matrix by its eigenvectors, with their values falling in space->values. */
 void polyad_tucker_eigenvectors(const tucker_space *space, size_t size, double *matrix);
 
+/* Ones on the diagonal. */
+void polyad_tucker_identity(size_t rows, size_t columns, double *matrix);
+
 /* Gram-Schmidt. A column that depends on the earlier ones is replaced by one that does not. */
 void polyad_tucker_orthonormalize(const tucker_space *space, size_t rows, size_t columns,
                                   double *matrix);
@@ -73,7 +77,7 @@ typedef struct tucker_block {
 
 tucker_block polyad_tucker_core_block(const tucker_model *model);
 
-/* Copies a block of doubles, times `scale`, with its axes in the order of `modes`. */
+/* Copies a block, times `scale`, with its axes in the order of `modes`. */
 void polyad_tucker_permute(const tucker_block *block, const int *modes, double scale, double *out);
 
 void polyad_tucker_unfold(const tucker_model *model, int mode, const double *core, double *out);

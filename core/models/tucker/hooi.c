@@ -4,11 +4,14 @@
 
 #include <string.h>
 
-enum { MOST_ROUNDS = 3, FEWEST_GUARDS = 3 };
+enum { MOST_ROUNDS = 3, MOST_REPEATS = 3, FEWEST_GUARDS = 3 };
+
+/* In multiply-adds: reading a dense cell and a listed one, and the least that a mode costs. */
+static const double DENSE_WORK = 2, LISTED_WORK = 80, UPDATE_WORK = 5e5;
 
 void polyad_tucker_reserve_hooi(tucker_hooi *self, polyad_arena *arena, tucker_source *source,
-                                const tucker_model *model, const size_t *widths, double cells) {
-    *self = (tucker_hooi){.source = source, .spare_work = 2 * cells};
+                                const tucker_model *model, const size_t *widths) {
+    *self = (tucker_hooi){.source = source, .repeats = 1};
     for (int n = 0; n < model->order; n++) {
         const size_t rank = model->ranks[n];
         const size_t most = polyad_smaller(widths[n], polyad_tucker_others(model, n));
@@ -16,6 +19,18 @@ void polyad_tucker_reserve_hooi(tucker_hooi *self, polyad_arena *arena, tucker_s
             polyad_smaller(polyad_larger(most, rank) - rank, rank / 4 + FEWEST_GUARDS);
         self->guards[n] = polyad_arena_matrix(arena, model->shape[n], self->guard_counts[n]);
     }
+}
+
+void polyad_tucker_pace_hooi(tucker_hooi *self, const tucker_model *model, size_t cells,
+                             bool is_dense) {
+    const int first = self->source->sweep[0], second = self->source->sweep[1];
+    const double left = (double)cells / (double)model->shape[first] * (double)model->ranks[first];
+    const double repeat =
+        (model->order - 1) * (3 * left * (double)model->ranks[second] + UPDATE_WORK);
+    const double passes = (double)cells * (double)(model->ranks[first] + model->ranks[second] + 8);
+    self->spare_work = (double)cells * (is_dense ? DENSE_WORK : LISTED_WORK);
+    if (is_dense && model->order > 2)
+        self->repeats = (int)fmin(1 + passes / repeat / 2, MOST_REPEATS);
 }
 
 void polyad_tucker_draw_centred(polyad_random *random, size_t count, double *values) {
@@ -45,8 +60,7 @@ static void improve_basis(const tucker_hooi *self, size_t width, double *basis) 
     const size_t rows = source->model->shape[source->mode];
     const size_t others = polyad_tucker_others(source->model, source->mode);
     if (width == rows) {
-        for (size_t i = 0; i < rows * rows; i++)
-            basis[i] = i % (rows + 1) == 0;
+        polyad_tucker_identity(rows, rows, basis);
         return;
     }
     const double work = 2 * (double)(rows * others) * (double)width;
@@ -92,10 +106,11 @@ static void update(const tucker_hooi *self, const tucker_model *model, int mode)
 }
 
 double polyad_tucker_hooi_sweep(const tucker_hooi *self, const tucker_model *model) {
-    for (int turn = 0; turn < model->order; turn++) {
-        const int mode = self->source->sweep[turn];
-        if (model->ranks[mode] < model->shape[mode] || turn == model->order - 1)
-            update(self, model, mode);
-    }
+    for (int repeat = 0; repeat < self->repeats; repeat++)
+        for (int turn = repeat > 0; turn < model->order; turn++) {
+            const int mode = self->source->sweep[turn];
+            if (model->ranks[mode] < model->shape[mode] || turn == model->order - 1)
+                update(self, model, mode);
+        }
     return polyad_dot(model->core_size, model->core, model->core);
 }

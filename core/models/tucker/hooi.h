@@ -12,12 +12,17 @@ typedef struct tucker_hooi {
     tucker_source *source;
     size_t guard_counts[POLYAD_MAX_ORDER];
     double *guards[POLYAD_MAX_ORDER];
+    int repeats;       /* of the modes after the first, which share one pass over a dense tensor */
     double spare_work; /* what a mode may spend on further rounds of that iteration */
 } tucker_hooi;
 
 /* A factor and its guards have at most `widths` columns, which the source must allow. */
 void polyad_tucker_reserve_hooi(tucker_hooi *self, polyad_arena *arena, tucker_source *source,
-                                const tucker_model *model, const size_t *widths, double cells);
+                                const tucker_model *model, const size_t *widths);
+
+/* Lets a sweep do more with each Y, as far as that is cheap beside reading so many cells. */
+void polyad_tucker_pace_hooi(tucker_hooi *self, const tucker_model *model, size_t cells,
+                             bool is_dense);
 
 void polyad_tucker_draw_guards(const tucker_hooi *self, const tucker_model *model,
                                polyad_random *random);

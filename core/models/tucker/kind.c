@@ -7,6 +7,7 @@
 #include "core/models/tucker/ranks.h"
 #include "core/models/tucker/start.h"
 #include "core/models/tucker/state.h"
+#include "core/solvers/objective.h"
 #include "core/solvers/warnings.h"
 #include "core/support/error.h"
 #include "core/tensor/model.h"
@@ -47,7 +48,10 @@ static void reserve_unknowns(const polyad_problem *problem, polyad_arena *arena,
 
 static void measure(polyad_run *run) {
     const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
-    polyad_tucker_report(run, polyad_tucker_error(run->state, &model));
+    tucker_state *self = run->state;
+    const bool is_known = polyad_formula_resolves(run->problem, self->drawn_error);
+    polyad_tucker_report(run, is_known ? self->drawn_error : polyad_tucker_error(self, &model));
+    self->drawn_error = NAN;
 }
 
 static double kkt_residual(polyad_run *run, const polyad_factors *unknowns) {
@@ -55,8 +59,7 @@ static double kkt_residual(polyad_run *run, const polyad_factors *unknowns) {
     const tucker_model model = polyad_tucker_of(run->problem, unknowns);
     if (polyad_tucker_lists_observed(self->data.shared))
         return sqrt(polyad_tucker_observed_kkt_squared(&self->observed, &model));
-    if (self->data.shared->is_incomplete)
-        polyad_tucker_dense_error(&self->data, &model);
+    polyad_tucker_fill(&self->data, &model);
     return sqrt(polyad_tucker_kkt_squared(&self->blocks, self->data.source, &model));
 }
 
@@ -86,8 +89,10 @@ static void export_model(polyad_run *run, const polyad_factors *unknowns, polyad
     const tucker_model own = polyad_tucker_of(run->problem, unknowns),
                        out = polyad_tucker_view(model);
     polyad_tucker_copy(&out, &own);
-    polyad_tucker_clear_empty_rows(shared, &out);
-    polyad_tucker_settle(&space, &out, shared->nonnegative);
+    if (shared->is_incomplete) {
+        polyad_tucker_clear_empty_rows(shared, &out);
+        polyad_tucker_settle(&space, &out, shared->nonnegative);
+    }
     polyad_tucker_arrange(&space, &out, shared->nonnegative);
     polyad_scale(out.core_size, run->problem->tensor.summary.norm, out.core);
 }

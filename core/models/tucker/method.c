@@ -6,7 +6,8 @@
 #include "core/models/tucker/state.h"
 #include "core/solvers/objective.h"
 
-enum { RIVAL_SWEEPS = 8 };
+/* A fit with holes is slow to come to rest, so it is also searched around at this iteration. */
+enum { EARLY_SEARCH = 12, RIVAL_SWEEPS = 8 };
 
 /* In multiply-adds: the search may cost this much, and a share of the fit so far. */
 static const double SEARCH_WORK = 3e7, SEARCH_SHARE = 0.25;
@@ -17,30 +18,6 @@ static void start(polyad_run *run, void *state) {
     polyad_tucker_reset_push(&self->push);
     if (self->has_stage)
         polyad_tucker_reset_stage(&self->stage, &model);
-}
-
-static void step(polyad_run *run, void *state) {
-    tucker_state *self = state;
-    const polyad_stop *stop = &run->problem->request->stop;
-    const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
-    const double error = run->score.squared_error;
-    size_t sweeps = 0;
-    if (self->has_stage && polyad_formula_resolves(run->problem, error)) {
-        const double after =
-            polyad_tucker_stage_step(&self->stage, &model, error, stop->tolerance * error,
-                                     stop->target_error * stop->target_error, &sweeps);
-        polyad_tucker_report(run, polyad_formula_resolves(run->problem, after)
-                                      ? after
-                                      : polyad_tucker_error(self, &model));
-        polyad_tucker_reset_push(&self->push);
-    } else {
-        polyad_tucker_report(run, polyad_tucker_push(&self->push, &model, error));
-    }
-    run->inner_steps += sweeps;
-    run->details[0] = (double)sweeps;
-    /* A plain sweep of HOOI on complete data gains at least what the KKT residual promises. */
-    run->finished = self->uses_hooi && !self->data.shared->is_incomplete && !self->push.pushed &&
-                    fabs(self->push.gain) < run->stop->tolerance * error;
 }
 
 /* Sweeps from one of the copy's minima while it may yet overtake `best`. */
@@ -62,18 +39,15 @@ static double follow(polyad_run *run, const tucker_minimum *rival, double best) 
 
 /* The copy leaves out some of the tensor, so a minimum may be higher there and lower here. That is
  * worth trying if the gap is less than what the fit itself gained by leaving the copy. */
-static bool retry(polyad_run *run, void *state) {
-    tucker_state *self = state;
+static bool search_for_lower(polyad_run *run) {
+    tucker_state *self = run->state;
     tucker_search *search = &self->search;
     const tucker_model best = polyad_tucker_of(run->problem, &run->best);
     const double own = run->best_score.squared_error;
     if (!self->may_search || !run->revives || !polyad_formula_resolves(run->problem, own))
         return false;
-    self->may_search = false;
-    if (self->data.shared->is_incomplete)
-        polyad_tucker_dense_error(&self->data, &best);
-    if (!self->has_sketch || self->data.shared->is_incomplete)
-        polyad_tucker_take_sketch(self, &run->random);
+    polyad_tucker_fill(&self->data, &best);
+    polyad_tucker_sketch(self->data.source, &search->wide, 2, &run->random);
     polyad_tucker_search(search, &best, own, SEARCH_WORK + SEARCH_SHARE * run->work, &run->random);
     const double reach = search->minima[0].error + fmax(search->minima[0].error - own, 0) / 2;
     const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
@@ -99,6 +73,39 @@ static bool retry(polyad_run *run, void *state) {
     run->score = run->best_score;
     polyad_tucker_reset_push(&self->push);
     return winner != search->minima;
+}
+
+static void step(polyad_run *run, void *state) {
+    tucker_state *self = state;
+    const polyad_stop *stop = &run->problem->request->stop;
+    const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
+    if (self->data.shared->is_incomplete && run->iteration == EARLY_SEARCH)
+        search_for_lower(run);
+    const double error = run->score.squared_error;
+    size_t sweeps = 0;
+    if (self->has_stage && polyad_formula_resolves(run->problem, error)) {
+        const double after =
+            polyad_tucker_stage_step(&self->stage, &model, error, stop->tolerance * error,
+                                     stop->target_error * stop->target_error, &sweeps);
+        polyad_tucker_report(run, polyad_formula_resolves(run->problem, after)
+                                      ? after
+                                      : polyad_tucker_error(self, &model));
+        polyad_tucker_reset_push(&self->push);
+    } else {
+        polyad_tucker_report(run, polyad_tucker_push(&self->push, &model, error));
+    }
+    run->inner_steps += sweeps;
+    run->details[0] = (double)sweeps;
+    /* A plain sweep of HOOI on complete data gains at least what the KKT residual promises. */
+    run->finished = self->uses_hooi && !self->data.shared->is_incomplete && !self->push.pushed &&
+                    fabs(self->push.gain) < run->stop->tolerance * error;
+}
+
+static bool retry(polyad_run *run, void *state) {
+    tucker_state *self = state;
+    const bool moved = search_for_lower(run);
+    self->may_search = false;
+    return moved;
 }
 
 static const polyad_option options[] = {

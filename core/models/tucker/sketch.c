@@ -9,27 +9,57 @@
 #include <string.h>
 
 enum { EXTRA_COLUMNS = 4, SMALL_CORE = 1 << 15, GROWTH = 8, SMALL_ARRAY = 1 << 20 };
-enum { FIRST_SWEEPS = 6, MOST_SWEEPS = 60, FEWEST_STARTS = 3, MOST_STARTS = 16 };
+enum { SAMPLES = 8, FREE_COLUMNS = 8 };
+enum { FIRST_SWEEPS = 2, MOST_SWEEPS = 60, FEWEST_STARTS = 3, MOST_STARTS = 16 };
 
 /* Relative gains in a sweep at which a start is good enough to leave the copy, and at a minimum. */
 static const double ROUGH = 1e-3, CONVERGED = 1e-6;
 /* Models this alike are at one minimum, and errors this close are equally good. */
 static const double SAME_MODEL = 0.9, SAME_ERROR = 2e-5;
 
+/* The first mode's pass is the dear one, and costs in proportion to the second mode's columns. */
+static tucker_model narrowed(const tucker_source *source, const tucker_model *wide) {
+    const int first = source->sweep[0], second = source->sweep[1];
+    const size_t rest = polyad_tucker_others(wide, first) / wide->ranks[second];
+    const size_t needed = polyad_pieces(SAMPLES * wide->ranks[first], rest);
+    tucker_model narrow = *wide;
+    if (!(wide->identities >> second & 1))
+        narrow.ranks[second] =
+            polyad_smaller(wide->ranks[second], polyad_larger(needed, FREE_COLUMNS));
+    narrow.core_size = wide->core_size / wide->ranks[second] * narrow.ranks[second];
+    return narrow;
+}
+
+static void take_power_steps(tucker_source *source, const tucker_model *model,
+                             const tucker_model *for_first) {
+    for (int turn = 0; turn < model->order; turn++) {
+        const int mode = source->sweep[turn];
+        polyad_tucker_select(source, turn == 0 ? for_first : model, mode);
+        if (model->ranks[mode] < model->shape[mode])
+            polyad_tucker_power_step(source, model->ranks[mode], model->factors[mode]);
+    }
+}
+
+void polyad_tucker_refine_sketch(tucker_source *source, const tucker_model *wide) {
+    take_power_steps(source, wide, wide);
+    polyad_tucker_compress_selected(source, wide->core);
+}
+
 void polyad_tucker_sketch(tucker_source *source, const tucker_model *wide, int sweeps,
                           polyad_random *random) {
-    for (int n = 0; n < wide->order; n++) {
-        polyad_tucker_draw_centred(random, wide->shape[n] * wide->ranks[n], wide->factors[n]);
-        polyad_tucker_orthonormalize(source->space, wide->shape[n], wide->ranks[n],
-                                     wide->factors[n]);
+    tucker_model own = *wide;
+    for (int n = 0; n < own.order; n++) {
+        if (own.ranks[n] == own.shape[n]) {
+            polyad_tucker_identity(own.shape[n], own.shape[n], own.factors[n]);
+            own.identities |= 1U << n;
+        } else {
+            polyad_tucker_draw_centred(random, own.shape[n] * own.ranks[n], own.factors[n]);
+        }
     }
-    for (int turn = 0; turn < sweeps * wide->order; turn++) {
-        const int mode = source->sweep[turn % wide->order];
-        polyad_tucker_select(source, wide, mode);
-        if (wide->ranks[mode] < wide->shape[mode])
-            polyad_tucker_power_step(source, wide->ranks[mode], wide->factors[mode]);
-    }
-    polyad_tucker_compress_selected(source, wide->core);
+    const tucker_model narrow = narrowed(source, &own);
+    for (int sweep = 0; sweep < sweeps; sweep++)
+        take_power_steps(source, &own, sweep == 0 ? &narrow : &own);
+    polyad_tucker_compress_selected(source, own.core);
     polyad_tucker_arrange(source->space, wide, 0);
 }
 
@@ -68,7 +98,7 @@ void polyad_tucker_reserve_search(tucker_search *self, polyad_arena *arena,
         self->minima[i].model = polyad_tucker_reserve(arena, model->order, widths, model->ranks);
     const tucker_block block = polyad_tucker_core_block(&self->wide);
     polyad_tucker_reserve_dense(&self->copy, arena, space, &block, 1, model->ranks);
-    polyad_tucker_reserve_hooi(&self->hooi, arena, &self->copy.source, &self->trial, widths, 0);
+    polyad_tucker_reserve_hooi(&self->hooi, arena, &self->copy.source, &self->trial, widths);
     self->push = (tucker_push){.space = space, .sweep = sweep_copy, .context = self};
     self->push.last = polyad_tucker_reserve(arena, model->order, widths, model->ranks);
 }
@@ -119,8 +149,7 @@ static double descend(tucker_search *self, size_t most, double tolerance, polyad
 
 static void take_leading(const tucker_model *small) {
     for (int n = 0; n < small->order; n++)
-        for (size_t i = 0; i < small->shape[n] * small->ranks[n]; i++)
-            small->factors[n][i] = i % (small->shape[n] + 1) == 0;
+        polyad_tucker_identity(small->shape[n], small->ranks[n], small->factors[n]);
 }
 
 void polyad_tucker_truncate(tucker_search *self, const tucker_model *model, const tucker_hooi *hooi,
@@ -173,7 +202,10 @@ void polyad_tucker_search(tucker_search *self, const tucker_model *model, double
          starts++) {
         if (starts >= FEWEST_STARTS && (*space->work >= end || starts >= MOST_STARTS / 2 * minima))
             break;
-        polyad_tucker_draw_centred(random, trial->size, trial->core);
+        if (starts == 0)
+            take_leading(trial);
+        else
+            polyad_tucker_draw_centred(random, trial->size, trial->core);
         minima += note(self, descend(self, MOST_SWEEPS, CONVERGED, random));
     }
 }

@@ -10,6 +10,9 @@
 void polyad_tucker_sketch(tucker_source *source, const tucker_model *wide, int sweeps,
                           polyad_random *random);
 
+/* One more sweep, which leaves the core unordered. */
+void polyad_tucker_refine_sketch(tucker_source *source, const tucker_model *wide);
+
 enum { TUCKER_MINIMA = 4 };
 
 typedef struct tucker_minimum {

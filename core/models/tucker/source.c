@@ -1,4 +1,5 @@
-/* Products with Y, and Y of a dense tensor. A sweep over the modes takes two passes over that. */
+/* Products with Y, and Y of a dense tensor. A sweep takes two passes over that: one for its
+ * first mode, and one that serves all the others. */
 #include "core/models/tucker/source.h"
 
 #include "core/kernels/algebra.h"
@@ -58,7 +59,7 @@ void polyad_tucker_compress_selected(tucker_source *self, double *out) {
 }
 
 void polyad_tucker_compress(tucker_source *self, const tucker_model *model, double *out) {
-    polyad_tucker_select(self, model, self->sweep[0]);
+    polyad_tucker_select(self, model, self->sweep[model->order - 1]);
     polyad_tucker_compress_selected(self, out);
 }
 
@@ -102,8 +103,8 @@ static void form_dense(tucker_source *source, size_t first, size_t count, bool i
     const tucker_model *model = source->model;
     tucker_block block = self->tensor;
     for (int turn = 0, done = 0; turn < model->order; turn++) {
-        const int mode = self->turns[turn];
-        if (mode == source->mode)
+        const int mode = source->sweep[turn];
+        if (mode == source->mode || model->identities >> mode & 1)
             continue;
         if (done++ == 0) {
             contract_first(self, &block, mode);
@@ -121,7 +122,7 @@ static void form_dense(tucker_source *source, size_t first, size_t count, bool i
     *source->space->work += 16 * (double)polyad_span(block.lengths, 0, block.order);
 }
 
-static void order_turns(tucker_dense *self, const size_t *ranks) {
+static void order_sweep(tucker_dense *self, const size_t *ranks) {
     const int order = self->tensor.order;
     const size_t *lengths = self->tensor.lengths;
     for (int n = 0; n < order; n++) {
@@ -129,10 +130,9 @@ static void order_turns(tucker_dense *self, const size_t *ranks) {
         for (int other = 0; other < order; other++) {
             const double gap = (double)ranks[other] / (double)lengths[other] -
                                (double)ranks[n] / (double)lengths[n];
-            place += gap < 0 || (gap == 0 && other < n);
+            place += gap < 0 || (gap == 0 && other > n);
         }
-        self->turns[place] = n;
-        self->source.sweep[(place + order - 1) % order] = n;
+        self->source.sweep[place] = n;
     }
 }
 
@@ -142,12 +142,12 @@ void polyad_tucker_reserve_dense(tucker_dense *self, polyad_arena *arena, const 
                            .tensor = *tensor,
                            .scale = scale,
                            .first_mode = POLYAD_NO_MODE};
-    order_turns(self, ranks);
+    order_sweep(self, ranks);
     size_t first = 0, later[2] = {0, 0}, factor = 0;
     for (int kept = 0; kept < tensor->order; kept++) {
         size_t size = polyad_span(tensor->lengths, 0, tensor->order);
         for (int turn = 0, done = 0; turn < tensor->order; turn++) {
-            const int mode = self->turns[turn];
+            const int mode = self->source.sweep[turn];
             if (mode == kept)
                 continue;
             size = size / tensor->lengths[mode] * ranks[mode];

@@ -13,7 +13,7 @@ struct tucker_source {
     /* Writes rows of Y to `rows`. `is_new` for the first call since the mode was selected. */
     void (*form)(tucker_source *self, size_t first, size_t count, bool is_new);
     const tucker_space *space;
-    int sweep[POLYAD_MAX_ORDER]; /* the cheapest order in which to visit the modes */
+    int sweep[POLYAD_MAX_ORDER]; /* the modes, from the one whose factor shrinks the tensor most */
     double *rows, *part;         /* `part` serves the blocks, and is NULL if there are none */
     size_t room, widest;         /* doubles in each, and the most columns in a product */
 
@@ -39,7 +39,6 @@ typedef struct tucker_dense {
     tucker_source source;
     tucker_block tensor;
     double scale;
-    int turns[POLYAD_MAX_ORDER]; /* the modes, from the one whose factor shrinks it most */
     /* The first contraction is the dear one. It is kept, with the factor that it was made with. */
     double *first, *factor, *later[2];
     int first_mode; /* POLYAD_NO_MODE once the tensor's values have changed */

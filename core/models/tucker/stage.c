@@ -43,14 +43,14 @@ void polyad_tucker_reset_stage(tucker_stage *self, const tucker_model *model) {
 
 static void lay_copy(tucker_stage *self, const tucker_model *model) {
     const tucker_space *space = self->source->space;
-    for (int turn = 0; turn < model->order; turn++) {
+    for (int turn = model->order - 1; turn >= 0; turn--) {
         const int mode = self->source->sweep[turn];
         const size_t rows = model->shape[mode], rank = model->ranks[mode], size = rows * rank;
         const size_t width = self->wide.ranks[mode];
         double *basis = self->wide.factors[mode];
         if (width == rows) {
-            for (size_t i = 0; i < rows * rows; i++)
-                basis[i] = i % (rows + 1) == 0;
+            polyad_tucker_identity(rows, rows, basis);
+            self->wide.identities |= 1U << mode;
             continue;
         }
         memcpy(basis, model->factors[mode], size * sizeof *basis);

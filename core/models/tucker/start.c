@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { CORE_STEPS = 30 };
+enum { CORE_STEPS = 30, FILLING_SWEEPS = 2 };
 
 /* Successive projection (Gillis and Vavasis, 2014): of the rows in `rest`, which loses the
  * direction of each, the longest. */
@@ -95,6 +95,24 @@ static void draw_factors(const tucker_model *model, unsigned nonnegative, polyad
         }
 }
 
+/* Holes that hold the mean are outliers, which a model with room for them is slow to let go of. So
+ * they are first filled in by models of rank 1, and of half the ranks. */
+static void fill_by_lower_ranks(tucker_data *data, const tucker_model *model,
+                                polyad_random *random) {
+    for (int rung = 0; rung < 2; rung++) {
+        size_t ranks[POLYAD_MAX_ORDER] = {0};
+        for (int n = 0; n < model->order; n++)
+            ranks[n] = rung == 0 ? 1 : polyad_pieces(model->ranks[n], 2);
+        const tucker_model lower = polyad_tucker_at(model->order, model->shape, ranks, model->core);
+        polyad_tucker_sketch(data->source, &lower, 1, random);
+        for (int sweep = 0; sweep < FILLING_SWEEPS; sweep++) {
+            polyad_tucker_fill(data, &lower);
+            polyad_tucker_refine_sketch(data->source, &lower);
+        }
+        polyad_tucker_fill(data, &lower);
+    }
+}
+
 void polyad_tucker_draw(polyad_run *run, polyad_init init) {
     tucker_state *self = run->state;
     tucker_data *data = &self->data;
@@ -103,7 +121,8 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
     const bool is_first =
         run->random.state == polyad_random_stream(run->problem->request->seed, 0).state;
     bool has_core = false;
-    self->has_sketch = self->is_alone = false;
+    double explained = NAN;
+    self->is_alone = false;
     self->may_search = is_first && self->uses_hooi;
     self->blocks.core_step.curvature = shared->is_listed ? self->observed.share : 1;
     self->observed.damping = init == POLYAD_INIT_GIVEN ? 0 : 1;
@@ -113,7 +132,11 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
     if (init == POLYAD_INIT_GIVEN) {
         has_core = take_given(data, &model);
     } else if (is_first) {
-        polyad_tucker_take_sketch(self, &run->random);
+        if (polyad_tucker_fills(shared))
+            fill_by_lower_ranks(data, &model, &run->random);
+        /* HOOI makes up for a rough sketch, and its search takes a better one. */
+        const bool is_rough = self->uses_hooi && !shared->is_listed;
+        polyad_tucker_sketch(data->source, &self->search.wide, is_rough ? 1 : 2, &run->random);
         polyad_tucker_truncate(&self->search, &model, self->uses_hooi ? &self->hooi : NULL,
                                &run->random);
         has_core = !anchor_modes(data, &model) && self->uses_hooi;
@@ -128,5 +151,8 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
         polyad_tucker_observed_core(&self->observed, &model,
                                     shared->nonnegative ? CORE_STEPS / 3 : 1);
     else if (!has_core)
-        polyad_tucker_fit_core(&self->blocks, data->source, &model, CORE_STEPS);
+        explained = polyad_tucker_fit_core(&self->blocks, data->source, &model, CORE_STEPS);
+    else if (init != POLYAD_INIT_GIVEN)
+        explained = polyad_dot(model.core_size, model.core, model.core);
+    self->drawn_error = shared->is_incomplete ? NAN : 1 - explained;
 }

@@ -27,8 +27,7 @@ static double sweep(void *context, const tucker_model *model) {
         polyad_tucker_observed_sweep(&self->observed, model);
         return polyad_tucker_error(self, model);
     }
-    if (data->shared->is_incomplete)
-        polyad_tucker_dense_error(data, model);
+    polyad_tucker_fill(data, model);
     const double error =
         1 - (self->uses_hooi ? polyad_tucker_hooi_sweep(&self->hooi, model)
                              : polyad_tucker_block_sweep(
@@ -36,12 +35,6 @@ static double sweep(void *context, const tucker_model *model) {
     return !data->shared->is_incomplete && polyad_formula_resolves(data->problem, error)
                ? error
                : polyad_tucker_error(self, model);
-}
-
-void polyad_tucker_take_sketch(tucker_state *self, polyad_random *random) {
-    polyad_tucker_sketch(self->data.source, &self->search.wide,
-                         self->data.shared->is_listed ? 2 : 1, random);
-    self->has_sketch = true;
 }
 
 void *polyad_tucker_create(polyad_run *run, polyad_arena *arena) {
@@ -65,10 +58,12 @@ void *polyad_tucker_create(polyad_run *run, polyad_arena *arena) {
     self->push.last = polyad_tucker_reserve(arena, model.order, model.shape, model.ranks);
     polyad_tucker_reserve_search(&self->search, arena, space, &model, widths);
     polyad_tucker_reserve_blocks(&self->blocks, arena, space, &model, shared->nonnegative);
-    const double cells = (double)polyad_cells_bound(&problem->tensor, POLYAD_OBSERVED_CELLS);
-    if (self->uses_hooi)
-        polyad_tucker_reserve_hooi(&self->hooi, arena, self->data.source, &model, widths,
-                                   shared->is_listed ? 40 * cells : cells);
+    if (self->uses_hooi) {
+        polyad_tucker_reserve_hooi(&self->hooi, arena, self->data.source, &model, widths);
+        polyad_tucker_pace_hooi(&self->hooi, &model,
+                                polyad_cells_bound(&problem->tensor, POLYAD_OBSERVED_CELLS),
+                                !shared->is_listed);
+    }
     if (self->has_stage)
         polyad_tucker_reserve_stage(&self->stage, arena, self->data.source, &self->blocks, &model,
                                     staged);

@@ -18,7 +18,8 @@ typedef struct tucker_state {
     bool uses_hooi, has_stage;
 
     /* Of the current start. */
-    bool has_sketch, may_search;
+    double drawn_error; /* if drawing it told that, until it is first measured; else NaN */
+    bool may_search;
     bool is_alone; /* the search met other minima, and this one only once */
 } tucker_state;
 
@@ -37,8 +38,5 @@ static inline void polyad_tucker_report(polyad_run *run, double squared_error) {
 
 /* The squared error of a settled model, from the cells. */
 double polyad_tucker_error(tucker_state *self, const tucker_model *model);
-
-/* Makes self->search.wide a sketch of the data as they are filled in now. */
-void polyad_tucker_take_sketch(tucker_state *self, polyad_random *random);
 
 #endif
