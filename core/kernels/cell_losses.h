@@ -12,10 +12,6 @@ INLINE vector magnitude(vector value) {
     return (vector)((lane_bits)value & (uint64_t)INT64_MAX);
 }
 
-INLINE vector larger(vector a, vector b) {
-    return CHOOSE(a > b, a, b);
-}
-
 INLINE vector safe_model(const polyad_cell_batch *batch, size_t k) {
     return load(batch->models + k) + SAFETY * load(batch->values + k) + LEAST_MODEL;
 }
@@ -28,7 +24,7 @@ INLINE vector logarithm(vector value, vector excess) {
     const vector power = (vector)(biased | (lane_bits)all(0x1p52)) - (0x1p52 + 1023);
     const vector fraction = (vector)((lane_bits)value + one - (biased << 52));
     const vector gap = CHOOSE(power == 0, excess, fraction - 1);
-    const vector s = gap / (gap + 2), square = s * s, fourth = square * square;
+    const vector s = gap * reciprocal(gap + 2), square = s * s, fourth = square * square;
     vector even = all(2.0 / 17), odd = all(2.0 / 19);
 #pragma GCC unroll 4
     for (int term = 13; term > 0; term -= 4) {
@@ -61,7 +57,7 @@ static void squares_derive(const polyad_cell_batch *batch, double *slopes, doubl
 static double kl_value(const polyad_cell_batch *batch) {
     vector sum = {0};
     for (size_t k = 0; k < batch->count; k += LANES) {
-        const vector x = load(batch->values + k), m = safe_model(batch, k), inverse = 1 / m;
+        const vector x = load(batch->values + k), m = safe_model(batch, k), inverse = reciprocal(m);
         sum += counted(batch, k, m - x + x * logarithm(x * inverse, (x - m) * inverse));
     }
     return total(sum);
@@ -70,7 +66,8 @@ static double kl_value(const polyad_cell_batch *batch) {
 static void kl_derive(const polyad_cell_batch *batch, double *slopes, double *curvatures) {
     const polyad_cell_batch cells = *batch;
     for (size_t k = 0; k < cells.count; k += LANES) {
-        const vector inverse = 1 / safe_model(&cells, k), ratio = load(cells.values + k) * inverse;
+        const vector inverse = reciprocal(safe_model(&cells, k)),
+                     ratio = load(cells.values + k) * inverse;
         put(&cells, k, 1 - ratio, ratio * inverse, slopes, curvatures);
     }
 }
@@ -79,7 +76,7 @@ static double kl_rise(const polyad_cell_batch *batch, const double *changes) {
     vector sum = {0};
     for (size_t k = 0; k < batch->count; k += LANES) {
         const vector x = load(batch->values + k), change = load(changes + k);
-        const vector share = change / safe_model(batch, k);
+        const vector share = change * reciprocal(safe_model(batch, k));
         const vector fall =
             CHOOSE(1 + share > ROUNDING_KEPT, -x * logarithm(1 + share, share), all(INFINITY));
         sum += counted(batch, k, change + CHOOSE(x > 0, fall, all(0)));
@@ -110,7 +107,8 @@ static void huber_derive(const polyad_cell_batch *batch, double *slopes, double 
     const polyad_cell_batch cells = *batch;
     for (size_t k = 0; k < cells.count; k += LANES) {
         const vector gap = load(cells.models + k) - load(cells.values + k);
-        const vector share = cells.delta / larger(magnitude(gap), all(cells.delta));
+        const vector share =
+            CHOOSE(magnitude(gap) > cells.delta, cells.delta * reciprocal(magnitude(gap)), all(1));
         put(&cells, k, share * gap, share, slopes, curvatures);
     }
 }
@@ -121,7 +119,7 @@ static double bernoulli_value(const polyad_cell_batch *batch) {
     vector sum = {0};
     for (size_t k = 0; k < batch->count; k += LANES) {
         const vector m = safe_model(batch, k);
-        const vector against = CHOOSE(load(batch->values + k) > 0, 1 / m, m);
+        const vector against = CHOOSE(load(batch->values + k) > 0, reciprocal(m), m);
         sum += counted(batch, k, logarithm(1 + against, against));
     }
     return total(sum);
@@ -132,7 +130,7 @@ static void bernoulli_derive(const polyad_cell_batch *batch, double *slopes, dou
     const polyad_cell_batch cells = *batch;
     for (size_t k = 0; k < cells.count; k += LANES) {
         const vector x = load(cells.values + k), m = safe_model(&cells, k);
-        const vector inverse = 1 / ((1 + m) * CHOOSE(x > 0, m, all(1)));
+        const vector inverse = reciprocal((1 + m) * CHOOSE(x > 0, m, all(1)));
         put(&cells, k, (1 - 2 * x) * inverse, x * (1 + 2 * m) * inverse * inverse, slopes,
             curvatures);
     }
@@ -144,7 +142,7 @@ static double bernoulli_rise(const polyad_cell_batch *batch, const double *chang
         const vector x = load(batch->values + k), m = safe_model(batch, k);
         const vector change = load(changes + k), next = m + change;
         const vector before = CHOOSE(x > 0, m, all(1)), after = CHOOSE(x > 0, next, all(1));
-        const vector inverse = 1 / ((1 + m) * after);
+        const vector inverse = reciprocal((1 + m) * after);
         const vector rise =
             logarithm((1 + next) * before * inverse, (1 - 2 * x) * change * inverse);
         sum += counted(batch, k, CHOOSE(after > LEAST_KEPT * before, rise, all(INFINITY)));
@@ -155,7 +153,7 @@ static double bernoulli_rise(const polyad_cell_batch *batch, const double *chang
 static void odds_to_probability(const polyad_cell_batch *batch) {
     const polyad_cell_batch cells = *batch;
     for (size_t k = 0; k < cells.count; k += LANES)
-        store(cells.models + k, load(cells.models + k) / (1 + load(cells.models + k)));
+        store(cells.models + k, load(cells.models + k) * reciprocal(1 + load(cells.models + k)));
 }
 
 /* ---- x / m - log(x / m) - 1 ---- */
@@ -163,7 +161,7 @@ static void odds_to_probability(const polyad_cell_batch *batch) {
 static double gamma_value(const polyad_cell_batch *batch) {
     vector sum = {0};
     for (size_t k = 0; k < batch->count; k += LANES) {
-        const vector ratio = load(batch->values + k) / safe_model(batch, k);
+        const vector ratio = load(batch->values + k) * reciprocal(safe_model(batch, k));
         sum += counted(batch, k, (ratio - 1) - logarithm(ratio, ratio - 1));
     }
     return total(sum);
@@ -173,7 +171,7 @@ static double gamma_value(const polyad_cell_batch *batch) {
 static void gamma_derive(const polyad_cell_batch *batch, double *slopes, double *curvatures) {
     const polyad_cell_batch cells = *batch;
     for (size_t k = 0; k < cells.count; k += LANES) {
-        const vector inverse = 1 / safe_model(&cells, k);
+        const vector inverse = reciprocal(safe_model(&cells, k));
         put(&cells, k, (1 - load(cells.values + k) * inverse) * inverse, inverse * inverse, slopes,
             curvatures);
     }
@@ -183,7 +181,7 @@ static double gamma_rise(const polyad_cell_batch *batch, const double *changes) 
     vector sum = {0};
     for (size_t k = 0; k < batch->count; k += LANES) {
         const vector m = safe_model(batch, k), change = load(changes + k), next = m + change;
-        const vector inverse = 1 / (m * next), share = change * next * inverse;
+        const vector inverse = reciprocal(m * next), share = change * next * inverse;
         const vector rise =
             logarithm(1 + share, share) - load(batch->values + k) * change * inverse;
         sum += counted(batch, k, CHOOSE(next > ROUNDING_KEPT * m, rise, all(INFINITY)));

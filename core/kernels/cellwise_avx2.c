@@ -11,6 +11,10 @@ enum { LANES = 4, TILE = 3 };
 typedef double vector __attribute__((vector_size(32), aligned(8), may_alias));
 typedef uint64_t lane_bits __attribute__((vector_size(32)));
 
+INLINE vector reciprocal(vector value) {
+    return 1 / value;
+}
+
 INLINE double total(vector value) {
     const __m128d pair = _mm256_castpd256_pd128(value) + _mm256_extractf128_pd(value, 1);
     return pair[0] + pair[1];

@@ -1,5 +1,5 @@
 /* The loops of cellwise.h but for the losses'. The including file defines LANES, TILE, `vector`,
- * `lane_bits` and `total`. */
+ * `lane_bits`, `total`, and `reciprocal` for finite numbers above 0. */
 #include "core/kernels/cellwise.h"
 
 INLINE vector load(const double *address) {

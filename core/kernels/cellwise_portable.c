@@ -8,6 +8,10 @@ enum { LANES = 2, TILE = 3 };
 typedef double vector __attribute__((vector_size(16), aligned(8), may_alias));
 typedef uint64_t lane_bits __attribute__((vector_size(16)));
 
+INLINE vector reciprocal(vector value) {
+    return 1 / value;
+}
+
 INLINE double total(vector value) {
     return value[0] + value[1];
 }

@@ -20,7 +20,6 @@ typedef struct cellwise {
     size_t age;                /* sweeps since the start */
     bool is_cautious;
     double least_delta;
-    double pressed; /* the best objective when the sweeps were last given fresh momentum */
 } cellwise;
 
 static void *create(polyad_run *run, polyad_arena *arena) {
@@ -36,20 +35,15 @@ static void *create(polyad_run *run, polyad_arena *arena) {
     return self;
 }
 
-static void begin(cellwise *self, polyad_run *run, bool from_random) {
+static void start(polyad_run *run, void *state) {
+    cellwise *self = state;
     const polyad_problem *problem = run->problem;
     self->age = 0;
-    self->is_cautious = from_random && problem->first_free != problem->last_free;
-    self->least_delta = from_random ? problem->typical * problem->source.scale : 0;
+    self->is_cautious = run->from_random && problem->first_free != problem->last_free;
+    self->least_delta = run->from_random ? problem->typical * problem->source.scale : 0;
     polyad_momentum_start(&self->momentum, run);
     if (self->anderson)
         polyad_anderson_start(self->anderson);
-}
-
-static void start(polyad_run *run, void *state) {
-    cellwise *self = state;
-    self->pressed = INFINITY;
-    begin(self, run, run->from_random);
 }
 
 static void step(polyad_run *run, void *state) {
