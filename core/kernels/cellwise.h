@@ -47,13 +47,15 @@ typedef struct polyad_cellwise_kernels {
 extern const polyad_cellwise_kernels polyad_cellwise_avx512, polyad_cellwise_avx2,
     polyad_cellwise_portable;
 
-static inline const polyad_cellwise_kernels *polyad_cellwise_best(void) {
+/* Those for the same instruction set. */
+static inline const polyad_cellwise_kernels *polyad_cellwise_for(const polyad_kernels *dense) {
 #ifdef __x86_64__
-    if (polyad_kernels_best() == &polyad_kernels_avx512)
+    if (dense == &polyad_kernels_avx512)
         return &polyad_cellwise_avx512;
-    if (polyad_kernels_best() == &polyad_kernels_avx2)
+    if (dense == &polyad_kernels_avx2)
         return &polyad_cellwise_avx2;
 #endif
+    (void)dense;
     return &polyad_cellwise_portable;
 }
 

@@ -60,6 +60,11 @@ static bool follows_neighbours(const polyad_mode *rule) {
     return rule->smoothness > 0 || rule->constraint == POLYAD_UNIMODAL;
 }
 
+static bool needs_empty_rows(const polyad_problem *problem, int mode, size_t empty) {
+    return problem->rules[mode].constraint == POLYAD_ORTHOGONAL &&
+           problem->rows[mode] - empty < problem->rank;
+}
+
 static void clear_rows(polyad_run *run, polyad_factors *factors, int mode, const double *seen) {
     const polyad_mode *rule = &run->problem->rules[mode];
     double *least = run->per_component;
@@ -75,16 +80,15 @@ static void clear_rows(polyad_run *run, polyad_factors *factors, int mode, const
 bool polyad_clear_empty_rows(polyad_run *run, polyad_factors *factors, int mode) {
     const polyad_problem *problem = run->problem;
     const polyad_mode *rule = &problem->rules[mode];
-    if (problem->tensor.summary.missing == 0 || rule->fixed || follows_neighbours(rule) ||
-        find_empty(problem, mode, run->product) == 0)
+    if (problem->tensor.summary.missing == 0 || rule->fixed || follows_neighbours(rule))
+        return false;
+    const size_t empty = find_empty(problem, mode, run->product);
+    if (empty == 0 || needs_empty_rows(problem, mode, empty))
         return false;
     clear_rows(run, factors, mode, run->product);
     polyad_pin(problem, factors, mode);
-    if (rule->constraint != POLYAD_ORTHOGONAL)
-        return true;
-    /* The projection keeps those rows zero, but for rounding. */
-    polyad_make_feasible(problem, factors, mode, run->projection_scratch);
-    clear_rows(run, factors, mode, run->product);
+    if (rule->constraint == POLYAD_ORTHOGONAL)
+        polyad_make_feasible(problem, factors, mode, run->projection_scratch);
     return true;
 }
 
@@ -101,7 +105,9 @@ static void warn(const polyad_problem *problem, int mode, const double *seen, si
     for (size_t i = 0; named < polyad_smaller(empty, MOST_NAMED); i++)
         if (seen[i] == 0)
             indices[named++] = i;
-    const char *fate = follows_neighbours(rule)             ? "only follows the neighbouring rows"
+    const char *fate = follows_neighbours(rule) ? "only follows the neighbouring rows"
+                       : needs_empty_rows(problem, mode, empty)
+                           ? "only makes up the right angles, for which the other rows are too few"
                        : rule->constraint == POLYAD_SIMPLEX ? "is set to equal shares"
                        : rule->lower > 0 || rule->upper < 0 ? "is set to the bound nearest zero"
                                                             : "is set to zero";

@@ -49,13 +49,24 @@ static double set_apart(size_t rows, double *columns, size_t end, size_t r) {
     return kept[1] < 0.5 ? 0 : kept[0];
 }
 
-/* Columns that depend on the others are replaced by what is left of a unit vector. */
-static void orthonormalize(size_t rows, size_t rank, double *columns) {
+static bool is_in_use(const polyad_orthogonal_block *block, size_t row) {
+    for (size_t i = row; block && i < block->rows * block->rank; i += block->rows)
+        if (block->target[i] != 0 || block->factor[i] != 0)
+            return true;
+    return !block;
+}
+
+/* Columns that depend on the others are replaced by what is left of a unit vector. Rows that are
+ * zero in the block, if there is one, come last: they may be those of a missing slice. */
+static void orthonormalize(size_t rows, size_t rank, double *columns,
+                           const polyad_orthogonal_block *block) {
     for (size_t r = 0; r < rank; r++)
         set_apart(rows, columns, r, r);
     for (size_t r = 0; r < rank; r++) {
         double *column = columns + r * rows, kept = polyad_dot(rows, column, column);
-        for (size_t i = 0; kept * kept * (double)rows < 0.25 && i < rows; i++) {
+        for (size_t i = 0; kept * kept * (double)rows < 0.25 && i < 2 * rows; i++) {
+            if (i < rows && !is_in_use(block, (r + i) % rows))
+                continue;
             memset(column, 0, rows * sizeof *column);
             column[(r + i) % rows] = 1;
             kept = set_apart(rows, columns, rank, r);
@@ -104,7 +115,7 @@ static void find_polar(size_t size, double *matrix, double *turns, double *out) 
     for (double *column = matrix; column < matrix + size * size; column += size)
         if (!(polyad_dot(size, column, column) > NEGLIGIBLE * NEGLIGIBLE))
             memset(column, 0, size * sizeof *column);
-    orthonormalize(size, size, matrix);
+    orthonormalize(size, size, matrix, NULL);
     memset(out, 0, size * size * sizeof *out);
     for (size_t r = 0; r < size; r++)
         for (size_t k = 0; k < size; k++)
@@ -121,7 +132,7 @@ double polyad_fit_orthogonal(const polyad_orthogonal_block *block, int rounds) {
     double *basis = block->scratch, *target = basis + rows * rank, *pulls = target + square;
     double *turns = pulls + square, *polar = turns + square, *lengths = polar + square;
     memcpy(basis, block->target, rows * rank * sizeof *basis);
-    orthonormalize(rows, rank, basis);
+    orthonormalize(rows, rank, basis, block);
     polyad_cross(NULL, rows, rank, basis, block->target, target);
     /* A zero column takes the direction that the others leave for it. */
     for (size_t r = 0; r < rank; r++) {

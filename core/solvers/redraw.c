@@ -16,6 +16,10 @@ enum { DRAWS = 3, FEWEST_TRIAL_STEPS = 3, MOST_TRIAL_STEPS = 30 };
  */
 enum { QUICK_DRAWS = 9 };
 
+/* Odds may be of any size, so that is no guide to which component the model can spare. So many are
+ * tried in turn. */
+enum { MOST_SPARES = 4 };
+
 /* A component is lost below this share of the data's norm. */
 static const double LOST = 1e-9;
 
@@ -186,7 +190,7 @@ static bool improves(polyad_redraw_space *self, polyad_run *run, bool has_spare)
     const bool reuses = self->lost_count == 0 && isfinite(run->score.objective);
     const size_t together = draws_together(run->problem) ? polyad_larger(self->lost_count, 1) : 1;
     polyad_factors_copy(&self->rest, reuses ? &run->factors : &run->best);
-    const size_t draws = DRAWS + (run->problem->loss->positive ? QUICK_DRAWS : 0);
+    const size_t draws = DRAWS + (run->data->operations->gradient_parts ? QUICK_DRAWS : 0);
     for (size_t draw = 0; draw * together < draws && !polyad_interrupted(&run->team); draw++)
         if (gains_by_drawing(self, run, draw))
             return true;
@@ -223,7 +227,7 @@ static bool finds_spare(polyad_redraw_space *self, polyad_run *run) {
     if (self->lost_count == run->problem->rank || (self->lost_count > 0 && !run->problem->shrinks))
         return false;
     polyad_spare_find(&self->spare, run);
-    return run->spares_any ||
+    return run->spares_any || run->problem->loss->binary ||
            self->spare.cost < dispensable_share(run->problem) * run->best_score.squared_error;
 }
 
@@ -239,7 +243,13 @@ bool polyad_redraw(polyad_run *run, double progress) {
         return false;
     self->goal = run->best_score.objective - (crawls ? progress : 0) - WORTHWHILE * size -
                  8 * polyad_flat_gain(run);
-    const bool improved = improves(self, run, has_spare);
+    bool improved = improves(self, run, has_spare);
+    const size_t rank = run->problem->rank;
+    const bool tries_others = has_spare && progress == 0 && run->problem->loss->binary;
+    for (size_t k = 1; tries_others && !improved && k < polyad_smaller(rank, MOST_SPARES); k++) {
+        self->spare.component = (self->spare.component + 1) % rank;
+        improved = self->spare.sizes[self->spare.component] > 0 && improves(self, run, true);
+    }
     if (improved)
         polyad_run_keep(run);
     else

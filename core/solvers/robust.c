@@ -6,6 +6,8 @@
 #include "core/solvers/constraints.h"
 #include "core/solvers/driver.h"
 
+#include <string.h>
+
 enum { MOST_SAMPLED = 1 << 15, MOST_ROUNDS = 16, FIRST_SWEEPS = 16, ROUND_SWEEPS = 8 };
 
 /* Times the median absolute deviation, the first is the standard deviation of normal noise. At the
@@ -70,9 +72,23 @@ static double quantile(size_t count, double *values, double share) {
     return values[wanted];
 }
 
+/* The negative cells' share of the norm, once both tails are cut off. */
+static double negative_share(const polyad_robust *self) {
+    memcpy(self->sorted, self->values, self->count * sizeof *self->sorted);
+    const double low = quantile(self->count, self->sorted, (1 - LARGE) / 2);
+    const double high = quantile(self->count, self->sorted, (1 + LARGE) / 2);
+    double negative = 0, all = 0;
+    for (size_t k = 0; k < self->count; k++) {
+        const double value = polyad_clamp(self->values[k], low, high) / fmax(-low, high);
+        negative += value < 0 ? value * value : 0;
+        all += value * value;
+    }
+    return sqrt(negative / all);
+}
+
 /* Knuth's selection sampling: each cell is taken with the chance that fills the sample exactly. */
-polyad_clips polyad_robust_sample(polyad_robust *self, polyad_problem *problem,
-                                  polyad_weighed cells) {
+polyad_bulk polyad_robust_sample(polyad_robust *self, polyad_problem *problem,
+                                 polyad_weighed cells) {
     polyad_random random = {0};
     size_t left = problem->census.count - problem->census.zeros;
     const size_t wanted = polyad_smaller(left, MOST_SAMPLED), order = (size_t)problem->order;
@@ -89,7 +105,7 @@ polyad_clips polyad_robust_sample(polyad_robust *self, polyad_problem *problem,
         }
     self->large = quantile(self->count, self->sorted, LARGE);
     problem->typical = quantile(self->count, self->sorted, 0.5);
-    return (polyad_clips){NORM_CLIP * self->large, VECTOR_CLIP * self->large};
+    return (polyad_bulk){NORM_CLIP * self->large, VECTOR_CLIP * self->large, negative_share(self)};
 }
 
 /* The residuals' median absolute deviation. */

@@ -13,14 +13,16 @@ typedef struct polyad_robust polyad_robust;
 /* NULL if the arena fails. */
 polyad_robust *polyad_robust_reserve(const polyad_problem *problem, polyad_arena *arena);
 
-/* Where cells are cut off: for the solvers' units, and for the svd start. */
-typedef struct polyad_clips {
-    double for_norm, for_vectors;
-} polyad_clips;
+/* The data without their spikes. */
+typedef struct polyad_bulk {
+    double norm_clip,
+        vector_clip;       /* where cells are cut off for the units, and for the svd start */
+    double negative_share; /* of the norm */
+} polyad_bulk;
 
 /* Draws a sample of the cells. */
-polyad_clips polyad_robust_sample(polyad_robust *self, polyad_problem *problem,
-                                  polyad_weighed cells);
+polyad_bulk polyad_robust_sample(polyad_robust *self, polyad_problem *problem,
+                                 polyad_weighed cells);
 
 /* Sets the thresholds of the problem's sliced data, by a short fit if need be, and returns them in
  * the user's units. On a measuring arena it only reserves that fit. */

@@ -233,12 +233,14 @@ static void slice(polyad_problem *problem, polyad_arena *arena, polyad_team *tea
     polyad_robust *robust = problem->loss->has_delta ? polyad_robust_reserve(problem, arena) : NULL;
     if (arena->failed)
         return;
-    const polyad_clips clips = robust && !arena->measuring
-                                   ? polyad_robust_sample(robust, problem, cells)
-                                   : (polyad_clips){INFINITY, INFINITY};
-    const double zero = arena->measuring ? 0 : fill_sliced(problem, sliced, cells, clips.for_norm);
+    const polyad_bulk bulk = robust && !arena->measuring
+                                 ? polyad_robust_sample(robust, problem, cells)
+                                 : (polyad_bulk){INFINITY, INFINITY, 0};
+    const double zero = arena->measuring ? 0 : fill_sliced(problem, sliced, cells, bulk.norm_clip);
     if (cells.cell_weights || (robust && request->init == POLYAD_INIT_SVD))
-        replace_tensor(problem, arena, clips.for_vectors);
+        replace_tensor(problem, arena, bulk.vector_clip);
+    if (robust)
+        problem->tensor.summary.negative_norm = bulk.negative_share * problem->tensor.summary.norm;
     problem->source.sliced = sliced;
     problem->source.open = polyad_cellwise_open;
     problem->shrinks_hidden = false;

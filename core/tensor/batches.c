@@ -21,7 +21,7 @@ void polyad_batches_reserve(polyad_batches *batches, polyad_data *data,
     const size_t systems = polyad_times(BLOCK_ROWS * (size_t)ENOUGH_PIECES, rank * (rank + 1));
     *batches = (polyad_batches){.data = data,
                                 .sliced = source->sliced,
-                                .kernels = polyad_cellwise_best(),
+                                .kernels = polyad_cellwise_for(polyad_kernels_best()),
                                 .most = most,
                                 .scratch_size = most * (rank + OWN_COLUMNS),
                                 .partial_size = polyad_smaller(systems, PARTIAL_DOUBLES)};

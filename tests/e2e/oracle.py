@@ -1,16 +1,72 @@
 """A fit's figures, worked out in NumPy from the data, the request and the returned model alone."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from equations import khatri_rao, others, unfold
 from harness import reconstruct
 from scipy.optimize import brentq
-from scipy.special import kl_div
+from scipy.special import huber, kl_div, xlogy
+
+
+class Loss(NamedTuple):
+    """Each is of the cells, the model and Huber's threshold; `curvature` is the one that is used
+    for steps, and `unit` gives the size of the objective from the weights and the cells."""
+
+    value: Callable
+    slope: Callable
+    curvature: Callable
+    unit: Callable
+    positive: bool = True
+    mean: Callable = lambda m: m
+
+
+def squares(w, x):
+    return (w * x**2).sum()
+
+
+def huber_share(x, m, delta):
+    return delta / np.maximum(abs(x - m), delta)
+
+
+LOSSES = {
+    "frobenius": Loss(
+        lambda x, m, _: (x - m) ** 2 / 2, lambda x, m, _: m - x, lambda *_: 1, squares, False
+    ),
+    "kl": Loss(
+        lambda x, m, _: kl_div(x, m),
+        lambda x, m, _: 1 - x / m,
+        lambda x, m, _: x / m**2,
+        lambda w, x: np.sqrt(squares(w, x) * w.mean()),
+    ),
+    "huber": Loss(
+        lambda x, m, delta: huber(delta, x - m),
+        lambda x, m, delta: np.clip(m - x, -delta, delta),
+        huber_share,
+        squares,
+        False,
+    ),
+    "bernoulli": Loss(
+        lambda x, m, _: np.log1p(m) - xlogy(x, m),
+        lambda x, m, _: (1 - x) / (1 + m) - x / m / (1 + m),
+        lambda x, m, _: x * (1 + 2 * m) / (m * (1 + m)) ** 2,
+        squares,
+        mean=lambda m: m / (1 + m),
+    ),
+    "gamma": Loss(
+        lambda x, m, _: x / m + np.log(m),
+        lambda x, m, _: (1 - x / m) / m,
+        lambda x, m, _: 1 / m**2,
+        lambda w, x: w.sum(),
+    ),
+}
 
 
 def box(rule):
     if rule["constraint"] == "bounds":
         return rule["lower"], rule["upper"]
-    return (-np.inf if rule["constraint"] == "none" else 0), np.inf
+    return (-np.inf if rule["constraint"] in ("none", "orthogonal") else 0), np.inf
 
 
 def is_fixed(rule, r):
@@ -49,15 +105,35 @@ def cheapest_scales(parts, weight):
     return scales(brentq(lambda level: np.log(scales(level)).sum() - np.log(weight), -300, 300))
 
 
+def orthogonal_steps(values, slopes, curvatures):
+    """Along each column, out of the columns' span, and turning each pair in its plane."""
+    lengths = np.linalg.norm(values, axis=0)
+    units = values / np.maximum(lengths, 1e-300)
+    parts = units.T @ slopes
+    free = slopes - units @ (parts - np.diag(np.diag(parts)))
+    turns, stiffness = parts * lengths - (parts * lengths).T, curvatures * lengths**2
+    pairs = turns**2 / np.maximum(stiffness + stiffness[:, None], 1e-250)
+    return (free**2 / curvatures).sum() + pairs.sum() / 2
+
+
 class Fit:
-    """`factors` hold the weights, in the modes where the objective sees them."""
+    """`factors` hold the weights, in the modes where the objective sees them. The request's
+    "cell_weights" are an array here, and its "huber_delta" is the one that was used."""
 
     def __init__(self, tensor, request, weights, factors):
-        self.tensor, self.rules = tensor, request["modes"]
-        self.counts = request.get("loss") == "kl"
-        self.seen = ~np.isnan(tensor)
-        self.norm = np.linalg.norm(tensor[self.seen])
+        self.rules, self.delta = request["modes"], request.get("huber_delta")
+        self.loss = LOSSES[request.get("loss", "frobenius")]
+        self.weights = np.nan_to_num(request.get("cell_weights", 1)) * ~np.isnan(tensor)
+        self.seen = self.weights > 0
+        self.tensor = np.where(self.seen, tensor, 0)
+        if request.get("loss") == "gamma":
+            zero = 1e-10 * np.average(self.tensor, weights=self.weights)
+            self.tensor = np.where(self.tensor == 0, zero, self.tensor)
+        self.norm = np.sqrt(squares(self.weights, self.tensor))
+        self.unit = self.loss.unit(self.weights[self.seen], self.tensor[self.seen])
         self.model = reconstruct(weights, factors)
+        if self.loss.positive:
+            self.model = np.where(self.seen, self.model, 1) + 1e-30 * self.tensor + 1e-150
         self.factors = [np.array(factor, float) for factor in factors]
         self.carriers = [self.place_weight(r, weight) for r, weight in enumerate(weights)]
 
@@ -74,11 +150,10 @@ class Fit:
         return carriers
 
     def relative_error(self):
-        return np.linalg.norm((self.tensor - self.model)[self.seen]) / self.norm
+        return np.sqrt(squares(self.weights, self.tensor - self.loss.mean(self.model))) / self.norm
 
     def objective(self):
-        data, model = self.tensor[self.seen], self.model[self.seen]
-        loss = kl_div(data, model + 1e-30 * data) if self.counts else (data - model) ** 2 / 2
+        loss = self.weights * self.loss.value(self.tensor, self.model, self.delta)
         return loss.sum() + sum(
             sum(penalty_parts(rule, column))
             for rule, factor in zip(self.rules, self.factors, strict=True)
@@ -108,28 +183,28 @@ class Fit:
 
     def rounding(self):
         """Of the relative error: components that cancel each other magnify it."""
-        return 1e-14 * np.linalg.norm(khatri_rao(self.factors)) / self.norm
+        return (
+            1e-14 * np.linalg.norm(khatri_rao(self.factors)) * self.weights.max() ** 0.5 / self.norm
+        )
 
     def derivatives(self, mode, least_share):
         """Each entry's slope and curvature, over the observed cells. An entry with less than
         `least_share` of its curvature in those counts as having none."""
-        data, model = np.nan_to_num(self.tensor), self.model
-        if self.counts:
-            model = model + 1e-30 * data + (data == 0)
-            slopes, curvatures = 1 - data / model, data / model**2
-        else:
-            slopes, curvatures = model - data, np.ones(data.shape)
+        cells = self.tensor, self.model, self.delta
+        slopes, curvatures = self.loss.slope(*cells), self.loss.curvature(*cells)
         design, ridges = khatri_rao(others(self.factors, mode)), self.ridges(mode)
         counts = unfold(self.seen, mode) @ design**2 >= least_share * (design**2).sum(axis=0)
         return (
-            counts * (unfold(slopes * self.seen, mode) @ design) + ridges * self.factors[mode],
-            counts * (unfold(curvatures * self.seen, mode) @ design**2) + ridges,
+            counts * (unfold(slopes * self.weights, mode) @ design) + ridges * self.factors[mode],
+            counts * (unfold(curvatures * self.weights, mode) @ design**2) + ridges,
         )
 
     def squared_steps(self, mode, least_share):
-        """Of the exact step in each entry of a mode with a box."""
+        """Of the exact step in each entry of a mode with a box, or along an orthogonal one."""
         rule, values = self.rules[mode], self.factors[mode]
         slopes, curvatures = self.derivatives(mode, least_share)
+        if rule["constraint"] == "orthogonal":
+            return orthogonal_steps(values, slopes, np.maximum(curvatures.mean(axis=0), 1e-250))
         l1, curvatures = rule.get("l1", 0), np.maximum(curvatures, 1e-250)
         pulled = values * curvatures - slopes
         with np.errstate(over="ignore"):
@@ -137,7 +212,7 @@ class Fit:
         moved = np.clip(moved, *box(rule))
         steps = np.where(np.isfinite(moved), moved - values, 0)
         squares = curvatures * steps**2
-        if l1 or self.counts:
+        if l1 or self.loss.positive:
             squares = -2 * (slopes * steps + l1 * (abs(values + steps) - abs(values))) - squares
         return squares[:, [not is_fixed(rule, r) for r in range(values.shape[1])]].sum()
 
@@ -151,4 +226,4 @@ class Fit:
             and not smoothness(self.rules[n], self.factors[n])
         ]
         total = max(sum(self.squared_steps(n, least_share) for n in loose), 0)
-        return np.sqrt(total / self.norm ** (1 if self.counts else 2)), loose == free
+        return np.sqrt(total / self.unit), loose == free

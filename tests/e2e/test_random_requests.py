@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from harness import planted
-from random_requests import COMPRESSIBLE_KINDS, KINDS, assert_truthful, check_request
+from random_requests import COMPRESSIBLE_KINDS, KINDS, LOSS_KINDS, assert_truthful, check_request
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -19,6 +19,13 @@ def test_the_same_holds_on_compressed_copies(service, kind):
     solvers = service.get("/v1/solvers").json()["solvers"]
     reasons = [check_request(service, solvers, kind, case, compressible=True) for case in range(6)]
     assert "converged" in reasons and "redrawn" not in reasons
+
+
+@pytest.mark.parametrize("loss", LOSS_KINDS)
+def test_the_same_holds_under_each_loss_and_weights(service, loss):
+    solvers = service.get("/v1/solvers").json()["solvers"]
+    reasons = [check_request(service, solvers, loss, case) for case in range(8)]
+    assert "converged" in reasons
 
 
 def test_the_objective_allows_for_rows_cleared_in_a_missing_slice(service):

@@ -18,7 +18,7 @@ static double term(const polyad_model *model, size_t cell, size_t r, int skipped
     return product;
 }
 
-static double predict(const polyad_model *model, size_t cell) {
+double specimen_predict(const polyad_model *model, size_t cell) {
     double sum = 0;
     for (size_t r = 0; r < model->rank; r++)
         sum += model->weights[r] * term(model, cell, r, -1);
@@ -42,11 +42,23 @@ specimen specimen_plant(const size_t *shape, size_t rank, double noise) {
     sample.tensor.values = sample.values = malloc(sample.cells * sizeof(double));
     assert_non_null(sample.values);
     for (size_t cell = 0; cell < sample.cells; cell++)
-        sample.values[cell] = predict(&sample.truth, cell);
+        sample.values[cell] = specimen_predict(&sample.truth, cell);
     const double typical = specimen_norm(&sample) / sqrt((double)sample.cells);
     for (size_t cell = 0; cell < sample.cells; cell++)
         sample.values[cell] += noise * typical * polyad_random_normal(&random);
     return sample;
+}
+
+void specimen_suit(specimen *sample, polyad_loss loss) {
+    polyad_random random = {11};
+    for (double *x = sample->values; x < sample->values + sample->cells; x++) {
+        const double draw = polyad_random_uniform(&random), size = fabs(*x);
+        *x = loss == POLYAD_KL          ? floor(4 * size + draw)
+             : loss == POLYAD_BERNOULLI ? draw < size / (1 + size)
+             : loss == POLYAD_GAMMA     ? size + 0.05
+             : loss == POLYAD_HUBER     ? *x + 5 * (draw < 0.05)
+                                        : *x;
+    }
 }
 
 void specimen_destroy(specimen *sample) {
@@ -65,7 +77,7 @@ double specimen_error(const specimen *sample, const polyad_model *model) {
     double error = 0;
     for (size_t cell = 0; cell < sample->cells; cell++)
         if (!isnan(sample->values[cell]))
-            error = hypot(error, sample->values[cell] - predict(model, cell));
+            error = hypot(error, sample->values[cell] - specimen_predict(model, cell));
     return error / specimen_norm(sample);
 }
 
@@ -105,7 +117,7 @@ static double entry_violation(const specimen *sample, const polyad_model *model,
     for (size_t cell = 0; cell < sample->cells; cell++)
         if (index_in(model, cell, mode) == i && !isnan(sample->values[cell])) {
             const double others = weight * term(model, cell, r, mode);
-            slope += (predict(model, cell) - sample->values[cell]) * others;
+            slope += (specimen_predict(model, cell) - sample->values[cell]) * others;
             curvature += others * others;
         }
     if (curvature == 0)

@@ -17,6 +17,12 @@ typedef struct specimen {
 specimen specimen_plant(const size_t *shape, size_t rank, double noise);
 void specimen_destroy(specimen *sample);
 
+double specimen_predict(const polyad_model *model, size_t cell);
+
+/* Turns the cells into such as the loss is for: counts, 0 and 1, positive values, or some spikes.
+ */
+void specimen_suit(specimen *sample, polyad_loss loss);
+
 /* Over the cells that are not NaN. */
 double specimen_norm(const specimen *sample);
 double specimen_error(const specimen *sample, const polyad_model *model);

@@ -13,6 +13,18 @@ bool is_unimodal(size_t rows, const double *column) {
     return i >= rows && column[0] >= 0 && column[rows - 1] >= 0;
 }
 
+static bool is_orthogonal(size_t rows, size_t rank, const double *factor) {
+    for (size_t r = 0; r < rank; r++)
+        for (size_t s = 0; s < r; s++) {
+            double product = 0;
+            for (size_t i = 0; i < rows; i++)
+                product += factor[r * rows + i] * factor[s * rows + i];
+            if (!(fabs(product) < 1e-12))
+                return false;
+        }
+    return true;
+}
+
 bool is_feasible(const polyad_request *request, const polyad_model *model, int mode) {
     const polyad_mode *rule = &request->modes[mode];
     const size_t rows = model->shape[mode];
@@ -20,10 +32,13 @@ bool is_feasible(const polyad_request *request, const polyad_model *model, int m
     if (rule->fixed)
         return !memcmp(factor, request->start->factors[mode], rows * model->rank * sizeof *factor);
     const bool bounded = rule->constraint == POLYAD_BOUNDS;
-    const double lower = bounded                                    ? rule->lower
-                         : rule->constraint == POLYAD_UNCONSTRAINED ? -INFINITY
-                                                                    : 0;
-    bool feasible = true;
+    const double lower =
+        bounded ? rule->lower
+        : rule->constraint == POLYAD_UNCONSTRAINED || rule->constraint == POLYAD_ORTHOGONAL
+            ? -INFINITY
+            : 0;
+    bool feasible =
+        rule->constraint != POLYAD_ORTHOGONAL || is_orthogonal(rows, model->rank, factor);
     for (size_t i = 0; i < rows; i++) {
         double sum = 0;
         for (size_t r = 0; r < model->rank; r++) {
@@ -86,9 +101,48 @@ static double component_penalty(const polyad_request *request, const polyad_mode
     return fmin(sums[0], sums[1]);
 }
 
+double cell_loss(polyad_loss loss, double delta, double x, double m) {
+    switch (loss) {
+    case POLYAD_KL:
+        return x > 0 ? m - x + x * log(x / m) : m;
+    case POLYAD_HUBER:
+        return fabs(x - m) <= delta ? (x - m) * (x - m) / 2 : delta * (fabs(x - m) - delta / 2);
+    case POLYAD_BERNOULLI:
+        return x > 0 ? log1p(m) - x * log(m) : log1p(m);
+    case POLYAD_GAMMA:
+        return x / m + log(m);
+    default:
+        return (x - m) * (x - m) / 2;
+    }
+}
+
+static double weight_of(const specimen *sample, const polyad_request *request, size_t cell) {
+    const double weight =
+        request->cell_weights ? ((const double *)request->cell_weights->values)[cell] : 1;
+    return isnan(weight) || isnan(sample->values[cell]) ? 0 : weight;
+}
+
+double error_of(const specimen *sample, const polyad_request *request, const polyad_model *model) {
+    double error = 0, norm = 0;
+    for (size_t cell = 0; cell < sample->cells; cell++) {
+        const double root = sqrt(weight_of(sample, request, cell)), x = sample->values[cell];
+        const double m = specimen_predict(model, cell);
+        if (root == 0)
+            continue;
+        error = hypot(error, root * (x - (request->loss == POLYAD_BERNOULLI ? m / (1 + m) : m)));
+        norm = hypot(norm, root * x);
+    }
+    return error / norm;
+}
+
 double objective_of(const specimen *sample, const polyad_request *request,
                     const polyad_model *model) {
-    double objective = pow(specimen_error(sample, model) * specimen_norm(sample), 2) / 2;
+    double objective = 0;
+    for (size_t cell = 0; cell < sample->cells; cell++)
+        if (weight_of(sample, request, cell) > 0)
+            objective += weight_of(sample, request, cell) *
+                         cell_loss(request->loss, request->huber_delta, sample->values[cell],
+                                   specimen_predict(model, cell));
     for (size_t r = 0; r < model->rank; r++)
         objective += component_penalty(request, model, r);
     return objective;
@@ -113,6 +167,31 @@ static double objective_after(const specimen *sample, const polyad_request *requ
     return objective;
 }
 
+static void turn_rows(const polyad_model *model, int mode, size_t i, size_t j, double angle) {
+    const size_t rows = model->shape[mode];
+    for (double *a = model->factors[mode]; a < model->factors[mode] + rows * model->rank;
+         a += rows) {
+        const double first = a[i], second = a[j];
+        a[i] = cos(angle) * first - sin(angle) * second;
+        a[j] = sin(angle) * first + cos(angle) * second;
+    }
+}
+
+/* Turns of two rows keep the columns at right angles, and between them give every such move. */
+static double lowest_after_turns(const specimen *sample, const polyad_request *request,
+                                 const polyad_model *model, int mode, double angle) {
+    double lowest = INFINITY;
+    for (size_t i = 0; i < model->shape[mode]; i++)
+        for (size_t j = 0; j < model->shape[mode]; j++) {
+            if (i == j)
+                continue;
+            turn_rows(model, mode, i, j, angle);
+            lowest = fmin(lowest, objective_of(sample, request, model));
+            turn_rows(model, mode, i, j, -angle);
+        }
+    return lowest;
+}
+
 double best_small_gain(const specimen *sample, const polyad_request *request,
                        const polyad_model *model) {
     static const double steps[] = {1e-3, -1e-3};
@@ -122,6 +201,8 @@ double best_small_gain(const specimen *sample, const polyad_request *request,
         const size_t rows = model->shape[n];
         const bool has_runs =
             request->modes[n].constraint == POLYAD_UNIMODAL || request->modes[n].smoothness > 0;
+        if (request->modes[n].constraint == POLYAD_ORTHOGONAL)
+            lowest = fmin(lowest, lowest_after_turns(sample, request, model, n, steps[0]));
         for (size_t first = 0; first < rows * model->rank; first++)
             for (size_t last = first; last == first || (has_runs && last % rows != 0); last++)
                 for (size_t k = 0; k < 2; k++)

@@ -107,6 +107,18 @@ static void fail_with_other_data(const variant *which, specimen *sample) {
         counts.loss = POLYAD_KL;
         fail_each("kl", &sample->tensor, counts, 0);
     }
+    if (which->capabilities & POLYAD_CAN_CELL_WEIGHTS) {
+        polyad_request weighted = request;
+        weighted.cell_weights = &other;
+        fail_each("listed weights", &sample->tensor, weighted, 0);
+        other.values = (const double[]){1, 1, 0, 1};
+        fail_each("a mask as weights", &sample->tensor, weighted, 0);
+        weighted.cell_weights = &sample->tensor;
+        weighted.loss = POLYAD_HUBER;
+        weighted.modes[0].l2 = 0.1;
+        weighted.modes[1].constraint = POLYAD_ORTHOGONAL;
+        fail_each("huber, orthogonal and penalised", &sample->tensor, weighted, 0);
+    }
     if (which->capabilities & POLYAD_CAN_COMPLEX) {
         polyad_request unconstrained = request;
         constrain_all(&unconstrained, POLYAD_UNCONSTRAINED);

@@ -6,6 +6,7 @@
 #include "tests/unit/variants.h"
 
 #include <stdatomic.h>
+#include <stdio.h>
 #include <string.h>
 
 #define SHAPE(...) ((const size_t[]){__VA_ARGS__, 0})
@@ -39,14 +40,16 @@ static void record(void *context, const polyad_point *point) {
     seen->last_objective = point->objective;
 }
 
-/* A mode with a box is checked entry by entry, unless another mode's penalty bears on it. */
+/* A mode with a box is checked entry by entry under plain least squares, unless another mode's
+ * penalty bears on it. */
 static void expect_stationary(const char *what, const specimen *sample,
                               const polyad_request *request, const polyad_result *result) {
-    bool is_tied = false;
+    bool is_tied = request->loss != POLYAD_FROBENIUS || request->cell_weights;
     for (int n = 0; n < sample->tensor.order; n++) {
         const polyad_mode *rule = &request->modes[n];
         is_tied |= rule->l1 + rule->l2 + rule->smoothness > 0 ||
-                   rule->constraint == POLYAD_SIMPLEX || rule->constraint == POLYAD_UNIMODAL;
+                   rule->constraint == POLYAD_SIMPLEX || rule->constraint == POLYAD_UNIMODAL ||
+                   rule->constraint == POLYAD_ORTHOGONAL;
     }
     if (is_tied && result->components > 0) {
         const double gain = best_small_gain(sample, request, &result->model);
@@ -70,7 +73,7 @@ static polyad_result checked_fit(const variant *subject, const char *what, const
     const polyad_status status = polyad_fit(&sample->tensor, request, &monitor, &result, &error);
     if (!expect(status == POLYAD_OK, "%s: %s", what, error.message))
         return (polyad_result){.relative_error = NAN, .objective = NAN};
-    const double actual = specimen_error(sample, &result.model), norm = specimen_norm(sample);
+    const double actual = error_of(sample, request, &result.model), norm = specimen_norm(sample);
     expect(fabs(actual - result.relative_error) <= 1e-12 + 1e-9 * actual,
            "%s: reports an error of %.15g, and has %.15g", what, result.relative_error, actual);
     expect(seen.in_order && seen.points == result.iterations + 1, "%s: the trace has gaps", what);
@@ -162,7 +165,7 @@ static void honours_rule(const variant *subject, unsigned capability, polyad_mod
     start.factors[1][2] = -0.9;
     request.start = &start;
     request.init = rule.fixed ? POLYAD_INIT_GIVEN : POLYAD_INIT_RANDOM;
-    if (capability >= POLYAD_CAN_L1)
+    if (rule.constraint == POLYAD_NONNEGATIVE && capability >= POLYAD_CAN_L1)
         rule.constraint = request.modes[1].constraint;
     request.modes[1] = rule;
     request.modes[2].l2 = last_l2;
@@ -201,6 +204,69 @@ static void honours_or_refuses_each_rule(const variant *subject) {
     honours_rule(subject, POLYAD_CAN_L1, (polyad_mode){.l1 = 0.3}, 0.1);
     honours_rule(subject, POLYAD_CAN_SMOOTHNESS, (polyad_mode){.l2 = 0.01, .smoothness = 0.5}, 0.1);
     honours_rule(subject, POLYAD_CAN_FIXED, (polyad_mode){.fixed = true}, 0);
+    honours_rule(subject, POLYAD_CAN_ORTHOGONAL, (polyad_mode){.constraint = POLYAD_ORTHOGONAL}, 0);
+    honours_rule(subject, POLYAD_CAN_ORTHOGONAL, (polyad_mode){.constraint = POLYAD_ORTHOGONAL},
+                 0.1);
+}
+
+/* The rule is for mode 1. With weights, some cells are missing too. */
+static void honours_loss(const variant *subject, polyad_loss loss, bool is_weighted,
+                         polyad_mode rule) {
+    static const unsigned needs[] = {0, POLYAD_CAN_KL, POLYAD_CAN_HUBER, POLYAD_CAN_BERNOULLI,
+                                     POLYAD_CAN_GAMMA};
+    const unsigned needed = needs[loss] | (is_weighted ? POLYAD_CAN_CELL_WEIGHTS : 0);
+    char what[96];
+    snprintf(what, sizeof what, "%s%s with constraint %d, l1 %g", is_weighted ? "weighted " : "",
+             polyad_loss_name(loss), rule.constraint, rule.l1);
+    specimen sample = noisy_specimen();
+    specimen_suit(&sample, loss);
+    double values[120];
+    for (size_t cell = 0; cell < sample.cells; cell++)
+        values[cell] = cell % 17 == 5 ? NAN : 0.5 * (double)(cell % 7);
+    polyad_tensor weights = sample.tensor;
+    weights.values = values;
+    polyad_request request = variant_request(subject, 2);
+    request.loss = loss;
+    request.huber_delta = loss == POLYAD_HUBER ? 0.1 : 0;
+    request.cell_weights = is_weighted ? &weights : NULL;
+    request.modes[1] = rule;
+    request.stop.max_iterations = budget(subject, 1000);
+    const bool is_listed = (subject->capabilities & needed) == needed;
+    polyad_error error;
+    if (polyad_request_check(&sample.tensor, &request, 1, NULL, &error) != POLYAD_OK) {
+        expect(!is_listed || !subject->is_default, "%s: %s", what, error.message);
+    } else if (expect(is_listed, "accepts %s, unlisted", what)) {
+        polyad_result result = checked_fit(subject, what, &sample, &request, NULL);
+        const double expected = objective_of(&sample, &request, &result.model);
+        expect(fabs(result.objective - expected) <= 1e-9 * fabs(expected),
+               "%s: reports an objective of %.12g, and has %.12g", what, result.objective,
+               expected);
+        /* Odds may grow without end. */
+        expect(result.stop_reason == POLYAD_CONVERGED || loss == POLYAD_BERNOULLI ||
+                   !(subject->capabilities & POLYAD_CAN_CELL_WEIGHTS),
+               "%s: ended as %s", what, polyad_stop_reason_name(result.stop_reason));
+        polyad_result_destroy(&result);
+    }
+    specimen_destroy(&sample);
+}
+
+static void honours_or_refuses_each_loss(const variant *subject) {
+    static const polyad_mode rules[] = {{.l1 = 0.3},
+                                        {.l2 = 0.01, .smoothness = 0.1},
+                                        {.constraint = POLYAD_SIMPLEX},
+                                        {.constraint = POLYAD_UNIMODAL},
+                                        {.constraint = POLYAD_BOUNDS, .lower = 0.4, .upper = 0.9},
+                                        {.constraint = POLYAD_UNCONSTRAINED},
+                                        {.constraint = POLYAD_ORTHOGONAL}};
+    static const size_t allowed[] = {7, 2, 7, 5, 5}; /* the first so many, for each loss */
+    const bool takes_all = subject->is_default && subject->capabilities & POLYAD_CAN_CELL_WEIGHTS;
+    for (polyad_loss loss = 0; polyad_loss_name(loss); loss++) {
+        if (loss != POLYAD_FROBENIUS && (subject->is_default || !subject->wraps))
+            honours_loss(subject, loss, false, (polyad_mode){0});
+        honours_loss(subject, loss, true, (polyad_mode){0});
+        for (size_t i = 0; takes_all && i < allowed[loss]; i++)
+            honours_loss(subject, loss, true, rules[i]);
+    }
 }
 
 static bool same_bits(const polyad_model *a, const polyad_model *b) {
@@ -358,11 +424,15 @@ static void run_property(void **state) {
     }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {
-        PROPERTY(recovers_planted_models),      PROPERTY(ends_at_a_kkt_point),
-        PROPERTY(honours_or_refuses_each_rule), PROPERTY(is_reproducible),
-        PROPERTY(starts_where_it_is_told),      PROPERTY(survives_degenerate_data),
-        PROPERTY(survives_degenerate_starts),   PROPERTY(keeps_a_true_model_when_cancelled)};
+    const struct CMUnitTest tests[] = {PROPERTY(recovers_planted_models),
+                                       PROPERTY(ends_at_a_kkt_point),
+                                       PROPERTY(honours_or_refuses_each_rule),
+                                       PROPERTY(honours_or_refuses_each_loss),
+                                       PROPERTY(is_reproducible),
+                                       PROPERTY(starts_where_it_is_told),
+                                       PROPERTY(survives_degenerate_data),
+                                       PROPERTY(survives_degenerate_starts),
+                                       PROPERTY(keeps_a_true_model_when_cancelled)};
     large = specimen_plant(SHAPE(270, 14, 12), 12, 0.1);
     const int failed = cmocka_run_group_tests_name("conformance", tests, NULL, NULL);
     specimen_destroy(&large);

@@ -5,20 +5,27 @@
 #include "core/solvers/steps/anderson.h"
 #include "core/solvers/steps/momentum.h"
 #include "core/solvers/steps/rowwise.h"
+#include "core/tensor/cells.h"
 #include "core/tensor/sliced.h"
 
 /* Exact steps from a random start leap to whatever is nearest, which is often a poor minimum. So
- * the first are damped, or under a positive loss leave a share of each entry. Huber's threshold
+ * the first are damped, and under a positive loss leave a share of each entry. Huber's threshold
  * comes down from the size of a typical cell, since a small one makes the fit stick. */
-static const double FIRST_DAMPING = 1, KEPT_AT_FIRST = 0.8, FADING = 0.6;
+static const double KEPT_AT_FIRST = 0.5, FADING = 0.7;
 enum { CAUTIOUS_SWEEPS = 8, MOMENTUM_SWEEPS = 16 };
+
+/* Odds, and a model over mostly missing cells, can run away before the components have taken shape.
+ * A ridge that fades over more sweeps prevents most of that. */
+enum { SHRINKING_SWEEPS = 20 };
+static const double MOSTLY_MISSING = 0.5;
 
 typedef struct cellwise {
     polyad_rowwise rowwise;
     polyad_momentum momentum;
     polyad_anderson *anderson; /* may be NULL */
     size_t age;                /* sweeps since the start */
-    bool is_cautious;
+    size_t cautious_sweeps;
+    double shrinkage; /* at first */
     double least_delta;
 } cellwise;
 
@@ -39,7 +46,13 @@ static void start(polyad_run *run, void *state) {
     cellwise *self = state;
     const polyad_problem *problem = run->problem;
     self->age = 0;
-    self->is_cautious = run->from_random && problem->first_free != problem->last_free;
+    const double missing = polyad_missing_share(&problem->tensor);
+    const bool shrinks =
+        problem->loss->binary || (!problem->loss->positive && missing > MOSTLY_MISSING);
+    self->shrinkage = shrinks ? 1 - missing : 0;
+    self->cautious_sweeps = !run->from_random || problem->first_free == problem->last_free ? 0
+                            : shrinks ? SHRINKING_SWEEPS
+                                      : CAUTIOUS_SWEEPS;
     self->least_delta = run->from_random ? problem->typical * problem->source.scale : 0;
     polyad_momentum_start(&self->momentum, run);
     if (self->anderson)
@@ -49,12 +62,13 @@ static void start(polyad_run *run, void *state) {
 static void step(polyad_run *run, void *state) {
     cellwise *self = state;
     const polyad_problem *problem = run->problem;
-    const bool is_cautious = self->is_cautious && self->age < CAUTIOUS_SWEEPS;
+    const bool is_cautious = self->age < self->cautious_sweeps;
     const bool is_softened = self->least_delta > problem->source.sliced->thresholds.delta;
     self->rowwise.kept = is_cautious && problem->loss->positive ? KEPT_AT_FIRST : 0;
-    self->rowwise.damping = is_cautious ? FIRST_DAMPING * pow(FADING, (double)self->age) : 0;
+    self->rowwise.damping = is_cautious ? pow(FADING, (double)self->age) : 0;
+    self->rowwise.shrinkage = self->shrinkage * self->rowwise.damping;
     run->data->least_delta = self->least_delta;
-    if (self->anderson && self->age >= MOMENTUM_SWEEPS && !is_softened) {
+    if (self->anderson && self->age >= MOMENTUM_SWEEPS && !is_cautious && !is_softened) {
         polyad_anderson_sweep(self->anderson, run,
                               &(polyad_sweep){.update = polyad_rowwise_update,
                                               .state = &self->rowwise,
