@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { DEPTH = PARAFAC2_DEPTH, RETRIES = 6 };
+enum { DEPTH = 10, RETRIES = 6, MOST_IDLE_STEPS = 30 };
 
 static const double LEAST_STIFFNESS = 1e-4, RAISE = 1e-9;
 
@@ -38,9 +38,8 @@ void polyad_parafac2_begin(polyad_parafac2_descent *self, polyad_parafac2_stage 
     self->stage = stage;
     self->x = x;
     self->error = error;
-    self->steps = self->held = 0;
+    self->steps = self->held = self->idle = 0;
     self->has_change = false;
-    self->reach = 1;
     self->sweeper.stiffness = LEAST_STIFFNESS;
 }
 
@@ -96,6 +95,7 @@ static bool try_sweep(polyad_parafac2_descent *self) {
         return false;
     }
     remember(self);
+    self->idle = error < self->error - rounding ? 0 : self->idle + 1;
     self->error = error;
     return true;
 }
@@ -107,9 +107,11 @@ bool polyad_parafac2_step(polyad_parafac2_descent *self) {
     sweeper->keeps_common = false;
     sweeper->stiffness = fmax(sweeper->stiffness / 2, LEAST_STIFFNESS);
     if ((leap(self) && try_sweep(self)) || try_sweep(self))
-        return true;
-    for (int retry = 1; self->stage.is_nonnegative && retry <= RETRIES; retry++) {
-        sweeper->stiffness = fmin(sweeper->stiffness * 10, 1e3);
+        return self->idle < MOST_IDLE_STEPS || sweeper->run->problem->request->stop.tolerance == 0;
+    /* A mere guess gets only the last and safest try. */
+    for (int retry = isfinite(self->error) ? 1 : RETRIES;
+         self->stage.is_nonnegative && retry <= RETRIES; retry++) {
+        sweeper->stiffness = fmin(sweeper->stiffness * 10 + 1e-2, 1e3);
         sweeper->keeps_common = retry > RETRIES / 2;
         if (polyad_interrupted(&sweeper->run->team) || try_sweep(self))
             return !atomic_load(&sweeper->run->team.interrupted);

@@ -4,8 +4,6 @@
 
 #include "core/models/parafac2/sweep.h"
 
-enum { PARAFAC2_DEPTH = 10 };
-
 typedef struct polyad_parafac2_descent {
     polyad_sweeper sweeper;
     polyad_parafac2_stage stage;
@@ -13,8 +11,8 @@ typedef struct polyad_parafac2_descent {
     double error; /* squared */
     size_t steps; /* since it began */
     size_t held;  /* differences in the rings below, or since they were emptied */
+    size_t idle;  /* steps in a row that gained no more than rounding */
     bool has_change;
-    double reach;          /* how far the next leap along a swamp goes, in moves */
     double *last;          /* the unknowns before the step */
     double *input;         /* what the sweep began with: like `change`, only A, COMMON and C */
     double *change;        /* in the last sweep */
@@ -28,7 +26,7 @@ void polyad_parafac2_descent_reserve(polyad_parafac2_descent *self, polyad_run *
 void polyad_parafac2_begin(polyad_parafac2_descent *self, polyad_parafac2_stage stage,
                            polyad_factors *x, double error);
 
-/* False if it found no way down, and left the unknowns as they were. */
+/* False if it finds no way down. The unknowns and the error still go together. */
 bool polyad_parafac2_step(polyad_parafac2_descent *self);
 
 #endif

@@ -53,6 +53,7 @@ static void start(polyad_run *run, void *state) {
         self->is_searching = run->from_random || (done > 0 && done < MOST_TRIALS);
         self->turns = self->repeats = 0;
         self->best_found = INFINITY;
+        self->owes_polish = false;
     }
     descend_from_here(run, self);
 }
@@ -61,17 +62,32 @@ static bool wants_more(const polyad_run *run, const polyad_parafac2 *self) {
     const double asked = polyad_option_value(run->options, TRIALS);
     if (!isnan(asked))
         return (double)self->turns < asked;
-    return self->turns < FEWEST_TRIALS ||
-           (self->turns < MOST_TRIALS && self->repeats < REPEATS && run->work < SEARCH_BUDGET);
+    if (run->work >= SEARCH_BUDGET)
+        return self->turns < FEWEST_TRIALS && self->repeats < 2;
+    return self->turns < MOST_TRIALS && self->repeats < REPEATS;
+}
+
+/* Whether a start that has been followed roughly may yet beat the best, and is not the same. */
+static bool is_promising(const polyad_parafac2 *self, double lost) {
+    const double error = self->descent.error, behind = (error - self->best_found) / (error + lost);
+    return behind < PROMISING && !(behind >= 0 && behind < SAME_MINIMUM / 10);
 }
 
 static void search(polyad_run *run, polyad_parafac2 *self) {
     polyad_parafac2_descent *descent = &self->descent;
     const double lost = ((const polyad_sketches *)run->problem->shared)->lost;
-    polyad_parafac2_explore(descent, self->turns++, &self->trial);
-    const double margin = SAME_MINIMUM * (descent->error + lost) + 1e-12;
-    if (descent->error - self->best_found < PROMISING * (descent->error + lost))
+    if (self->owes_polish) {
+        polyad_factors_copy(&self->trial, &run->factors);
+        polyad_parafac2_return(descent, &self->trial);
+        self->repeats = 0;
+    } else {
+        polyad_parafac2_explore(descent, self->turns++, &self->trial);
+    }
+    const bool was_owed = self->owes_polish;
+    self->owes_polish = run->iteration == 0;
+    if (was_owed || (!self->owes_polish && is_promising(self, lost)))
         polyad_parafac2_settle(descent, FINELY, POLISHING_STEPS);
+    const double margin = SAME_MINIMUM * (descent->error + lost) + 1e-12;
     const double found = descent->error;
     run->inner_steps += descent->steps;
     if (isfinite(found) && found <= self->best_found + margin)
@@ -84,7 +100,7 @@ static void search(polyad_run *run, polyad_parafac2 *self) {
             report(run, error);
         }
     }
-    self->is_searching = wants_more(run, self);
+    self->is_searching = self->owes_polish || wants_more(run, self);
     descend_from_here(run, self);
 }
 

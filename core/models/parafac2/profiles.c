@@ -11,13 +11,15 @@
 enum {
     MOST_RANK = POLYAD_PIVOTING_RANK,
     PIVOTING_ROUNDS = 12,
-    ATTEMPTS = 8,
-    STEPS_IN_ATTEMPT = 20,
+    ATTEMPTS = 4,
+    STEPS_IN_ATTEMPT = 40,
+    MOST_RAISES = 8,
     UPHILL_STEPS = 2
 };
 
 /* The gap that ends a slice's search, and the one that will do when its steps have run out. */
 static const double CLOSED = 1e-12, NEARLY_CLOSED = 1e-10;
+static const double SMALL_GAP = 0.1; /* within which a step may go uphill */
 static const double FIRST_DAMPING = 1e-4, LEAST_EIGENVALUE = 1e-8;
 
 /* One slice's problem, at its current multiplier. */
@@ -42,6 +44,7 @@ typedef struct bench {
 struct polyad_profiles {
     const polyad_profile_task *task;
     polyad_team *team;
+    atomic_bool has_failed; /* so the other slices need not go on */
     dual *duals;
     bench *benches;
     double *centres, *squares, *inverses;
@@ -280,75 +283,104 @@ static bool find_step(dual *d, bench *own, const double *common, double damping,
     return true;
 }
 
-/* Returns how much the dual rose, or 0 if the problem had to be stiffened on the way. */
-static double take_step(dual *d, bench *own, const double *common) {
+/* Moves the multiplier along the step, as far as leaves the rows' Hessian a fair part of itself.
+ * Returns that share of the step, and sets how much the dual rose. */
+static double take_step(dual *d, bench *own, const double *common, double longest, double *rise) {
     const size_t rank = d->rank;
-    const double stiffness = d->stiffness, before = d->value;
-    double rise = 0;
+    const double before = d->value + polyad_dot(rank * rank, d->multiplier, common) / 2;
+    double share = longest;
     memcpy(own->saved, d->multiplier, rank * rank * sizeof(double));
-    row_hessian(d, stiffness, own->moments);
-    for (size_t r = 0; r < rank; r++)
-        for (size_t s = 0; s < rank; s++) {
-            const double change = own->step[packed_at(r, s)] * (r == s ? 2 : 1);
-            d->multiplier[r * rank + s] += change;
-            rise += change * common[r * rank + s] / 2;
-        }
-    for (int tries = 0; tries < 40; tries++, d->stiffness *= 3) {
+    row_hessian(d, d->stiffness, own->moments);
+    for (int tries = 0; tries < 30; tries++, share /= 3) {
+        for (size_t r = 0; r < rank; r++)
+            for (size_t s = 0; s < rank; s++)
+                d->multiplier[r * rank + s] = own->saved[r * rank + s] +
+                                              share * own->step[packed_at(r, s)] * (r == s ? 2 : 1);
         row_hessian(d, d->stiffness, own->square);
-        if (exceeds(rank, own->square, 0.25, own->moments, 0))
+        if (exceeds(rank, own->square, 0.2, own->moments, 0))
             break;
     }
     evaluate(d, own);
-    return d->stiffness == stiffness ? rise + d->value - before : 0;
+    *rise = d->value + polyad_dot(rank * rank, d->multiplier, common) / 2 - before;
+    return share;
 }
 
-/* Levenberg and Marquardt's method. The dual has kinks, where a step too far is quickly mended. */
+/* Levenberg and Marquardt's method. The dual has kinks, where a step too far is quickly mended. If
+ * the steps keep running into a singular Hessian, the solution lies beyond, and needs more
+ * stiffness. */
 static bool close_gap(dual *d, bench *own, const double *common, bool has_inverse) {
     const size_t rank = d->rank;
     double gap = polyad_cross_product_gap(rank, d->gram, common), damping = FIRST_DAMPING;
+    double longest = 1, rise = 0;
     bool needs_hessian = true;
-    for (int step = 0, uphill = 0; step < STEPS_IN_ATTEMPT && gap > CLOSED; step++) {
+    int raises = 0;
+    for (int step = 0, uphill = 0, blocked = 0; step < STEPS_IN_ATTEMPT && gap > CLOSED; step++) {
         const bool is_first = step == 0 && has_inverse;
         if (needs_hessian && !is_first)
             differentiate(d, own);
         if (!find_step(d, own, common, damping, is_first))
             return false;
-        const double rise = take_step(d, own, common);
+        const double share = take_step(d, own, common, longest, &rise);
         const double now = polyad_cross_product_gap(rank, d->gram, common);
-        if (rise <= 0 || now < gap || uphill++ < UPHILL_STEPS) {
-            needs_hessian = is_first || now > gap / 300;
-            damping = fmax(damping / 30, 1e-13);
-            gap = now;
+        if (!(rise <= 0 || now < gap || (now < SMALL_GAP && uphill++ < UPHILL_STEPS))) {
+            memcpy(d->multiplier, own->saved, rank * rank * sizeof(double));
+            evaluate(d, own);
+            damping = fmax(damping * 10, FIRST_DAMPING);
+            longest = share / 3;
+            needs_hessian = needs_hessian || is_first;
             continue;
         }
-        memcpy(d->multiplier, own->saved, rank * rank * sizeof(double));
+        needs_hessian = is_first || now > gap / 300;
+        damping = fmax(damping / 30, 1e-13);
+        gap = now;
+        blocked = share < longest ? blocked + 1 : 0;
+        longest = 1;
+        if (blocked < 2)
+            continue;
+        if (++raises > MOST_RAISES)
+            return false;
+        d->stiffness = fmax(4 * d->stiffness, 0.03);
         evaluate(d, own);
-        damping = fmax(damping * 100, FIRST_DAMPING);
+        gap = polyad_cross_product_gap(rank, d->gram, common);
+        needs_hessian = true;
     }
     return gap <= NEARLY_CLOSED;
 }
 
-/* A slice that is far from the cross-product is brought nearer by stages, each stiffer and centred
- * nearer to where the last one got. */
-static void close_slice(void *context, size_t k, int worker) {
-    const polyad_profiles *self = context;
-    const double *common = self->task->unknowns->mode[PARAFAC2_COMMON];
-    bench *own = &self->benches[worker];
-    dual *d = &self->duals[k];
-    const size_t rank = d->rank;
-    d->is_closed = d->is_closed || close_gap(d, own, common, true);
-    double stiffness = self->task->stiffness + 0.01;
-    for (int attempt = 1; !d->is_closed && attempt < ATTEMPTS && !polyad_interrupted(self->team);
+/* A slice that cannot be solved for is only made feasible: by projections, each from nearer to
+ * where the last one got. */
+static void restore(const polyad_profiles *self, dual *d, bench *own, const double *common) {
+    const size_t rank = d->rank, size = d->rows * rank;
+    double heaviest = 0;
+    for (size_t r = 0; r < rank; r++)
+        heaviest = fmax(heaviest, d->weights[r]);
+    for (size_t r = 0; r < rank; r++)
+        d->weights[r] = heaviest;
+    for (int attempt = 0; !d->is_closed && attempt < ATTEMPTS && !polyad_interrupted(self->team);
          attempt++) {
-        const bool moves = attempt > 1 && polyad_cross_product_gap(rank, d->gram, common) < 1;
-        for (size_t i = 0; moves && i < d->rows * rank; i++)
+        const bool moves = attempt > 0 && polyad_cross_product_gap(rank, d->gram, common) < 1;
+        for (size_t i = 0; moves && i < size; i++)
             d->centre[i] += 0.9 * (d->profiles[i] - d->centre[i]);
-        memcpy(d->profiles, d->centre, d->rows * rank * sizeof(double));
+        memcpy(d->profiles, d->centre, size * sizeof(double));
+        d->stiffness = fmax(self->task->stiffness, pow(30, attempt));
         memset(d->multiplier, 0, rank * rank * sizeof(double));
-        d->stiffness = stiffness *= 10;
         evaluate(d, own);
         d->is_closed = close_gap(d, own, common, false);
     }
+    memset(d->multiplier, 0, rank * rank * sizeof(double));
+}
+
+static void close_slice(void *context, size_t k, int worker) {
+    polyad_profiles *self = context;
+    const double *common = self->task->unknowns->mode[PARAFAC2_COMMON];
+    dual *d = &self->duals[k];
+    if (d->is_closed || atomic_load(&self->has_failed))
+        return;
+    d->is_closed = close_gap(d, &self->benches[worker], common, true);
+    if (!d->is_closed)
+        restore(self, d, &self->benches[worker], common);
+    if (!d->is_closed)
+        atomic_store(&self->has_failed, true);
 }
 
 static void find_typical(polyad_profiles *self) {
@@ -373,6 +405,7 @@ bool polyad_update_profiles(polyad_profiles *self, polyad_run *run,
     double *common = task->unknowns->mode[PARAFAC2_COMMON];
     self->task = task;
     self->team = &run->team;
+    atomic_store(&self->has_failed, false);
     if (!exceeds(rank, common, 0, common, LEAST_EIGENVALUE))
         return false;
     find_typical(self);
@@ -386,9 +419,12 @@ bool polyad_update_profiles(polyad_profiles *self, polyad_run *run,
         common[r * (rank + 1)] += LEAST_EIGENVALUE;
     polyad_parallel(&run->team, count, 3 * work, close_slice, self);
     bool are_closed = true;
+    double done = 0;
     for (size_t k = 0; k < count; k++) {
         are_closed &= self->duals[k].is_closed;
-        run->work += self->duals[k].work;
+        done += self->duals[k].work;
     }
+    /* What a failure costs depends on the threads, and the count must not. */
+    run->work += are_closed ? done : STEPS_IN_ATTEMPT * work;
     return are_closed;
 }

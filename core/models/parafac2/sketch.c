@@ -16,6 +16,7 @@ typedef struct sketching {
     double *basis, *earlier; /* narrow's values are in the earlier one */
     double *sums;            /* a basis for each group of slices */
     double *scratch;
+    bool is_ordered; /* the start is taken from the leading columns */
     bool is_last;
 } sketching;
 
@@ -53,7 +54,10 @@ static void find_basis(sketching *self, polyad_team *team) {
     polyad_random random = {0};
     for (size_t i = 0; i < size; i++)
         self->basis[i] = polyad_random_normal(&random);
-    for (int left = whole->holes ? FILLING_ROUNDS : ROUNDS; !self->is_last; left--) {
+    const int rounds = whole->holes                                     ? FILLING_ROUNDS
+                       : self->width < whole->width || self->is_ordered ? ROUNDS
+                                                                        : 0;
+    for (int left = rounds; !self->is_last; left--) {
         self->is_last = left == 0 || polyad_interrupted(team);
         polyad_factor_qr(whole->width, self->width, self->basis, NULL);
         polyad_parallel(team, groups, work, project_group, self);
@@ -105,6 +109,7 @@ void polyad_sketch_slices(polyad_problem *problem, polyad_arena *arena, polyad_t
     const size_t *shape = problem->tensor.shape, widest = polyad_sketch_width(problem);
     const size_t size = polyad_times(shape[2], widest);
     sketching self = {.out = out,
+                      .is_ordered = problem->request->init == POLYAD_INIT_SVD,
                       .width = out->whole.holes ? problem->rank : widest,
                       .room = polyad_larger(polyad_plus(size, polyad_slice_room(problem)),
                                             polyad_times(shape[1], widest)),

@@ -11,7 +11,7 @@
 
 enum { RESOLVING_SWEEPS = 30, FREE_STEPS = 200, NONNEGATIVE_STEPS = 60, WINDOW = 4 };
 
-static const double ROUGHLY = 1e-5, EXACT = 1e-13;
+static const double ROUGHLY = 3e-6, EXACT = 1e-13;
 
 static const polyad_sketches *sketches_of(const polyad_parafac2_descent *descent) {
     return descent->sweeper.run->problem->shared;
@@ -19,7 +19,8 @@ static const polyad_sketches *sketches_of(const polyad_parafac2_descent *descent
 
 void polyad_parafac2_settle(polyad_parafac2_descent *descent, double tolerance, size_t steps) {
     double before = INFINITY;
-    for (size_t step = 1; step <= steps && descent->error > EXACT; step++) {
+    for (size_t step = 1; step <= steps && descent->error > EXACT && isfinite(descent->error);
+         step++) {
         if (polyad_interrupted(&descent->sweeper.run->team) || !polyad_parafac2_step(descent))
             return;
         if (step % WINDOW != 0)
@@ -137,6 +138,42 @@ static void split_rows(polyad_sweeper *sweeper, const polyad_slices *slices, pol
            polyad_mode_size(x, PARAFAC2_MULTIPLIERS) * sizeof(double));
 }
 
+/* Gives each column the row in which it is greatest, among those that are not yet taken. The entry
+ * is negated, as a mark. */
+static void claim_rows(size_t rows, size_t rank, double *block) {
+    for (size_t r = 0; r < rank; r++) {
+        size_t best = rows;
+        for (size_t i = 0; i < rows; i++) {
+            bool is_taken = false;
+            for (size_t s = 0; s < r; s++)
+                is_taken |= block[s * rows + i] < 0;
+            if (!is_taken && (best == rows || block[r * rows + i] > block[r * rows + best]))
+                best = i;
+        }
+        block[r * rows + best] = -block[r * rows + best] - 1e-8;
+    }
+}
+
+/* Makes any nonnegative profiles feasible, by leaving each row to one component. */
+static void separate(polyad_sweeper *sweeper, const polyad_slices *slices, polyad_factors *x) {
+    for (size_t k = 0; k < slices->count; k++) {
+        const size_t rows = slices->lengths[k];
+        double *block = polyad_slice_block(slices, k, x->rank, x->mode[PARAFAC2_ROWS]);
+        for (size_t r = 0; r < x->rank; r++)
+            polyad_scale(rows, fabs(polyad_column(x, PARAFAC2_A, r)[k]), block + r * rows);
+        if (rows > 0)
+            claim_rows(rows, x->rank, block);
+        for (size_t i = 0; i < rows; i++) {
+            double *owner = block + i;
+            for (double *cell = owner; *owner >= 0 && cell < block + rows * x->rank; cell += rows)
+                owner = *cell < 0 || *cell > *owner ? cell : owner;
+            for (double *cell = block + i; cell < block + rows * x->rank; cell += rows)
+                *cell = cell == owner ? fabs(*cell) : 0;
+        }
+    }
+    split_rows(sweeper, slices, x);
+}
+
 /* H from the cross-product that is in its place. */
 static void take_root(polyad_factors *x) {
     const size_t rank = x->rank;
@@ -161,9 +198,19 @@ static void resolve(polyad_parafac2_descent *descent, bool is_nonnegative, size_
     split_rows(sweeper, stage.slices, x);
 }
 
+/* The first step from a guess. If its profiles cannot be made feasible, they are kept apart. */
+static void enter(polyad_parafac2_descent *descent, polyad_parafac2_stage stage,
+                  polyad_factors *x) {
+    polyad_parafac2_begin(descent, stage, x, INFINITY);
+    if (polyad_parafac2_step(descent) || !stage.is_nonnegative)
+        return;
+    separate(&descent->sweeper, stage.slices, x);
+    polyad_parafac2_step(descent);
+}
+
 static void descend(polyad_parafac2_descent *descent, polyad_parafac2_stage stage, size_t steps,
                     polyad_factors *x) {
-    polyad_parafac2_begin(descent, stage, x, INFINITY);
+    enter(descent, stage, x);
     polyad_parafac2_settle(descent, ROUGHLY, steps);
 }
 
@@ -224,9 +271,14 @@ void polyad_parafac2_explore(polyad_parafac2_descent *descent, size_t turn, poly
 static double sweep_once(polyad_parafac2_descent *descent, const polyad_slices *slices,
                          polyad_factors *x) {
     const bool is_nonnegative = polyad_has_nonnegative_profiles(descent->sweeper.run->problem);
-    polyad_parafac2_begin(descent, (polyad_parafac2_stage){slices, is_nonnegative}, x, INFINITY);
-    polyad_parafac2_step(descent);
+    enter(descent, (polyad_parafac2_stage){slices, is_nonnegative}, x);
     return descent->error;
+}
+
+void polyad_parafac2_return(polyad_parafac2_descent *descent, polyad_factors *x) {
+    const polyad_sketches *sketches = sketches_of(descent);
+    const bool is_nonnegative = polyad_has_nonnegative_profiles(descent->sweeper.run->problem);
+    sweep_once(descent, is_nonnegative ? &sketches->narrow : &sketches->square, x);
 }
 
 double polyad_parafac2_lift(polyad_parafac2_descent *descent, polyad_factors *x) {

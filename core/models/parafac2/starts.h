@@ -14,7 +14,11 @@ void polyad_parafac2_explore(polyad_parafac2_descent *descent, size_t turn, poly
 /* Goes on with a descent on a sketch, until it gains less than this share in a step. */
 void polyad_parafac2_settle(polyad_parafac2_descent *descent, double tolerance, size_t steps);
 
-/* Takes the outcome of that to the tensor's own slices. Returns the squared error there. */
+/* Begins a descent on the sketch from unknowns on the tensor's own slices. */
+void polyad_parafac2_return(polyad_parafac2_descent *descent, polyad_factors *x);
+
+/* Takes the outcome of such a descent to the tensor's own slices. Returns the squared error there.
+ */
 double polyad_parafac2_lift(polyad_parafac2_descent *descent, polyad_factors *x);
 
 #endif

@@ -12,7 +12,7 @@ enum { INNER_SWEEPS = 2, PIVOTING_ROUNDS = 4, COLUMN_PASSES = 4, UNIMODAL_SCRATC
 
 /* A component that is absent from a slice keeps this share, and so the direction in which it would
  * gain most by coming back. */
-static const double TRACE = 1e-8;
+static const double TRACE = 1e-12;
 
 void polyad_sweeper_reserve(polyad_sweeper *self, polyad_run *run, polyad_arena *arena) {
     const polyad_problem *problem = run->problem;
@@ -337,6 +337,9 @@ void polyad_parafac2_clip(polyad_sweeper *self, polyad_parafac2_stage stage, pol
 static void begin(polyad_sweeper *self, polyad_parafac2_stage stage, polyad_factors *x) {
     self->stage = stage;
     self->x = x;
+    for (size_t k = 0; k < stage.slices->count; k++)
+        for (size_t r = 0; stage.slices->lengths[k] == 0 && r < x->rank; r++)
+            polyad_column(x, PARAFAC2_A, r)[k] = 0;
     see_spectra(self);
 }
 
