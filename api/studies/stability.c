@@ -16,13 +16,16 @@ static bool match_models(const polyad_model *first, const polyad_model *second, 
            problem_from_error(problem, &error);
 }
 
-/* Two components that are both empty confirm nothing. */
+/* Two components that are both empty confirm nothing, and nor does a space that is the whole mode.
+ * NaN if that leaves nothing to compare. */
 static double lowest_cosine(const polyad_model *first, const polyad_match *match) {
     const size_t order = (size_t)first->order;
-    double lowest = 1;
+    double lowest = (double)NAN;
     for (size_t i = 0; i < first->rank * order; i++)
-        lowest =
-            first->weights && first->weights[i / order] == 0 ? 0 : fmin(lowest, match->cosines[i]);
+        if (first->weights)
+            lowest = first->weights[i / order] == 0 ? 0 : fmin(lowest, match->cosines[i]);
+        else if (first->ranks[i % order] < first->shape[i % order])
+            lowest = fmin(lowest, match->cosines[i]);
     return lowest;
 }
 
@@ -37,7 +40,7 @@ bool study_measure_test(const study_outcome *outcome, size_t first, api_problem 
         match_models(&halves[0], &halves[1], study_split_mode(outcome->study), &match, problem);
     if (ok) {
         outcome->figures[first] = lowest_cosine(&halves[0], &match);
-        outcome->figures[first + 1] = match.score;
+        outcome->figures[first + 1] = isnan(outcome->figures[first]) ? (double)NAN : match.score;
     }
     for (size_t r = 0; ok && r < halves[0].rank && match.partner[r] != POLYAD_UNPAIRED; r++)
         outcome->figures[first + 1] = fmin(outcome->figures[first + 1], match.similarity[r]);

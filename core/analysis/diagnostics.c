@@ -97,13 +97,13 @@ static double affordable_share(const polyad_tensor *tensor, const polyad_selecti
                                const polyad_result *result) {
     const bool dense = tensor->layout == POLYAD_DENSE;
     const double cells = (double)polyad_cell_count(tensor->order, tensor->shape);
-    const double stored = dense ? cells : (double)tensor->entries;
+    const double stored =
+        dense ? cells : (double)(selection->listing ? selection->listing : tensor)->entries;
     const double earned =
         fmax(FEW_CELLS, stored * (double)result->iterations / ITERATIONS_PER_PASS);
     if (dense)
         return fmin(1, fmin(earned, MANY_CELLS) / cells);
-    return (polyad_walks_every_cell(selection, tensor) ? (cells > 0 ? cells : (double)INFINITY)
-                                                       : stored) <= earned;
+    return (selection->listing ? stored : cells) <= earned;
 }
 
 /* Modes in which a group of rows cannot be rescaled freely, or that have no factor to rescale. */
@@ -135,8 +135,7 @@ static polyad_status review_links(const review *state, const polyad_model *model
     const polyad_tensor *tensor = state->findings.tensor;
     const bool is_whole =
         tensor->layout == POLYAD_SPARSE || (tensor->summary.known && tensor->summary.missing == 0);
-    const bool is_dear = tensor->layout == POLYAD_SPARSE && !polyad_is_nearly_dense(tensor);
-    if (is_dear || (is_whole && !state->selection.weights))
+    if (is_whole && !state->selection.weights)
         return POLYAD_OK;
     polyad_unlinked unlinked;
     const polyad_status status =

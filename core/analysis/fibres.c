@@ -23,7 +23,8 @@ polyad_status polyad_fibres_create(polyad_fibres *fibres, const polyad_tensor *t
                                    const polyad_selection *selection, polyad_side side,
                                    const polyad_model *model, polyad_error *error) {
     const size_t length = tensor->shape[tensor->order - 1];
-    const bool every_cell = polyad_walks_every_cell(selection, tensor);
+    const polyad_loss_view *view = polyad_view_of_loss(selection->loss);
+    const bool every_cell = !selection->listing;
     *fibres =
         (polyad_fibres){.last = calloc(length, sizeof(size_t)),
                         .values = calloc(length, sizeof(double)),
@@ -33,9 +34,9 @@ polyad_status polyad_fibres_create(polyad_fibres *fibres, const polyad_tensor *t
                         .tensor = tensor,
                         .model = model,
                         .selection = selection,
-                        .view = polyad_view_of_loss(selection->loss),
+                        .view = view,
                         .side = polyad_holds_cells(selection) ? side : POLYAD_BOTH_SIDES,
-                        .scale = choose_scale(tensor, model),
+                        .scale = choose_scale(tensor, view->expected ? NULL : model),
                         .cells = every_cell ? polyad_cell_count(tensor->order, tensor->shape) : 0};
     if (!fibres->last || !fibres->values || !fibres->fitted ||
         (selection->weights && !fibres->weights))
@@ -94,6 +95,16 @@ static double look_up(const polyad_tensor *tensor, const size_t *index, size_t *
         high = order >= 0 ? *entry : high;
     }
     return value;
+}
+
+double polyad_listed_value(const polyad_tensor *tensor, const polyad_tensor *listing,
+                           size_t entry) {
+    if (listing == tensor)
+        return ((const double *)tensor->values)[entry];
+    size_t index[POLYAD_MAX_ORDER] = {0};
+    for (size_t n = 0, order = (size_t)listing->order; n < order; n++)
+        index[n] = listing->indices[entry * order + n];
+    return look_up(tensor, index, &entry);
 }
 
 /* Only their ratios matter, so they are brought into range. A missing one is NaN. */
@@ -190,7 +201,7 @@ static void read_every_cell(polyad_fibres *fibres) {
 }
 
 static void read_entries(polyad_fibres *fibres) {
-    const polyad_tensor *tensor = fibres->tensor;
+    const polyad_tensor *tensor = fibres->selection->listing;
     const int last = tensor->order - 1;
     for (int n = 0; n < last; n++)
         fibres->index[n] = tensor->indices[fibres->entry * (size_t)tensor->order + (size_t)n];
@@ -205,7 +216,7 @@ static void read_entries(polyad_fibres *fibres) {
             continue;
         fibres->last[fibres->count] = k;
         fibres->values[fibres->count++] =
-            ((const double *)tensor->values)[fibres->entry] * fibres->scale;
+            polyad_listed_value(fibres->tensor, tensor, fibres->entry) * fibres->scale;
     }
     if (fibres->count > 0)
         evaluate(fibres, true);
@@ -228,7 +239,7 @@ bool polyad_fibres_next(polyad_fibres *fibres) {
     for (fibres->count = 0; fibres->count == 0;) {
         if (fibres->cell < fibres->cells)
             read_every_cell(fibres);
-        else if (fibres->cells == 0 && fibres->entry < fibres->tensor->entries)
+        else if (fibres->selection->listing && fibres->entry < fibres->selection->listing->entries)
             read_entries(fibres);
         else
             return false;

@@ -54,6 +54,9 @@ void polyad_fibres_temper(const polyad_fibres *fibres);
  * zero. Moves the expansion there. */
 double polyad_fibres_residual(polyad_fibres *fibres, const size_t *index);
 
+/* The tensor's value at an entry of `listing`, which may be the tensor itself. */
+double polyad_listed_value(const polyad_tensor *tensor, const polyad_tensor *listing, size_t entry);
+
 /* For a model that takes ragged tensors, whose every row has unknowns of its own: spares the fibres
  * that the draw of cells would empty. They could not be predicted, and might pass for a slice's
  * end. */

@@ -83,6 +83,12 @@ static polyad_status check_part(const partial_fit *part, int threads, size_t *by
                                "Mode %d is fixed, so its slices cannot be held out.", n);
     if (polyad_holds_cells(&part->selection) && part->training.tensor.layout == POLYAD_DENSE &&
         tensor.summary.known) {
+        const polyad_status status =
+            tensor.layout == POLYAD_DENSE
+                ? POLYAD_OK
+                : polyad_request_check(&tensor, &part->request, threads, NULL, error);
+        if (status != POLYAD_OK)
+            return status;
         const size_t observed =
             polyad_cell_count(tensor.order, tensor.shape) - tensor.summary.missing;
         tensor.values = tensor.layout == POLYAD_DENSE ? tensor.values : NULL;

@@ -1,14 +1,13 @@
 #include "core/analysis/selection.h"
 
-#include "core/analysis/residuals.h"
 #include "core/support/error.h"
 #include "core/support/random.h"
+#include "core/tensor/loss.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 enum { FEW_CELLS = 1 << 22, FEW_CELLS_PER_ENTRY = 16 };
-static const size_t MOST_WALKED_CELLS = (size_t)1 << 32;
 
 /* The seed is turned over so that these draws have nothing in common with a fit's start. */
 static double draw(uint64_t seed, uint64_t place) {
@@ -68,7 +67,7 @@ static polyad_status take_cells(polyad_selection *selection, const polyad_tensor
                            "Only one part of a holdout can be a fraction of the cells.");
     selection->cells = *part;
     selection->cells.by_cell |= tensor->layout == POLYAD_SPARSE;
-    return polyad_check_walk(selection, tensor, "/holdout/fraction", error);
+    return POLYAD_OK;
 }
 
 static polyad_status check_slices(const polyad_tensor *tensor, const polyad_holdout *part,
@@ -122,9 +121,14 @@ polyad_status polyad_selection_create(polyad_selection *selection, const polyad_
         selection->loss = request->loss;
         selection->huber_delta = request->huber_delta;
     }
-    const polyad_loss_view *view = polyad_view_of_loss(selection->loss);
-    selection->omits_zeros = tensor->layout == POLYAD_SPARSE && !polyad_is_nearly_dense(tensor) &&
-                             !selection->weights && !view->expected && !view->temper;
+    const polyad_loss_rules *loss = polyad_loss_at(selection->loss);
+    const polyad_tensor *weights = selection->weights;
+    const bool is_large = tensor->layout == POLYAD_SPARSE && !polyad_is_nearly_dense(tensor);
+    selection->omits_zeros = is_large && !weights && !(loss && loss->visits_zeros);
+    if (selection->omits_zeros || tensor->layout == POLYAD_SPARSE_OBSERVED)
+        selection->listing = tensor;
+    else if (is_large && weights && weights->layout != POLYAD_DENSE)
+        selection->listing = weights;
     memcpy(selection->kept, tensor->shape, sizeof selection->kept);
     polyad_status status = POLYAD_OK;
     for (const polyad_holdout *part = holdout; part && status == POLYAD_OK; part = part->next) {
@@ -157,16 +161,4 @@ bool polyad_is_nearly_dense(const polyad_tensor *tensor) {
     const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
     return tensor->layout == POLYAD_SPARSE && cells > 0 &&
            (cells <= FEW_CELLS || cells / FEW_CELLS_PER_ENTRY <= tensor->entries);
-}
-
-polyad_status polyad_check_walk(const polyad_selection *selection, const polyad_tensor *tensor,
-                                const char *field, polyad_error *error) {
-    const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
-    if (tensor->layout != POLYAD_SPARSE || selection->omits_zeros ||
-        polyad_is_nearly_dense(tensor) || (cells > 0 && cells <= MOST_WALKED_CELLS))
-        return POLYAD_OK;
-    return polyad_fail(error, POLYAD_INVALID, field,
-                       "With cell_weights or this loss, residuals are summed cell by cell, and "
-                       "the sparse tensor has too many. The losses frobenius and kl have no such "
-                       "limit, nor has a tensor whose absent entries are missing.");
 }

@@ -16,6 +16,8 @@ typedef struct polyad_selection {
     const polyad_tensor *weights; /* or NULL; a cell of weight 0 is missing */
     polyad_loss loss;
     double huber_delta;
+    /* Whose entries are the cells to visit: the tensor, or its weights. NULL for every cell. */
+    const polyad_tensor *listing;
     /* A large sparse tensor's absent zeros are not visited: under squares they sum by a formula. */
     bool omits_zeros;
 } polyad_selection;
@@ -42,15 +44,5 @@ bool polyad_cell_is_out(const polyad_selection *selection, uint64_t cell, size_t
 /* Whether a sparse tensor whose absent entries are zeros is small or full enough to be handled as
  * the dense tensor that it stands for, and so to give the same figures. */
 bool polyad_is_nearly_dense(const polyad_tensor *tensor);
-
-/* Whether a walk of the tensor passes all its cells, rather than its entries. */
-static inline bool polyad_walks_every_cell(const polyad_selection *selection,
-                                           const polyad_tensor *tensor) {
-    return tensor->layout != POLYAD_SPARSE_OBSERVED && !selection->omits_zeros;
-}
-
-/* Refuses a tensor that such a walk would never get through. */
-polyad_status polyad_check_walk(const polyad_selection *selection, const polyad_tensor *tensor,
-                                const char *field, polyad_error *error);
 
 #endif

@@ -1,12 +1,11 @@
 #include "core/analysis/structure.h"
 
-#include "core/support/arena.h"
 #include "core/support/random.h"
 
 #include <math.h>
 
-/* Each cell of a model with a core costs the core's size, so a large one has fewer read. */
-enum { SAMPLED_CELLS = 1 << 14, FEWEST_CELLS = 1 << 10, CORE_WORK = 1 << 21 };
+/* Each cell of a model with a core costs a contraction of it, so fewer are read. */
+enum { SAMPLED_CELLS = 1 << 14, SAMPLED_WITH_CORE = 1 << 11 };
 
 /* A sum must be this many standard deviations above 0 before any of it counts. */
 static const double CHANCE = 3;
@@ -43,8 +42,7 @@ static void add_neighbours(polyad_fibres *fibres, size_t *index, neighbour_sums 
 double polyad_structured_share(polyad_fibres *fibres, double mean_error) {
     const polyad_tensor *tensor = fibres->tensor;
     const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
-    const size_t affordable = CORE_WORK / polyad_larger(fibres->expansion.core_size, 1);
-    const size_t most = polyad_smaller(SAMPLED_CELLS, polyad_larger(FEWEST_CELLS, affordable));
+    const size_t most = fibres->expansion.core ? SAMPLED_WITH_CORE : SAMPLED_CELLS;
     const bool takes_all = cells > 0 && cells <= most;
     const size_t count = takes_all ? cells : most;
     neighbour_sums sums[POLYAD_MAX_ORDER] = {0};

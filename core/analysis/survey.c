@@ -304,8 +304,6 @@ polyad_status polyad_survey(const polyad_tensor *tensor, const polyad_selection 
     const polyad_side side = selection->omits_zeros ? POLYAD_BOTH_SIDES : POLYAD_KEPT_CELLS;
     polyad_status status = allocate(&state, error);
     if (status == POLYAD_OK)
-        status = polyad_check_walk(selection, tensor, "", error);
-    if (status == POLYAD_OK)
         status = polyad_fibres_create(&state.fibres, tensor, selection, side, state.model, error);
     if (status == POLYAD_OK)
         status = state.unit ? measure_components(&state, error) : measure_factors(&state, error);

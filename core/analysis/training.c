@@ -1,5 +1,6 @@
 #include "core/analysis/training.h"
 
+#include "core/analysis/fibres.h"
 #include "core/support/naming.h"
 
 #include <math.h>
@@ -25,15 +26,20 @@ void polyad_training_reserve(polyad_training *part, const polyad_tensor *whole,
     part->labels.name_slice = name_slice;
     tensor->labels = &part->labels;
     memcpy(tensor->shape, selection->kept, sizeof tensor->shape);
-    if (polyad_holds_cells(selection) && polyad_walks_every_cell(selection, whole)) {
+    if (polyad_holds_cells(selection) && !selection->listing) {
         tensor->layout = POLYAD_DENSE;
         tensor->entries = 0;
     }
+    part->listing =
+        polyad_holds_cells(selection) && selection->listing ? selection->listing : whole;
+    if (part->listing != whole)
+        tensor->layout = POLYAD_SPARSE_OBSERVED;
     if (polyad_holds_cells(selection) && tensor->element != POLYAD_FLOAT64)
         tensor->element = POLYAD_FLOAT32; /* holds every narrower type exactly, and NaN */
     part->is_thinned = polyad_holds_cells(selection) && tensor->layout == POLYAD_SPARSE;
     const bool dense = tensor->layout == POLYAD_DENSE;
-    const size_t count = dense ? polyad_cell_count(tensor->order, tensor->shape) : whole->entries;
+    const size_t count =
+        dense ? polyad_cell_count(tensor->order, tensor->shape) : part->listing->entries;
     part->values = polyad_arena_array(arena, count, polyad_element_size(tensor->element));
     if (dense)
         return;
@@ -118,26 +124,26 @@ static void copy_dense(const polyad_training *part) {
 }
 
 static void copy_sparse(polyad_training *part) {
-    const polyad_tensor *whole = part->whole;
-    const size_t order = (size_t)whole->order;
-    for (int n = 0; n < whole->order; n++) {
+    const polyad_tensor *listing = part->listing;
+    const size_t order = (size_t)listing->order;
+    for (int n = 0; n < listing->order; n++) {
         uint32_t slices = 0;
-        for (size_t i = 0; part->new_index[n] && i < whole->shape[n]; i++) {
+        for (size_t i = 0; part->new_index[n] && i < listing->shape[n]; i++) {
             part->new_index[n][i] = slices;
             slices += !polyad_slice_is_out(part->selection, n, i);
         }
     }
     size_t kept = 0;
-    for (size_t i = 0; i < whole->entries; i++) {
-        const uint32_t *entry = whole->indices + i * order;
-        bool is_out = polyad_cell_is_out(part->selection, cell_of_entry(whole, i), i);
-        for (int n = 0; n < whole->order; n++) {
+    for (size_t i = 0; i < listing->entries; i++) {
+        const uint32_t *entry = listing->indices + i * order;
+        bool is_out = polyad_cell_is_out(part->selection, cell_of_entry(listing, i), i);
+        for (int n = 0; n < listing->order; n++) {
             is_out |= polyad_slice_is_out(part->selection, n, entry[n]);
             part->indices[kept * order + (size_t)n] =
                 part->new_index[n] ? part->new_index[n][entry[n]] : entry[n];
         }
         if (!is_out)
-            ((double *)part->values)[kept++] = ((const double *)whole->values)[i];
+            ((double *)part->values)[kept++] = polyad_listed_value(part->whole, listing, i);
     }
     part->tensor.entries = kept;
 }

@@ -1,6 +1,7 @@
 /* The copy of a tensor that a fit with a holdout sees. Held-out slices are cut from it, and
  * held-out cells are missing in it. A sparse tensor whose absent entries are zeros cannot have
- * missing cells: they are zeros in the copy if the selection omits zeros, and else that is dense.
+ * missing cells: they are zeros in the copy if the selection omits zeros, and else that is dense,
+ * or lists the cells that have weights.
  */
 #ifndef POLYAD_CORE_ANALYSIS_TRAINING_H
 #define POLYAD_CORE_ANALYSIS_TRAINING_H
@@ -14,7 +15,8 @@ typedef struct polyad_training {
     polyad_tensor tensor;
     bool is_thinned; /* the held-out cells are zeros */
 
-    polyad_labels labels; /* name its slices as those of the whole */
+    polyad_labels labels;         /* name its slices as those of the whole */
+    const polyad_tensor *listing; /* whose entries a sparse copy has */
     void *values;
     uint32_t *indices;
     uint32_t *new_index[POLYAD_MAX_ORDER]; /* for a sparse tensor's modes that lose slices */

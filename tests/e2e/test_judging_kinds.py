@@ -145,6 +145,26 @@ def test_weights_count_in_every_figure(service):
     assert "cell_weights" in service.get(job_path(job, "/diagnostics"), 409).json()["detail"]
 
 
+def test_listed_weights_pick_the_cells_of_a_huge_sparse_tensor(service):
+    block, _, random = trilinear((8, 7, 6), 2)
+    block[block < np.quantile(block, 0.2)] = 0
+    weights, shape = random.poisson(2, block.shape).astype(float), (3000,) * 3
+    tensor, stored = (
+        service.upload({"shape": shape, "indices": np.argwhere(own), "values": own[own > 0]})["id"]
+        for own in (block, weights)
+    )
+    holdout = [{"fraction": 0.2}, {"mode": 1, "slices": [2]}]
+    job = service.fit(tensor, 2, cell_weights=stored, holdout=holdout, stop={"max_iterations": 10})
+    model, out = arrays_of(service, job), held_out(block.shape, 0.2, within=shape)
+    expected = reconstruct(model["weights"], [f[:8] for f in factors_of(model)])[:, :7, :6]
+    weights[:, 2] = 0
+    assert job["result"]["held_out_error"] == pytest.approx(
+        error_of(block, expected, weights * out)
+    )
+    for figures in [job["result"], diagnose(service, job)]:
+        assert figures["relative_error"] == pytest.approx(error_of(block, expected, weights * ~out))
+
+
 def test_weights_of_zero_can_leave_batches_unlinked(service):
     tensor, weights = trilinear((8, 8, 5), 1)[0], np.zeros((8, 8, 5))
     weights[:4, :4] = weights[4:, 4:] = 1

@@ -39,7 +39,9 @@ def test_the_held_out_error_is_that_of_the_unseen_cells(service, kind):
         fields = {"cell_weights": service.upload(weights)["id"]}
     if kind == "bernoulli":
         tensor = 1.0 * (random.random(exact.shape) < 8 * exact / (1 + 8 * exact))
-    job = service.fit(tensor, 2, holdout={"fraction": 0.2}, **fields, **BRIEF)
+    listed = {"shape": tensor.shape, "indices": np.argwhere(tensor), "values": tensor[tensor > 0]}
+    sent = listed if kind in ("bernoulli", "weighted") else tensor
+    job = service.fit(sent, 2, holdout={"fraction": 0.2}, **fields, **BRIEF)
     result, out, fitted = (
         job["result"],
         held_out(exact.shape, 0.2),
@@ -187,6 +189,10 @@ def test_a_study_of_tucker_chooses_among_lists(service, tmp_path):
     pairs = list(zip(*(factors_of(arrays_of(service, job)) for job in halves), strict=True))
     lowest = min(np.linalg.svd(a.T @ b, compute_uv=False).min() for a, b in pairs[1:])
     assert rows[-1]["lowest_cosine"] == pytest.approx(lowest)
+    full = run(service, cored(), rank=[2, 5, 8], validation="halves", starts=1, **FREE_TUCKER)
+    assert full["validated"] is False
+    full = run(service, cored((40, 3, 2)), rank=[4, 3, 2], validation="halves", **FREE_TUCKER)
+    assert full["validated"] is full["comparison"][0]["split_half"] is None
     for query in [{}, {"rank": 3}]:
         assert "rotation" in service.get(path(study, "/validation"), 409, **query).json()["detail"]
     for wrong in [{"rank": [3, 3, 2], "intervals": "jackknife"}, {"ranks": [[3, 3]]}]:
