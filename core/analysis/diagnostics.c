@@ -218,15 +218,21 @@ size_t polyad_review_bytes(const polyad_tensor *tensor, size_t rank, polyad_revi
         polyad_larger(links, polyad_survey_bytes(tensor, rank, depth == POLYAD_REVIEW_FULL)));
 }
 
-/* A core's contractions, the span of a factor and the Gram matrices each take less than the model.
- */
 size_t polyad_review_bytes_of(const polyad_tensor *tensor, const polyad_kind_info *kind,
                               size_t rank, size_t model_bytes, polyad_review_depth depth) {
     if (kind->traits & POLYAD_HAS_COMPONENTS) {
-        const size_t rows = kind->traits & POLYAD_TAKES_RAGGED ? model_bytes / sizeof(double) : 0;
+        /* Beyond a CP model's: the other arrays, and a flag for each row that may be spared. */
+        const size_t flags = kind->traits & POLYAD_TAKES_RAGGED ? model_bytes / sizeof(double) : 0;
         return polyad_plus(polyad_review_bytes(tensor, rank, depth),
-                           polyad_plus(kind->solver ? model_bytes : 0, rows));
+                           polyad_plus(kind->solver ? model_bytes : 0, flags));
     }
-    const size_t copies = tensor->layout == POLYAD_SPARSE ? 5 : 4;
-    return polyad_plus(polyad_review_bytes(tensor, 1, depth), polyad_times(model_bytes, copies));
+    /* The model and its core's contractions; for a sparse tensor two more cores; and one factor's
+     * decomposition, which is at most twice its size. */
+    const size_t longest = polyad_longest_of(tensor->order, tensor->shape);
+    const size_t factor =
+        polyad_times(polyad_times(longest, rank ? rank : longest), sizeof(double));
+    const size_t bytes =
+        polyad_plus(polyad_times(model_bytes, tensor->layout == POLYAD_SPARSE ? 4 : 2),
+                    polyad_times(polyad_smaller(factor, model_bytes), 2));
+    return polyad_plus(polyad_review_bytes(tensor, 1, depth), bytes);
 }

@@ -1,6 +1,5 @@
 #include "core/analysis/expansion.h"
 
-#include "core/kernels/algebra.h"
 #include "core/support/error.h"
 #include "core/tensor/model.h"
 
@@ -46,8 +45,13 @@ static void contract_core(polyad_expansion *expansion, const size_t *index) {
         const double *source = n > 0 ? expansion->contracted[n - 1] : expansion->core;
         for (size_t r = 0; r < columns; r++)
             expansion->row[r] = model->factors[n][r * model->shape[n] + index[n]];
-        for (size_t j = 0; j < size; j++)
-            expansion->contracted[n][j] = polyad_dot(columns, source + j * columns, expansion->row);
+        const double *row = expansion->row;
+        for (size_t j = 0; j < size; j++, source += columns) {
+            double sum = 0;
+            for (size_t r = 0; r < columns; r++)
+                sum += source[r] * row[r];
+            expansion->contracted[n][j] = sum;
+        }
         expansion->index[n] = index[n];
     }
     expansion->known = last;
