@@ -89,8 +89,9 @@ polyad_status polyad_blocks_reserve(polyad_blocks *blocks, const polyad_training
     polyad_status status = POLYAD_OK;
     for (size_t b = 0; status == POLYAD_OK && b < count; b++) {
         const polyad_coupling *coupling = b < whole->coupled_count ? &whole->coupled[b] : NULL;
-        status = reserve_cut(own, coupling ? coupling->tensor : whole->cell_weights, coupling,
-                             &blocks->cuts[b], arena, error);
+        const polyad_tensor *tensor = coupling ? coupling->tensor : whole->cell_weights;
+        if (tensor)
+            status = reserve_cut(own, tensor, coupling, &blocks->cuts[b], arena, error);
     }
     return status;
 }

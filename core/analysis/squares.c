@@ -37,11 +37,11 @@ static void turn_core(const double *from, size_t size, size_t columns, const dou
                                       : factor * from[j * columns + r];
 }
 
-static void gram_of_core(const gram_set *grams, int mode) {
+static void gram_of_core(const gram_set *grams, const double *core, int mode) {
     const polyad_expansion *expansion = grams->expansion;
     const polyad_model *model = expansion->model;
     const size_t size = expansion->core_size, columns = polyad_columns_in(model, mode);
-    const double *turned = expansion->core;
+    const double *turned = core;
     size_t stride = 1;
     for (int n = 0; n < model->order; n++) {
         turn_core(turned, size, polyad_columns_in(model, n), n == mode ? NULL : grams->factor[n],
@@ -54,14 +54,14 @@ static void gram_of_core(const gram_set *grams, int mode) {
         const size_t r = i / stride % columns;
         for (size_t s = 0; s < columns; s++)
             grams->rest[r * columns + s] +=
-                expansion->core[i] * expansion->scale * turned[i - r * stride + s * stride];
+                core[i] * expansion->scale * turned[i - r * stride + s * stride];
     }
 }
 
 static void add_quadratic_forms(const gram_set *grams, int mode, double *sums) {
     const polyad_model *model = grams->expansion->model;
     const size_t length = model->shape[mode], columns = polyad_columns_in(model, mode);
-    for (size_t k = 0; sums && k < columns * columns; k++) {
+    for (size_t k = 0; k < columns * columns; k++) {
         const double *a = model->factors[mode] + k / columns * length;
         const double *b = model->factors[mode] + k % columns * length;
         for (size_t i = 0; i < length; i++)
@@ -69,59 +69,57 @@ static void add_quadratic_forms(const gram_set *grams, int mode, double *sums) {
     }
 }
 
-/* Such a model has numbers of its own for every fibre, so they are few enough to visit. */
-static void add_profiled(const gram_set *grams, double *const *sums) {
-    const polyad_model *model = grams->expansion->model;
-    const size_t rank = model->rank;
-    const int last = model->order - 1;
-    const double *terms = grams->expansion->coefficients;
-    for (size_t fibre = 0; fibre < model->shape[0] * model->shape[1]; fibre++) {
-        const size_t index[POLYAD_MAX_ORDER] = {fibre % model->shape[0], fibre / model->shape[0]};
-        polyad_expand(grams->expansion, index);
-        double squares = 0;
-        for (size_t r = 0; r < rank; r++) {
-            squares += terms[r] * polyad_dot(rank, grams->factor[last] + r * rank, terms);
-            polyad_add_scaled(rank, terms[r], terms, grams->rest + r * rank);
-        }
-        for (int n = 0; n < last; n++)
-            if (sums[n])
-                sums[n][index[n]] += squares;
-    }
-    add_quadratic_forms(grams, last, sums[last]);
+static size_t gram_size(const polyad_model *model, int mode) {
+    return mode < model->order ? polyad_columns_in(model, mode) * polyad_columns_in(model, mode)
+                               : 0;
 }
 
-static bool find_grams(gram_set *grams) {
+/* Lays the set out in one allocation, which `rest` begins. */
+static bool reserve_grams(gram_set *grams) {
     const polyad_model *model = grams->expansion->model;
-    bool ok = (grams->rest = calloc(model->rank, model->rank * sizeof(double))) != NULL;
-    for (int i = 0; ok && grams->expansion->core && i < 2; i++)
-        ok = (grams->cores[i] = calloc(grams->expansion->core_size, sizeof(double))) != NULL;
-    for (int n = 0; ok && n < model->order; n++) {
-        const size_t columns = polyad_columns_in(model, n);
-        ok = (grams->factor[n] = calloc(columns, columns * sizeof(double))) != NULL;
-        for (size_t r = 0; ok && model->factors[n] && r < columns; r++)
-            for (size_t s = 0; s <= r; s++)
-                grams->factor[n][r * columns + s] = grams->factor[n][s * columns + r] =
-                    polyad_column_product(model, r, model, s, n);
-    }
-    return ok;
+    const size_t rest = model->rank * model->rank, core = grams->expansion->core_size;
+    size_t size = rest + 2 * core;
+    for (int n = 0; n < model->order; n++)
+        size += gram_size(model, n);
+    if (!(grams->rest = calloc(size, sizeof(double))))
+        return false;
+    grams->cores[0] = grams->rest + rest;
+    grams->cores[1] = grams->cores[0] + core;
+    grams->factor[0] = grams->cores[1] + core;
+    for (int n = 1; n < POLYAD_MAX_ORDER; n++)
+        grams->factor[n] = grams->factor[n - 1] + gram_size(model, n - 1);
+    return true;
+}
+
+static void gram_of_factor(const polyad_model *model, int mode, double *gram) {
+    const size_t columns = polyad_columns_in(model, mode);
+    for (size_t r = 0; r < columns; r++)
+        for (size_t s = 0; s <= r; s++)
+            gram[r * columns + s] = gram[s * columns + r] =
+                polyad_column_product(model, r, model, s, mode);
 }
 
 polyad_status polyad_add_model_squares(polyad_expansion *expansion, double *const *sums,
                                        polyad_error *error) {
     gram_set grams = {.expansion = expansion};
-    const bool ok = find_grams(&grams);
-    if (ok && expansion->profiles)
-        add_profiled(&grams, sums);
-    for (int n = 0; ok && !expansion->profiles && n < expansion->model->order; n++) {
+    const int order = expansion->model->order;
+    if (expansion->profiles)
+        return polyad_fail(
+            error, POLYAD_INVALID, "",
+            "A model whose profiles vary is judged on a dense tensor. Send it as an array.");
+    if (!reserve_grams(&grams))
+        return polyad_fail_memory(error);
+    for (int n = 0; n < order; n++)
+        gram_of_factor(expansion->model, n, grams.factor[n]);
+    for (int n = 0; n < order; n++) {
         if (!sums[n])
             continue;
-        (expansion->core ? gram_of_core : gram_of_components)(&grams, n);
+        if (expansion->core)
+            gram_of_core(&grams, expansion->core, n);
+        else
+            gram_of_components(&grams, n);
         add_quadratic_forms(&grams, n, sums[n]);
     }
-    for (int n = 0; n < POLYAD_MAX_ORDER; n++)
-        free(grams.factor[n]);
     free(grams.rest);
-    free(grams.cores[0]);
-    free(grams.cores[1]);
-    return ok ? POLYAD_OK : polyad_fail_memory(error);
+    return POLYAD_OK;
 }
