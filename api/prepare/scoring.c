@@ -19,7 +19,7 @@ bool scoring_mode(const stored_tensor *tensor, json_t *body, int *sample, api_pr
     return ok;
 }
 
-/* Smoothness and a single peak are of a series, which new samples need not be. */
+/* Smoothness, a single peak and right angles are of a whole set, and not of each new sample. */
 static json_t *free_mode(const json_t *asked) {
     json_t *mode = json_copy((json_t *)asked);
     const char *constraint = json_string_value(json_object_get(asked, "constraint"));
@@ -27,6 +27,8 @@ static json_t *free_mode(const json_t *asked) {
     json_object_del(mode, "smoothness");
     if (constraint && strcmp(constraint, "unimodal") == 0)
         mode = json_with(mode, "constraint", json_string("nonnegative"));
+    else if (constraint && strcmp(constraint, "orthogonal") == 0)
+        mode = json_with(mode, "constraint", json_string("none"));
     return mode;
 }
 

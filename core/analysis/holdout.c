@@ -135,6 +135,9 @@ polyad_status polyad_holdout_check(const polyad_tensor *tensor, const polyad_hol
     const polyad_status status = open_part(&part, tensor, holdout, request, threads, bytes, error);
     if (status == POLYAD_OK && bytes)
         *bytes = polyad_plus(*bytes, part.arena.bytes);
+    /* The start and each checkpoint are copied, and only a CP model is always small. */
+    if (status == POLYAD_OK && bytes && polyad_request_kind(request)->solver)
+        *bytes = polyad_plus(*bytes, polyad_times(polyad_request_model_bytes(tensor, request), 2));
     release(&part);
     return status;
 }

@@ -124,6 +124,19 @@ def test_a_coupled_model_is_judged_on_its_own_tensor_and_says_so(service):
     assert rebuilt == pytest.approx(exact[:3], abs=0.05 * exact.max())
 
 
+def test_new_samples_need_not_be_orthogonal(service):
+    tensor = trilinear((8, 7, 6), 2)[0]
+    modes = [{"constraint": "orthogonal"}, {}, {}]
+    job = service.fit(tensor, 2, nonnegative=False, modes=modes, stop={"max_iterations": 50})
+    _, second, third = factors_of(arrays_of(service, job))
+    spectra = (second[:, None] * third).reshape(-1, 2)
+    expected = np.linalg.lstsq(spectra, tensor[:3].reshape(3, -1).T, rcond=None)[0].T
+    scoring = service.post(
+        job_path(job, "/score"), {"tensor": service.upload(tensor[:3])["id"]}, 202
+    )
+    assert scores(service, scoring.json()) == pytest.approx(expected, abs=1e-4)
+
+
 def test_weights_count_in_every_figure(service):
     exact, _, random = trilinear((9, 8, 7), 2)
     tensor, weights = noisy(exact, 0.1, random), random.lognormal(0, 1, exact.shape)
