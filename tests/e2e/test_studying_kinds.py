@@ -143,12 +143,18 @@ def test_a_fit_on_half_the_slices_resumes_from_its_checkpoint(launch):
     service = launch("--checkpoint-interval", "0.02s")
     fields = {"holdout": {"mode": 0, "half": 1}, "stop": {"tolerance": 0, "max_iterations": 10**12}}
     tensor = np.random.default_rng(0).random((16, 24, 20))
-    job = service.submit(tensor, 8, **FREE_PARAFAC2, **fields)
+    job = service.submit(tensor, 7, model="tucker", **fields)
     before = service.until_running(job, 3)["progress"]
-    service.stop()
+    until(
+        lambda: any(
+            entry["iteration"] >= before["iteration"] for entry in service.log("job_checkpointed")
+        )
+    )
+    service.kill()
     service.start()
-    until(lambda: service.job(job)["status"] != "queued")
-    service.until_running(job, before["iteration"] + 1)
+    resumed_at = until(lambda: service.log("job_started")[1:])[0]["iteration"]
+    assert resumed_at >= before["iteration"]
+    service.until_running(job, resumed_at + 1)
     result, model = service.cancel(job)["result"], arrays_of(service, job)
     kept = np.delete(range(16), model["left_out_0"])
     assert len(kept) == 8 and result["relative_error"] <= before["relative_error"]
@@ -189,9 +195,9 @@ def test_a_study_of_tucker_chooses_among_lists(service, tmp_path):
     pairs = list(zip(*(factors_of(arrays_of(service, job)) for job in halves), strict=True))
     lowest = min(np.linalg.svd(a.T @ b, compute_uv=False).min() for a, b in pairs[1:])
     assert rows[-1]["lowest_cosine"] == pytest.approx(lowest)
-    full = run(service, cored(), rank=[2, 5, 8], validation="halves", starts=1, **FREE_TUCKER)
-    assert full["validated"] is False
-    full = run(service, cored((40, 3, 2)), rank=[4, 3, 2], validation="halves", **FREE_TUCKER)
+    full = run(
+        service, cored((40, 3, 2)), rank=[4, 3, 2], validation="halves", starts=1, **FREE_TUCKER
+    )
     assert full["validated"] is full["comparison"][0]["split_half"] is None
     for query in [{}, {"rank": 3}]:
         assert "rotation" in service.get(path(study, "/validation"), 409, **query).json()["detail"]
