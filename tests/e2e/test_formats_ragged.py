@@ -53,6 +53,7 @@ def test_each_form_goes_straight_in_and_can_be_forbidden(service, form):
     tensor = assert_reads(service, FORMS[form](), padded(RUNS))
     assert lengths(tensor) == [6, 4, 7, 5]
     assert is_announced(tensor)
+    assert (tensor["padding"], tensor["format"] == "spectra") == (6 * 4, False)
     assert_refused(service, FORMS[form](), 422, ragged="false")
 
 

@@ -161,6 +161,16 @@ json_t *stored_metadata(const stored_tensor *stored) {
     return json_loadb(stored->metadata, stored->metadata_size, 0, NULL);
 }
 
+/* A ragged tensor's description counts the missing cells that lie past its slices' ends. */
+static json_t *with_padding(json_t *out, const polyad_tensor *tensor) {
+    const json_t *lengths =
+        json_object_get(json_array_get(json_object_get(out, "modes"), 1), "lengths");
+    size_t rows = tensor->shape[0] * tensor->shape[1];
+    for (size_t k = 0; k < json_array_size(lengths); k++)
+        rows -= (size_t)json_integer_value(json_array_get(lengths, k));
+    return lengths ? json_with(out, "padding", json_count(rows * tensor->shape[2])) : out;
+}
+
 json_t *stored_describe(const stored_tensor *stored) {
     const polyad_tensor *tensor = &stored->tensor;
     const bool dense = tensor->layout == POLYAD_DENSE;
@@ -177,7 +187,7 @@ json_t *stored_describe(const stored_tensor *stored) {
     out = json_with(out, "negative", json_count(tensor->summary.negative));
     out = json_with(out, "norm", json_finite(tensor->summary.norm));
     if (json_object_update_new(out, stored_metadata(stored)) == 0)
-        return out;
+        return with_padding(out, tensor);
     json_decref(out);
     return NULL;
 }

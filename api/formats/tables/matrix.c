@@ -152,6 +152,7 @@ bool read_matrix(table *t) {
     matrix_headers headers;
     if (!matrix_find_headers(t, &headers))
         return false;
-    t->in->format = headers.has_row || t->in->options.text[READ_HEADER] ? "matrix" : "spectrum";
+    const bool is_spectrum = !headers.has_row && headers.has_column;
+    t->in->format = is_spectrum && !t->in->options.text[READ_HEADER] ? "spectrum" : "matrix";
     return read_matrix_with(t, headers);
 }
