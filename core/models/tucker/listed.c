@@ -7,7 +7,9 @@
 
 #include <string.h>
 
-enum { BATCH = 64, MOST_PIECES = 256, PIECE_WORK = 400000, CELL_WORK = 200, LEAST_ROOM = 1 << 20 };
+enum { BATCH = 64, MOST_PIECES = 256, PIECE_WORK = 400000, CELL_WORK = 200, LEAST_ROOM = 1 << 23 };
+
+enum { LINE = 8, AHEAD = 12, NEAR_DOUBLES = 1 << 16 };
 
 typedef struct journey {
     const tucker_listed *listed;
@@ -16,6 +18,8 @@ typedef struct journey {
     int mode, keys[POLYAD_MAX_ORDER];
     size_t rank, leaf_rank, key_size;
     const double *leaves;
+    size_t prefetched; /* the fibres whose rows are asked for ahead: none, unless the tables are
+                          large */
     size_t first, pieces, rows[MOST_PIECES + 1]; /* where each piece begins */
     tucker_row_task *task;
     const void *context;
@@ -36,8 +40,8 @@ static void multiply_keys(const journey *plan, const uint32_t *keys, double *pro
         const int mode = plan->keys[level];
         const size_t rank = plan->model->ranks[mode];
         const double *row = plan->listed->tables.factors[mode] + keys[level] * rank;
-        if (level == 0)
-            memcpy(product, row, rank * sizeof *row);
+        for (size_t k = 0; level == 0 && k < rank; k++)
+            product[k] = row[k];
         for (size_t k = rank; level > 0 && k-- > 0;)
             for (size_t i = 0; i < length; i++)
                 product[k * length + i] = row[k] * product[i];
@@ -52,11 +56,30 @@ static bool same_keys(size_t depth, const uint32_t *first, const uint32_t *secon
     return true;
 }
 
+static void prefetch_row(const double *row, size_t rank) {
+    for (size_t k = 0; k < rank; k += LINE)
+        __builtin_prefetch(row + k);
+    __builtin_prefetch(row + rank - 1);
+}
+
+static void prefetch_fibre(const journey *plan, size_t fibre) {
+    const polyad_fibres *fibres = &plan->list->fibres;
+    for (size_t level = 0; level <= fibres->depth; level++) {
+        const int mode = plan->keys[level];
+        const size_t rank = plan->model->ranks[mode];
+        prefetch_row(plan->listed->tables.factors[mode] +
+                         fibres->keys[fibre * fibres->key_stride + level] * rank,
+                     rank);
+    }
+}
+
 /* A list may give each cell as a fibre of its own, so equal keys are joined here. */
 static bool take_batch(const journey *plan, batch *self) {
     const polyad_fibres *fibres = &plan->list->fibres;
     for (self->count = 0; self->count < BATCH && self->next < self->end; self->count++) {
         const uint32_t *keys = fibres->keys + self->next * fibres->key_stride;
+        if (self->next + AHEAD < plan->prefetched)
+            prefetch_fibre(plan, self->next + AHEAD);
         multiply_keys(plan, keys, self->products + self->count * plan->key_size);
         self->cells[self->count] = polyad_first_cell(fibres, self->next);
         do
@@ -166,6 +189,8 @@ static void travel(journey *plan, size_t first, size_t count, size_t fibre_work,
     const double work = (double)steps * (double)fibre_work + (double)cells * CELL_WORK;
     const size_t each = polyad_pieces(steps, (size_t)fmin(MOST_PIECES, work / PIECE_WORK + 1));
     plan->first = first;
+    if (plan->list->tensor->layout != POLYAD_DENSE && plan->model->size > NEAR_DOUBLES)
+        plan->prefetched = starts[end];
     for (size_t row = first; row < end; row++)
         if (starts[row] - starts[first] + row - first >= plan->pieces * each)
             plan->rows[plan->pieces++] = row;

@@ -7,10 +7,13 @@
 #include "core/solvers/objective.h"
 
 /* A fit with holes is slow to come to rest, so it is also searched around at this iteration. */
-enum { EARLY_SEARCH = 12, RIVAL_SWEEPS = 8 };
+enum { EARLY_SEARCH = 12, RIVAL_SWEEPS = 16 };
 
 /* In multiply-adds: the search may cost this much, and a share of the fit so far. */
 static const double SEARCH_WORK = 3e7, SEARCH_SHARE = 0.25;
+/* Minima that are higher on the copy are tried for this much, and as much again as the fit so far.
+ */
+static const double RIVAL_WORK = 1e9;
 
 static void start(polyad_run *run, void *state) {
     tucker_state *self = state;
@@ -20,7 +23,7 @@ static void start(polyad_run *run, void *state) {
         polyad_tucker_reset_stage(&self->stage, &model);
 }
 
-/* Sweeps from one of the copy's minima while it may yet overtake `best`. */
+/* Sweeps from one of the copy's minima until it is clear whether that leads below `best`. */
 static double follow(polyad_run *run, const tucker_minimum *rival, double best) {
     tucker_state *self = run->state;
     const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
@@ -31,48 +34,56 @@ static double follow(polyad_run *run, const tucker_minimum *rival, double best) 
     double error = rival->error;
     for (size_t left = RIVAL_SWEEPS; left > 0 && !polyad_interrupted(&run->team); left--) {
         error = polyad_tucker_push(&self->push, &model, error);
-        if (error < best || (left < RIVAL_SWEEPS && error - best > (double)left * self->push.gain))
+        const double gain = self->push.gain;
+        if (left < RIVAL_SWEEPS &&
+            (error < best ? gain < (best - error) / 8 : error - best > (double)left * gain))
             break;
     }
     return error;
 }
 
-/* The copy leaves out some of the tensor, so a minimum may be higher there and lower here. That is
- * worth trying if the gap is less than what the fit itself gained by leaving the copy. */
+/* The copy leaves out some of the tensor, so it may put the minima in the wrong order. Each is
+ * therefore tried on the tensor. */
 static bool search_for_lower(polyad_run *run) {
     tucker_state *self = run->state;
     tucker_search *search = &self->search;
     const tucker_model best = polyad_tucker_of(run->problem, &run->best);
-    const double own = run->best_score.squared_error;
+    const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
+    const double own = run->best_score.squared_error, fit_work = run->work;
     if (!self->may_search || !run->revives || !polyad_formula_resolves(run->problem, own))
         return false;
     polyad_tucker_fill(&self->data, &best);
-    polyad_tucker_sketch(self->data.source, &search->wide, 2, &run->random);
-    polyad_tucker_search(search, &best, own, SEARCH_WORK + SEARCH_SHARE * run->work, &run->random);
-    const double reach = search->minima[0].error + fmax(search->minima[0].error - own, 0) / 2;
-    const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
-    const tucker_minimum *winner = search->minima;
-    for (size_t tried = 1; tried < search->count; tried++) {
-        tucker_minimum *rival = search->minima + 1;
-        for (tucker_minimum *other = rival; other < search->minima + search->count; other++)
-            rival = other->error < rival->error ? other : rival;
-        if (!(rival->error < reach))
+    polyad_tucker_sketch(self->data.source, &search->wide, run->work < SEARCH_WORK ? 3 : 2,
+                         &run->random);
+    const tucker_minimum *home = polyad_tucker_search(
+        search, &best, own, SEARCH_WORK + SEARCH_SHARE * run->work, &run->random);
+    const double end = run->work + fit_work + RIVAL_WORK;
+    size_t hits = home ? home->hits : 1;
+    bool has_others = false;
+    for (const tucker_minimum *rival = search->minima; rival < search->minima + search->count;
+         rival++) {
+        if (rival == home || (run->work > end && rival->error > search->minima[0].error)) {
+            has_others |= rival != home;
+            continue;
+        }
+        const double lowest = run->best_score.squared_error;
+        const double error = follow(run, rival, lowest);
+        if (atomic_load(&run->team.interrupted))
             break;
-        const double bar = run->best_score.squared_error - 2 * polyad_flat_gain(run);
-        const double error = follow(run, rival, bar);
-        rival->error = INFINITY;
-        if (error < bar && !atomic_load(&run->team.interrupted)) {
+        const bool is_same =
+            polyad_tucker_likeness(&self->data.space, &model, &best) >= TUCKER_SAME_MODEL;
+        has_others |= !is_same;
+        hits = is_same ? hits + rival->hits : error < lowest ? rival->hits : hits;
+        if (error < lowest) {
             polyad_tucker_report(run, error);
             polyad_run_keep(run);
-            winner = rival;
-            break;
         }
     }
-    self->is_alone = search->count > 1 && winner->hits == 1;
+    self->is_alone = has_others && hits == 1;
     polyad_tucker_copy(&model, &best);
     run->score = run->best_score;
     polyad_tucker_reset_push(&self->push);
-    return winner != search->minima;
+    return run->score.squared_error < own;
 }
 
 static void step(polyad_run *run, void *state) {

@@ -6,6 +6,7 @@
 #include "core/models/tucker/gauge.h"
 #include "core/support/factors.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 enum { EXTRA_COLUMNS = 4, SMALL_CORE = 1 << 15, GROWTH = 8, SMALL_ARRAY = 1 << 20 };
@@ -14,8 +15,8 @@ enum { FIRST_SWEEPS = 2, MOST_SWEEPS = 60, FEWEST_STARTS = 3, MOST_STARTS = 16 }
 
 /* Relative gains in a sweep at which a start is good enough to leave the copy, and at a minimum. */
 static const double ROUGH = 1e-3, CONVERGED = 1e-6;
-/* Models this alike are at one minimum, and errors this close are equally good. */
-static const double SAME_MODEL = 0.9, SAME_ERROR = 2e-5;
+/* Errors this close are equally good. */
+static const double SAME_ERROR = 2e-5;
 
 /* The first mode's pass is the dear one, and costs in proportion to the second mode's columns. */
 static tucker_model narrowed(const tucker_source *source, const tucker_model *wide) {
@@ -111,22 +112,28 @@ void polyad_tucker_expand(const tucker_search *self, const tucker_model *small,
                                self->wide.factors[n], small->factors[n], model->factors[n]);
 }
 
-/* The listed minimum that the trial has come near, or NULL. Their factors are orthonormal. */
-static tucker_minimum *nearby(tucker_search *self, double error) {
-    const tucker_model *trial = &self->trial;
+/* To the trial. The factors of both are orthonormal. */
+static bool is_near(const tucker_search *self, const tucker_model *other) {
     const tucker_space *space = self->push.space;
-    for (tucker_minimum *known = self->minima; known < self->minima + self->count; known++) {
-        bool is_near = error >= known->error * (1 - SAME_ERROR);
-        for (int n = 0; is_near && n < trial->order; n++) {
-            const size_t rank = trial->ranks[n];
-            polyad_tucker_cross(space, trial->shape[n], rank, trial->factors[n], rank,
-                                known->model.factors[n], space->square[0]);
-            is_near = polyad_dot(rank * rank, space->square[0], space->square[0]) >=
-                      (double)rank - 1 + SAME_MODEL;
-        }
-        if (is_near || fabs(error - known->error) <= SAME_ERROR * error)
-            return known;
+    double *cosines = space->square[0];
+    for (int n = 0; n < other->order; n++) {
+        const size_t rank = other->ranks[n];
+        if (rank > polyad_tucker_others(other, n))
+            continue;
+        polyad_tucker_cross(space, other->shape[n], rank, self->trial.factors[n], rank,
+                            other->factors[n], cosines);
+        if (polyad_dot(rank * rank, cosines, cosines) < (double)rank - 1 + TUCKER_SAME_MODEL)
+            return false;
     }
+    return true;
+}
+
+/* The listed minimum that the trial has come to, or NULL. */
+static tucker_minimum *nearby(tucker_search *self, double error) {
+    for (tucker_minimum *known = self->minima; known < self->minima + self->count; known++)
+        if (error >= known->error * (1 - SAME_ERROR) &&
+            (error <= known->error * (1 + SAME_ERROR) || is_near(self, &known->model)))
+            return known;
     return NULL;
 }
 
@@ -186,17 +193,32 @@ static bool note(tucker_search *self, double error) {
     return true;
 }
 
-void polyad_tucker_search(tucker_search *self, const tucker_model *model, double error,
-                          double budget, polyad_random *random) {
+static int by_error(const void *first, const void *second) {
+    const tucker_minimum *one = first, *other = second;
+    return (one->error > other->error) - (one->error < other->error);
+}
+
+static void project(const tucker_search *self, const tucker_model *model) {
+    const tucker_space *space = self->push.space;
+    const tucker_model *trial = &self->trial;
+    for (int n = 0; n < model->order; n++)
+        polyad_tucker_cross(space, model->shape[n], trial->shape[n], self->wide.factors[n],
+                            model->ranks[n], model->factors[n], trial->factors[n]);
+}
+
+const tucker_minimum *polyad_tucker_search(tucker_search *self, const tucker_model *model,
+                                           double error, double budget, polyad_random *random) {
     const tucker_space *space = self->push.space;
     const tucker_model *trial = &self->trial;
     self->copy.first_mode = POLYAD_NO_MODE;
     self->count = 0;
     self->total = error + polyad_dot(model->core_size, model->core, model->core);
-    for (int n = 0; n < model->order; n++)
-        polyad_tucker_cross(space, model->shape[n], trial->shape[n], self->wide.factors[n],
-                            model->ranks[n], model->factors[n], trial->factors[n]);
+    project(self, model);
     note(self, descend(self, MOST_SWEEPS, CONVERGED, random));
+    project(self, model);
+    for (int n = 0; n < trial->order; n++)
+        polyad_tucker_orthonormalize(space, trial->shape[n], trial->ranks[n], trial->factors[n]);
+    const bool stayed = is_near(self, &self->minima[0].model);
     const double end = *space->work + budget;
     for (size_t starts = 0, minima = 1; starts < MOST_STARTS && !polyad_interrupted(space->team);
          starts++) {
@@ -208,4 +230,6 @@ void polyad_tucker_search(tucker_search *self, const tucker_model *model, double
             polyad_tucker_draw_centred(random, trial->size, trial->core);
         minima += note(self, descend(self, MOST_SWEEPS, CONVERGED, random));
     }
+    qsort(self->minima + 1, self->count - 1, sizeof *self->minima, by_error);
+    return stayed ? self->minima : NULL;
 }

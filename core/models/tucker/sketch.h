@@ -15,6 +15,9 @@ void polyad_tucker_refine_sketch(tucker_source *source, const tucker_model *wide
 
 enum { TUCKER_MINIMA = 4 };
 
+/* Models of this likeness (gauge.h) are at one minimum. */
+#define TUCKER_SAME_MODEL 0.9
+
 typedef struct tucker_minimum {
     tucker_model model; /* of the copy */
     double error;
@@ -43,10 +46,10 @@ void polyad_tucker_reserve_search(tucker_search *self, polyad_arena *arena,
 void polyad_tucker_truncate(tucker_search *self, const tucker_model *model, const tucker_hooi *hooi,
                             polyad_random *random);
 
-/* Lists the copy's minima. The first is the one nearest `model`, which is converged and has that
- * squared error; the others are the lowest that further starts find. */
-void polyad_tucker_search(tucker_search *self, const tucker_model *model, double error,
-                          double budget, polyad_random *random);
+/* Lists the lowest minima of the copy that a number of starts find, the first of which is `model`,
+ * of that squared error. Returns the minimum that it is at, or NULL if it went elsewhere. */
+const tucker_minimum *polyad_tucker_search(tucker_search *self, const tucker_model *model,
+                                           double error, double budget, polyad_random *random);
 
 /* From a model of the copy to one of the tensor. */
 void polyad_tucker_expand(const tucker_search *self, const tucker_model *small,
