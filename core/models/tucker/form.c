@@ -64,7 +64,9 @@ void polyad_tucker_reserve_space(tucker_space *space, polyad_arena *arena,
     space->values = polyad_arena_matrix(arena, rank, 1);
     space->column = polyad_arena_matrix(arena, column, 1);
     space->eigen = polyad_arena_matrix(arena, polyad_eigen_scratch(rank), 1);
-    space->spill = polyad_arena_matrix(arena, SPILL, 1);
+    space->spill_size =
+        polyad_smaller(SPILL, polyad_times(column / SLICE_MULTIPLE, largest->core_size));
+    space->spill = polyad_arena_matrix(arena, space->spill_size, 1);
 }
 
 static inline void gather(const void *values, polyad_element element, size_t first, size_t stride,
@@ -117,8 +119,9 @@ void polyad_tucker_contract(const tucker_space *space, polyad_pass pass, const d
     }
     polyad_pass_plan(&pass);
     pass.weight_stride = stride;
-    if (pass.slices > 1 && pass.slices * size > SPILL) {
-        const size_t length = polyad_pieces(pass.length, polyad_larger(SPILL / size, 1));
+    if (pass.slices > 1 && pass.slices * size > space->spill_size) {
+        const size_t length =
+            polyad_pieces(pass.length, polyad_larger(space->spill_size / size, 1));
         pass.piece_length = polyad_pieces(length, SLICE_MULTIPLE) * SLICE_MULTIPLE;
         pass.slices = polyad_pieces(pass.length, pass.piece_length);
     }

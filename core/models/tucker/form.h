@@ -35,13 +35,14 @@ static inline size_t polyad_tucker_others(const tucker_model *model, int mode) {
 /* Scratch for any model that is no larger than the one it was reserved for. Nothing in it lasts. */
 typedef struct tucker_space {
     polyad_team *team;
-    double *work;      /* counts multiply-adds, or their equal in time */
-    double *tall[2];   /* as large as any factor */
-    double *flat[2];   /* as the core */
-    double *square[4]; /* as any factor's Gram matrix */
-    double *column;    /* as any column of a factor, or of an unfolded core */
-    double *values;    /* as any row of a factor */
-    double *eigen, *spill;
+    double *work;          /* counts multiply-adds, or their equal in time */
+    double *tall[2];       /* as large as any factor */
+    double *flat[2];       /* as the core */
+    double *square[4];     /* as any factor's Gram matrix */
+    double *column;        /* as any column of a factor, or of an unfolded core */
+    double *values;        /* as any row of a factor */
+    double *eigen, *spill; /* for LAPACK, and for the slices of a pass */
+    size_t spill_size;
 } tucker_space;
 
 void polyad_tucker_reserve_space(tucker_space *space, polyad_arena *arena,
