@@ -132,7 +132,14 @@ static void fill_copy(polyad_tensor *copy, double *values, uint32_t *indices, po
     polyad_tensor_summarize(copy, NULL);
 }
 
-static void replace_tensor(polyad_problem *problem, polyad_arena *arena, double clip) {
+static bool drops_cells(const polyad_problem *problem) {
+    const size_t cells = polyad_cell_count(problem->order, problem->tensor.shape);
+    return problem->census.count !=
+           (cells ? cells - problem->tensor.summary.missing : problem->tensor.entries);
+}
+
+static void replace_tensor(polyad_problem *problem, polyad_arena *arena, double clip,
+                           double weight_unit) {
     const polyad_tensor original = problem->tensor;
     polyad_tensor *copy = &problem->tensor;
     const size_t cells = polyad_cell_count(copy->order, copy->shape), count = problem->census.count;
@@ -150,15 +157,14 @@ static void replace_tensor(polyad_problem *problem, polyad_arena *arena, double 
     if (values && !arena->failed)
         fill_copy(copy, values, indices,
                   (polyad_weighed){&original, .cell_weights = problem->request->cell_weights}, clip,
-                  problem->weight_unit);
+                  weight_unit);
 }
 
 static void apply_mask(polyad_problem *problem, polyad_arena *arena) {
     const polyad_tensor *tensor = &problem->tensor;
-    const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
-    if (cells > 0 && problem->census.count == cells - tensor->summary.missing)
+    if (!drops_cells(problem))
         return;
-    replace_tensor(problem, arena, INFINITY);
+    replace_tensor(problem, arena, INFINITY, 0);
     polyad_problem_set_units(problem, tensor->summary.norm, tensor->summary.norm);
     polyad_data_choose(&problem->source, NULL);
 }
@@ -237,8 +243,10 @@ static void slice(polyad_problem *problem, polyad_arena *arena, polyad_team *tea
                                  ? polyad_robust_sample(robust, problem, cells)
                                  : (polyad_bulk){INFINITY, INFINITY, 0};
     const double zero = arena->measuring ? 0 : fill_sliced(problem, sliced, cells, bulk.norm_clip);
-    if (cells.cell_weights || (robust && request->init == POLYAD_INIT_SVD))
-        replace_tensor(problem, arena, bulk.vector_clip);
+    if (request->init == POLYAD_INIT_SVD && (cells.cell_weights || robust))
+        replace_tensor(problem, arena, bulk.vector_clip, problem->weight_unit);
+    else if (drops_cells(problem))
+        replace_tensor(problem, arena, INFINITY, 0);
     if (robust)
         problem->tensor.summary.negative_norm = bulk.negative_share * problem->tensor.summary.norm;
     problem->source.sliced = sliced;

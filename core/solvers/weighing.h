@@ -1,8 +1,9 @@
 /* Readies a CP problem that has cell weights, or a loss that must visit every cell.
  *
  * Weights of 0 and 1 become a copy of the tensor with missing cells, which is then fitted as any
- * other. Otherwise the runs share a sliced copy (sliced.h). The problem's tensor then only says
- * which cells are missing, and gives the svd start its vectors. */
+ * other. Otherwise the runs share a sliced copy (sliced.h). The problem's tensor then says
+ * which cells are missing, and serves the starts. For the svd start, it is a copy in which spikes
+ * and light cells count for less. */
 #ifndef POLYAD_SOLVERS_WEIGHING_H
 #define POLYAD_SOLVERS_WEIGHING_H
 

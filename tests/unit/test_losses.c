@@ -171,6 +171,26 @@ static void a_slices_weight_scales_it_by_the_root(void **state) {
     specimen_destroy(&sample);
 }
 
+static void light_cells_do_not_mislead(void **state) {
+    (void)state;
+    specimen sample = specimen_plant(SHAPE(7, 6, 5), 2, 0);
+    double values[210];
+    for (size_t cell = 0; cell < sample.cells; cell++) {
+        values[cell] = cell % 11 == 0 ? 1e-20 : 1;
+        sample.values[cell] += cell % 11 == 0 ? 1e3 : 0;
+    }
+    polyad_tensor weights = sample.tensor;
+    weights.values = values;
+    polyad_request request = request_for(POLYAD_FROBENIUS, 2);
+    request.cell_weights = &weights;
+    for (request.init = POLYAD_INIT_RANDOM; request.init <= POLYAD_INIT_SVD; request.init++) {
+        polyad_result result = fit(&sample.tensor, &request, 1);
+        assert_true(specimen_match(&sample, &result.model) > 0.9999);
+        polyad_result_destroy(&result);
+    }
+    specimen_destroy(&sample);
+}
+
 /* With one cell in `every` weighted, the cells are kept in their places or listed. */
 static void check_layouts(polyad_loss loss, size_t every) {
     static listing cells, listed_weights;
@@ -323,6 +343,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {cmocka_unit_test(kernels_agree_with_the_formulas),
                                        cmocka_unit_test(weights_of_zero_and_one_are_a_mask),
                                        cmocka_unit_test(a_slices_weight_scales_it_by_the_root),
+                                       cmocka_unit_test(light_cells_do_not_mislead),
                                        cmocka_unit_test(the_layouts_make_no_difference),
                                        cmocka_unit_test(the_threads_make_no_difference),
                                        cmocka_unit_test(huber_sees_through_spikes),

@@ -59,7 +59,7 @@ static const polyad_method complete_method = {
 typedef struct automatic {
     const polyad_method *method;
     void *state;
-    polyad_shaping *shaping; /* may be NULL */
+    polyad_shaping *unweighted, *shaping; /* either may be NULL */
     bool shape_next;
     size_t retries_left;
 } automatic;
@@ -78,12 +78,13 @@ static void *create(polyad_run *run, polyad_arena *arena) {
         return NULL;
     self->method = method_for(run->problem);
     self->state = self->method->create(run, arena);
-    self->shaping = polyad_shaping_reserve(run, self->method, arena);
+    self->shaping = polyad_shaping_reserve(run, method_for, arena);
+    self->unweighted = polyad_unweighted_reserve(run, method_for, arena);
     return self;
 }
 
 static void begin(polyad_run *run, automatic *self) {
-    self->shape_next = run->from_random && self->shaping;
+    self->shape_next = run->from_random;
     self->method->start(run, self->state);
 }
 
@@ -95,13 +96,22 @@ static void start(polyad_run *run, void *state) {
     begin(run, self);
 }
 
-static void step(polyad_run *run, void *state) {
-    automatic *self = state;
-    if (self->shape_next) {
+static void take_shape(polyad_run *run, const automatic *self) {
+    if (self->unweighted && polyad_take_unweighted_shape(self->unweighted, run)) {
+        run->from_random = false; /* for the method, this is a given start */
+        self->method->start(run, self->state);
+        run->from_random = true;
+    } else if (self->shaping) {
         polyad_take_shape(self->shaping, run);
         self->method->start(run, self->state);
-        self->shape_next = false;
     }
+}
+
+static void step(polyad_run *run, void *state) {
+    automatic *self = state;
+    if (self->shape_next)
+        take_shape(run, self);
+    self->shape_next = false;
     self->method->step(run, self->state);
 }
 

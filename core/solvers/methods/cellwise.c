@@ -24,7 +24,7 @@ typedef struct cellwise {
     polyad_momentum momentum;
     polyad_anderson *anderson; /* may be NULL */
     size_t age;                /* sweeps since the start */
-    size_t cautious_sweeps;
+    size_t cautious_sweeps, momentum_sweeps;
     double shrinkage; /* at first */
     double least_delta;
 } cellwise;
@@ -53,6 +53,8 @@ static void start(polyad_run *run, void *state) {
     self->cautious_sweeps = !run->from_random || problem->first_free == problem->last_free ? 0
                             : shrinks ? SHRINKING_SWEEPS
                                       : CAUTIOUS_SWEEPS;
+    /* Least squares from a fair start keeps the steady course that Anderson's method needs. */
+    self->momentum_sweeps = run->from_random || problem->loss->capability ? MOMENTUM_SWEEPS : 0;
     self->least_delta = run->from_random ? problem->typical * problem->source.scale : 0;
     polyad_momentum_start(&self->momentum, run);
     if (self->anderson)
@@ -68,7 +70,7 @@ static void step(polyad_run *run, void *state) {
     self->rowwise.damping = is_cautious ? pow(FADING, (double)self->age) : 0;
     self->rowwise.shrinkage = self->shrinkage * self->rowwise.damping;
     run->data->least_delta = self->least_delta;
-    if (self->anderson && self->age >= MOMENTUM_SWEEPS && !is_cautious && !is_softened) {
+    if (self->anderson && self->age >= self->momentum_sweeps && !is_cautious && !is_softened) {
         polyad_anderson_sweep(self->anderson, run,
                               &(polyad_sweep){.update = polyad_rowwise_update,
                                               .state = &self->rowwise,
