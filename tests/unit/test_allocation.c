@@ -167,38 +167,57 @@ static void every_kind_is_estimated_and_may_fail(void **state) {
     for_each_subject((const size_t[]){4, 5, 3, 0}, 2, 0.01, kind_leaks_nothing);
 }
 
-/* Fits without some cells or slices, and then diagnoses the model. */
-static polyad_status fit_and_judge(const polyad_tensor *tensor, const polyad_holdout *holdout) {
+/* Fits without some cells or slices, and then diagnoses the model and matches it with itself. */
+static polyad_status fit_and_judge(const polyad_tensor *tensor, const polyad_holdout *holdout,
+                                   polyad_request request) {
     const polyad_monitor monitor = {.threads = 1};
-    polyad_request request = polyad_request_defaults();
     request.rank = 2;
     request.stop.max_iterations = 1;
     polyad_result result;
     polyad_diagnostics diagnostics = {0};
+    polyad_match match = {0};
     polyad_status status = polyad_holdout_fit(tensor, holdout, &request, &monitor, &result, NULL);
     if (status != POLYAD_OK)
         return status;
-    status = polyad_diagnose(tensor, holdout, &result.model, &diagnostics, NULL);
+    status = polyad_diagnose_fit(tensor, holdout, &request, &result.model, &diagnostics, NULL);
+    if (status == POLYAD_OK)
+        status = polyad_model_match(&result.model, &result.model, 0, &match, NULL);
+    polyad_match_destroy(&match);
     polyad_diagnostics_destroy(&diagnostics);
     polyad_result_destroy(&result);
     return status;
 }
 
+static void fail_each_judging(const polyad_tensor *tensor, polyad_request request) {
+    const polyad_holdout half = {.kind = POLYAD_HOLD_HALF};
+    const polyad_holdout holdout = {.kind = POLYAD_HOLD_CELLS, .fraction = 0.2, .next = &half};
+    const long before = live;
+    calls = 0;
+    assert_int_equal(fit_and_judge(tensor, &holdout, request), POLYAD_OK);
+    for (doomed = calls; doomed > 0; doomed--) {
+        calls = 0;
+        assert_int_equal(fit_and_judge(tensor, &holdout, request), POLYAD_NO_MEMORY);
+    }
+    assert_true(live == before);
+}
+
 static void holdouts_and_diagnostics_may_fail(void **state) {
     (void)state;
     specimen sample = specimen_plant((const size_t[]){4, 3, 3, 0}, 2, 0);
-    const polyad_holdout holdouts[] = {{.kind = POLYAD_HOLD_CELLS, .fraction = 0.2},
-                                       {.kind = POLYAD_HOLD_HALF}};
-    for (size_t i = 0; i < 2; i++) {
-        const long before = live;
-        calls = 0;
-        assert_int_equal(fit_and_judge(&sample.tensor, &holdouts[i]), POLYAD_OK);
-        for (doomed = calls; doomed > 0; doomed--) {
-            calls = 0;
-            assert_int_equal(fit_and_judge(&sample.tensor, &holdouts[i]), POLYAD_NO_MEMORY);
-        }
-        assert_true(live == before);
+    const polyad_coupling coupling = {.tensor = &sample.tensor,
+                                      .shared = {0, POLYAD_NO_MODE, POLYAD_NO_MODE},
+                                      .rows = {(const size_t[]){3, 4, 0, 1}}};
+    polyad_request request = polyad_request_defaults();
+    for (size_t i = 0; polyad_kind_at(i); i++) {
+        request.model = polyad_kind_at(i)->name;
+        request.coupled = &coupling;
+        request.coupled_count = polyad_kind_at(i)->traits & POLYAD_TAKES_COUPLED ? 1 : 0;
+        fail_each_judging(&sample.tensor, request);
     }
+    request = polyad_request_defaults();
+    request.cell_weights = &sample.tensor;
+    request.loss = POLYAD_GAMMA;
+    fail_each_judging(&sample.tensor, request);
     specimen_destroy(&sample);
 }
 
