@@ -45,7 +45,7 @@ typedef struct kind_words {
 static const kind_words KINDS[] = {
     {POLYAD_TAKES_RAGGED, 1U << 1, "PARAFAC2 model (Kiers, ten Berge and Bro 1999)",
      .method =
-         {" It was fitted directly, by alternating each slice's projection with sweeps of CP.",
+         {" Direct fitting was used, which alternates each slice's projection with sweeps of CP.",
           {PARAFAC2}},
      .constrained = {" Each slice's profiles were found by nonnegative least squares, with a "
                      "Lagrange multiplier on their cross-product. The cross-products differ "
@@ -182,7 +182,7 @@ static void write_coupling(FILE *out, const report_subject *subject, size_t inde
     }
     html_template(out,
                   json_is_number(json_object_get(coupling, "weight"))
-                      ? ", whose squared error had a weight of {weight}."
+                      ? ". That array's squared error had a weight of {weight}."
                       : ", and the two were weighted to equal norms.",
                   coupling);
     write_constraints(out, " Its own constraints were, for ", json_object_get(coupling, "modes"),

@@ -27,8 +27,7 @@ size_t report_memory(const polyad_model *model) {
     size_t longest = 0;
     for (int mode = 0; mode < model->order; mode++)
         longest = model->shape[mode] > longest ? model->shape[mode] : longest;
-    return polyad_model_bytes(model) +
-           BYTES_PER_NUMBER * ((size_t)3 * SLICES * SLICE_SIZE * SLICE_SIZE +
+    return BYTES_PER_NUMBER * ((size_t)3 * SLICES * SLICE_SIZE * SLICE_SIZE +
                                longest * (model->rank + NUMBERS_PER_SAMPLE));
 }
 
@@ -175,7 +174,7 @@ bool report_write(FILE *out, const report_subject *subject, bool (*write_assets)
     write_data(out, subject);
     write_validation(out, subject);
     write_settings(out, subject);
-    write_scores(out, scores);
+    write_scores(out, subject, scores);
     if (!scores) {
         fputs("<h2>Scores</h2>\n<p>", out);
         html_text(out, problem.detail);

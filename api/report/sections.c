@@ -249,7 +249,7 @@ static void write_sample(FILE *out, const json_t *sample, size_t components) {
     fputs("</tr>\n", out);
 }
 
-void write_scores(FILE *out, const json_t *scores) {
+void write_scores(FILE *out, const report_subject *subject, const json_t *scores) {
     const json_t *samples = json_object_get(scores, "samples");
     const json_t *titles[] = {json_object_get(scores, "columns"),
                               json_object_get(scores, "components")};
@@ -258,8 +258,9 @@ void write_scores(FILE *out, const json_t *scores) {
     fprintf(out,
             "<h2>Scores</h2>\n<div id=\"scores\"></div>\n<h3>%s</h3>\n<div class=\"scroll\"><table "
             "class=\"dense\"><thead><tr><th>Label",
-            scores_are_fmax(scores) ? "Fmax, each component's greatest fluorescence"
-                                    : "Scores, times the weights");
+            scores_are_fmax(scores)   ? "Fmax, each component's greatest fluorescence"
+            : subject->model->weights ? "Scores, times the weights"
+                                      : "Scores");
     for (size_t list = 0; list < 2; list++)
         for (size_t i = 0; i < json_array_size(titles[list]); i++)
             html_element(out, "th", json_array_get(titles[list], i));

@@ -10,7 +10,7 @@ void write_settings(FILE *out, const report_subject *subject);
 void write_validation(FILE *out, const report_subject *subject);
 
 /* `scores` is scores_json's table, or NULL. */
-void write_scores(FILE *out, const json_t *scores);
+void write_scores(FILE *out, const report_subject *subject, const json_t *scores);
 bool scores_are_fmax(const json_t *scores);
 
 #endif

@@ -11,22 +11,24 @@ import zipfile
 
 import numpy as np
 import pytest
-from harness import PATIENCE, planted, until
+from browsing import (
+    chart,
+    choose,
+    choose_file,
+    download,
+    drag,
+    map_of,
+    open_settings,
+    pixel_of,
+    press,
+    shown_id,
+)
+from harness import PATIENCE, job_path, planted, until
 from playwright.sync_api import expect, sync_playwright
 
 BROWSERS = ("chromium", "google-chrome", "chromium-browser")
 MARKUP = "<img src=x onerror=alert(1)>'\"$(x)"
 OWN_ADDRESS = r"(blob:)?http://127\.0\.0\.1:|file:|data:"
-READ_CHART = """canvas => {
-    const chart = Chart.getChart(canvas);
-    return {
-        type: chart.config.type,
-        scales: Object.fromEntries(Object.values(chart.scales).map(axis => [axis.id, axis.type])),
-        ticks: chart.scales.x.ticks.map(tick => tick.label),
-        names: chart.data.datasets.map(series => series.label),
-        series: chart.data.datasets.map(series => series.data.map(p => p.x >= 0 ? [p.x, p.y] : p)),
-    };
-}"""
 
 expect.set_options(timeout=1000 * PATIENCE / 2)
 
@@ -59,65 +61,6 @@ def page(browser):
     yield tab
     tab.close()
     assert not faults
-
-
-def chart(page, name):
-    return page.get_by_role("img", name=name).evaluate(READ_CHART)
-
-
-def map_of(page, name):
-    """What a map was drawn from: its values, axes and titles."""
-    return page.get_by_role("img", name=name).evaluate("canvas => canvas.parentNode.map")
-
-
-def pixel_of(page, name, x, y):
-    """Where a point of a chart is in the window, once the chart is in view."""
-    return page.get_by_role("img", name=name).evaluate(
-        """(canvas, [x, y]) => {
-            canvas.scrollIntoView({block: "center"});
-            const {scales} = Chart.getChart(canvas), {left, top} = canvas.getBoundingClientRect();
-            return [left + scales.x.getPixelForValue(x), top + scales.y.getPixelForValue(y)];
-        }""",
-        [x, y],
-    )
-
-
-def drag(page, name, start, end):
-    page.mouse.move(*pixel_of(page, name, *start))
-    page.mouse.down()
-    page.mouse.move(*pixel_of(page, name, *end))
-    page.mouse.up()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def choose(page, button, files):
-    with page.expect_file_chooser() as opened:
-        press(page, button)
-    opened.value.set_files(files)
-
-
-def choose_file(page, name, content):
-    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-    choose(page, "Choose files", file)
-
-
-def shown_id(page, kind):
-    page.wait_for_url(f"**/#/{kind}/*", wait_until="commit")
-    return page.url.split("?")[0].rsplit("/", 1)[1]
-
-
-def download(page, name):
-    with page.expect_download() as started:
-        press(page, name)
-    return started.value.path()
-
-
-def open_settings(page, service, data):
-    page.goto(f"{service.url}/#/tensors/{service.upload(data)['id']}")
-    page.get_by_text("Advanced settings").click()
 
 
 def test_the_files_are_served_under_a_strict_policy(service):
@@ -484,3 +427,53 @@ def test_the_example_is_fitted_by_keyboard_behind_a_token(page, launch):
     page.get_by_text("Upload a tensor").click()
     page.get_by_role("link", name="TensorInput").click()
     expect(page.get_by_role("cell", name="indices", exact=True)).to_be_visible()
+
+
+def test_each_kind_of_model_is_asked_for_and_drawn(page, service):
+    def fit(tensor, model, *entries):
+        page.goto(f"{service.url}/#/tensors/{tensor['id']}")
+        page.get_by_label("Model", exact=True).select_option(label=model)
+        for label, value in entries:
+            control = page.get_by_label(label, exact=True)
+            control.fill(value) if label.startswith("Rank") else control.select_option(value)
+        press(page, "Fit")
+        job = service.wait(shown_id(page, "jobs"))
+        return job, service.get(job_path(job, "/factors")).json()
+
+    data, times = planted((4, 9, 5), 2, noise=0.01), np.arange(9) + np.arange(4)[:, None] / 2
+    lengths = [9, 7, 8, 9]
+    own = {"lengths": lengths, "slice_labels": [t[:n] for t, n in zip(times, lengths, strict=True)]}
+    padded = np.where(np.arange(9)[:, None] < np.reshape(lengths, (4, 1, 1)), data, None)
+    ragged = service.upload({"shape": data.shape, "data": padded.ravel(), "modes": [{}, own, {}]})
+    page.goto(f"{service.url}/#/tensors/{ragged['id']}")
+    expect(page.locator(".figures")).to_contain_text("4 × 7–9 × 5Missing cellsNone")
+    job, model = fit(ragged, "PARAFAC2", ("Rank", "2"), ("Shifting mode", "none"))
+    assert [mode["constraint"] for mode in job["request"]["modes"]][:2] == ["nonnegative", "none"]
+    profile = (
+        np.array(model["profiles"])[1, :7, 1] * model["factors"][0][1][1] * model["weights"][1]
+    )
+    np.testing.assert_allclose(
+        chart(page, "Profiles of")["series"][4 + 1], np.column_stack([times[1, :7], profile])
+    )
+
+    tensor = service.upload(data)
+    job, model = fit(
+        tensor, "Tucker", ("Rank of Mode 0", "1"), ("Rank of Mode 1", "2"), ("Rank of Mode 2", "2")
+    )
+    assert job["result"]["ranks"] == [1, 2, 2]
+    terms = np.einsum("abc,ia,jb,kc->abcijk", model["core"], *model["factors"]).reshape(4, -1)
+    shares = np.sort(100 * (terms**2).sum(1) / (terms.sum(0) ** 2).sum())[::-1]
+    np.testing.assert_allclose(chart(page, "Shares of")["series"][0], shares[shares > 0])
+    assert len(chart(page, "Loadings of Mode 0")["series"]) == 1
+
+    other = service.upload(data.sum(1).T, name=MARKUP)
+    job, model = fit(tensor, "Coupled", ("Coupled tensor", other["id"]), ("Rank", "2"))
+    assert job["request"]["coupled"][0]["shared"] == [[0, 1]]
+    block = page.get_by_role("region", name=f"Coupled tensor 0: {MARKUP}")
+    assert (
+        chart(block, "Loadings of Mode 0")["series"]
+        == np.transpose(model["coupled"][0]["factors"][0]).tolist()
+    )
+    expect(page.get_by_role("row", name="5 × 4")).to_contain_text(
+        f"{job['result']['block_errors'][1]:.5g}"
+    )

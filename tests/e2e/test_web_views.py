@@ -35,6 +35,46 @@ def test_a_slice_is_the_cells_that_it_names(service):
     assert found["data"][0][-1] is None
 
 
+def test_slices_and_methods_of_the_other_models(service):
+    data = planted((4, 6, 5), 2, noise=0.1)
+    tensor, other = service.upload(data), service.upload(data.sum(2), name=MARKUP)
+    coupled = [{"tensor": other["id"], "shared": [[1, 1]], "weight": 2}]
+    weights = service.upload(data + 1)["id"]
+    for source, fields, words in [
+        (
+            tensor,
+            {"model": "tucker", "rank": [2, 3, 2], "nonnegative": False},
+            "ranks 2 × 3 × 2.*De Lathauwer",
+        ),
+        (tensor, {"model": "parafac2"}, "2-component PARAFAC2.*Kiers.*cross-products differ"),
+        (
+            tensor,
+            {"loss": "huber", "huber_delta": 0.25, "cell_weights": weights},
+            "Huber.*0.25.*by a weight",
+        ),
+        (1.0 * (data > data.mean()), {"loss": "bernoulli"}, "Bernoulli.*Hong"),
+        (tensor, {"coupled": coupled}, f"coupled to “{re.escape(MARKUP)}”.*weight of 2"),
+    ]:
+        job = service.fit(source, **{"rank": 2, "stop": {"max_iterations": 5}, **fields})
+        found = service.get(job_path(job, "/slice"), rows=2, columns=0, at="0,3,0", size=4).json()
+        model = service.array(job_path(job, "/reconstruction"))[:, 3, found["rows"]["indices"]].T
+        np.testing.assert_allclose(found["model"], model, atol=1e-12)
+        fitted = model / (1 + model) if fields.get("loss") == "bernoulli" else model
+        np.testing.assert_allclose(found.get("probability", model), fitted, atol=1e-12)
+        np.testing.assert_allclose(found["residual"], found["data"] - fitted, atol=1e-12)
+        text = service.get(job_path(job, "/report")).text
+        assert re.search(words, html.unescape(re.search('"methods">(.*)', text)[1]))
+        assert "<img" not in text
+
+    block = service.get(job_path(job, "/factors")).json()["coupled"][0]
+    found = service.get(job_path(job, "/slice"), coupled=0).json()
+    np.testing.assert_allclose(found["data"], data.sum(2))
+    np.testing.assert_allclose(
+        found["model"], np.einsum("r,ir,jr", block["weights"], *block["factors"])
+    )
+    assert service.get(job_path(job, "/slice"), 422, coupled=1).json()["pointer"] == "/coupled"
+
+
 @pytest.mark.parametrize("absent", ["zero", "missing"])
 def test_a_slice_of_a_vast_sparse_tensor(service, absent):
     last = 2**31

@@ -26,6 +26,16 @@ export const withRoles = (modes, told) =>
     role: WAVELENGTH_ROLES.find((role) => told?.fluorescence?.[role] === mode) ?? about.role,
   }));
 
+/** Whether each slice has rows of its own, however many. */
+export const isRagged = ({ modes }) => Boolean(modes?.[1]?.lengths);
+
+/** The shape, with the range of a ragged mode's lengths. */
+export const lengthsOf = ({ shape, modes }) =>
+  shape.map((length, mode) => {
+    const shortest = d3.min(modes?.[mode]?.lengths ?? []);
+    return shortest < length ? `${shortest}–${length}` : length;
+  });
+
 /** The cells past the ends of a ragged tensor's slices, which the service counts as missing. */
 export function paddedCells({ shape, modes }) {
   const rows = d3.sum(modes?.[1]?.lengths ?? [], (length) => shape[1] - length);

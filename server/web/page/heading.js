@@ -1,5 +1,6 @@
 // The heading of a job or study, and the button that deletes something.
 import { download, isFinal, post, remove } from "./api.js";
+import { lengthsOf } from "./axes.js";
 import { badge, button, element, heading, link } from "./dom.js";
 import * as text from "./text.js";
 
@@ -17,7 +18,7 @@ export const reportButton = (id, selector = "button.primary") =>
 /** `deletion` is the question to ask before deleting; without it there is no such button. */
 export function workHeading(kind, work, tensor, { title, details, deletion, controls }) {
   const source = tensor
-    ? [link(`tensors/${tensor.id}`, tensor.name || tensor.id), ` · ${text.shape(tensor.shape)}`]
+    ? [link(`tensors/${tensor.id}`, tensor.name || tensor.id), " · ", text.shape(lengthsOf(tensor))]
     : "The tensor has been deleted";
   const control = isFinal(work)
     ? deletion && deleteButton(kind, work.id, deletion)

@@ -1,6 +1,6 @@
 // The parts of the fit form that depend on the kind of model and on the loss. Each part is
 // {node, read}: `read` gives the request's fields from what was entered.
-import { paddedCells } from "./axes.js";
+import { isRagged } from "./axes.js";
 import { element, field, fill, muted, select } from "./dom.js";
 import { has } from "./kinds.js";
 import { BAD_RANK, parseRanks } from "./requests.js";
@@ -36,7 +36,7 @@ function tensorChoices(tensors) {
 
 /** A ragged tensor begins with a kind that takes it, and is offered no other. */
 export function kindPicker(tensor, models) {
-  const able = models.filter((kind) => !paddedCells(tensor) || has(kind, "ragged"));
+  const able = models.filter((kind) => !isRagged(tensor) || has(kind, "ragged"));
   const picker = select(
     { name: "/model" },
     able.map((kind) => [kind === models[0] ? "" : kind.name, text.words(kind.title)]),

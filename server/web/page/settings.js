@@ -121,6 +121,7 @@ export function constraintSettings(tensor, { ModeRequest: schema }) {
     for (const entry of node.querySelectorAll("option:not([value='']), input")) {
       const name = entry.name?.split("/").at(-1) ?? entry.value;
       entry.disabled = Boolean(solver) && !solver.capabilities.includes(CAPABILITIES[name] ?? name);
+      if (entry.disabled && entry.selected) entry.parentNode.value = "";
     }
   }
   return { node, offerFor };

@@ -1,4 +1,5 @@
 // The maps of a slice, as the service's slice routes give one.
+import { isRagged } from "./axes.js";
 import { element } from "./dom.js";
 import { mapBox, rangeOf } from "./maps.js";
 import * as text from "./text.js";
@@ -42,7 +43,7 @@ export function mapsOf({ rows, columns, fluorescence }, modes) {
 export function sliceNotes(slice, ranges, modes) {
   const sizes = (size) => [slice.rows, slice.columns].map(size).join(" × ");
   const [drawn, whole] = [sizes((axis) => axis.indices.length), sizes((axis) => axis.length)];
-  const mayBePadding = modes?.[1]?.lengths && (slice.rows.mode === 0 || slice.columns.mode === 0);
+  const mayBePadding = isRagged({ modes }) && (slice.rows.mode === 0 || slice.columns.mode === 0);
   return element(
     "small",
     slice.data.some((line) => line.includes(null)) &&

@@ -1,6 +1,6 @@
 // One tensor: what was read, the form that fits it, and its earlier fits.
 import { download, get } from "./api.js";
-import { paddedCells, withRoles } from "./axes.js";
+import { isRagged, lengthsOf, paddedCells, withRoles } from "./axes.js";
 import { button, card, element, figures, fill, heading, link, table, warning } from "./dom.js";
 import { filesSummary } from "./files.js";
 import { fitForm } from "./fit-form.js";
@@ -14,7 +14,8 @@ import { lastUpload } from "./upload.js";
 const FIRST_LABELS = 5;
 const RECENT = 10;
 
-function labelSummary(labels) {
+function labelSummary({ labels, slice_labels: own }) {
+  if (own) return "Each slice has its own";
   if (!labels) return element("span.muted", "none");
   const shown = labels.length > FIRST_LABELS + 2
     ? [...labels.slice(0, FIRST_LABELS), "…", labels.at(-1)]
@@ -25,9 +26,7 @@ function labelSummary(labels) {
 function contents(tensor) {
   const padding = paddedCells(tensor);
   const cells = tensor.shape.reduce((product, length) => product * length) - padding;
-  const lengths = tensor.shape.map((length, mode) =>
-    padding && mode === 1 ? d3.extent(tensor.modes[mode].lengths).join("–") : length
-  );
+  const lengths = lengthsOf(tensor);
   const share = (
     part,
   ) => (part ? `${text.count(part)} (${text.percent((100 * part) / cells, 2)})` : "None");
@@ -35,7 +34,7 @@ function contents(tensor) {
     mode,
     tensor.modes[mode]?.name ?? tensor.modes[mode]?.role ?? text.ABSENT,
     text.count(length),
-    labelSummary(tensor.modes[mode]?.labels),
+    labelSummary(tensor.modes[mode] ?? {}),
   ]);
   const again = lastUpload.tensor === tensor.id &&
     link("?again", "Read the file again with other options");
@@ -52,9 +51,9 @@ function contents(tensor) {
       ["Negative cells", share(tensor.negative)],
       ["Norm", text.number(tensor.norm)],
     ]),
-    padding > 0 && element(
+    isRagged(tensor) && element(
       "p.note",
-      `This tensor is ragged: its ${tensor.shape[0]} slices differ in length along `,
+      `This tensor is ragged: each of its ${tensor.shape[0]} slices has rows of its own along `,
       `${text.modeName(tensor.modes, 1)}, so it takes a PARAFAC2 model.`,
     ),
     tensor.warnings.map(warning),
