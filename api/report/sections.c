@@ -129,7 +129,7 @@ void write_data(FILE *out, const report_subject *subject) {
     static const titled_member FIGURES[] = {
         {"Negative cells", "tensor", "negative"}, {"Norm", "tensor", "norm"}, {0}};
     json_t *missing = subject_member(subject, "tensor", "missing");
-    const json_int_t padding = (json_int_t)subject_padding(subject);
+    const json_int_t padding = subject_padding(subject);
     missing = missing && padding ? json_integer(json_integer_value(missing) - padding)
                                  : json_incref(missing);
     fputs("<h2>Data</h2>\n<dl class=\"figures\">", out);

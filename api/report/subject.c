@@ -23,15 +23,8 @@ bool subject_has(const report_subject *subject, polyad_trait trait) {
     return polyad_model_kind(subject->model)->traits & trait;
 }
 
-size_t subject_padding(const report_subject *subject) {
-    const polyad_model *model = subject->model;
-    const json_t *lengths = mode_member(about_modes(subject->about), 1, "lengths");
-    size_t cells = 0;
-    for (size_t i = 0; i < json_array_size(lengths); i++)
-        cells += model->shape[1] - (size_t)json_integer_value(json_array_get(lengths, i));
-    for (int mode = 2; mode < model->order; mode++)
-        cells *= model->shape[mode];
-    return cells;
+json_int_t subject_padding(const report_subject *subject) {
+    return json_integer_value(subject_member(subject, "tensor", "padding"));
 }
 
 json_t *subject_coupled_name(const report_subject *subject, size_t index) {

@@ -23,7 +23,7 @@ json_t *subject_step(const report_subject *subject, size_t index);
 bool subject_has(const report_subject *subject, polyad_trait trait);
 
 /* The cells past the ends of a ragged tensor's slices, which are stored as missing. */
-size_t subject_padding(const report_subject *subject);
+json_int_t subject_padding(const report_subject *subject);
 
 /* NULL if that coupled tensor has no name. */
 json_t *subject_coupled_name(const report_subject *subject, size_t index);

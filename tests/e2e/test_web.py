@@ -448,6 +448,9 @@ def test_each_kind_of_model_is_asked_for_and_drawn(page, service):
     page.goto(f"{service.url}/#/tensors/{ragged['id']}")
     expect(page.locator(".figures")).to_contain_text("4 × 7–9 × 5Missing cellsNone")
     job, model = fit(ragged, "PARAFAC2", ("Rank", "2"), ("Shifting mode", "none"))
+    assert "Missing cells</dt><dd>0<" in service.get(job_path(job, "/report")).text
+    found = service.get(job_path(job, "/slice"), at="1,0,0").json()
+    assert found["rows"]["labels"] == times[1, :7].tolist()
     assert [mode["constraint"] for mode in job["request"]["modes"]][:2] == ["nonnegative", "none"]
     profile = (
         np.array(model["profiles"])[1, :7, 1] * model["factors"][0][1][1] * model["weights"][1]

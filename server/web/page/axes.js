@@ -36,11 +36,8 @@ export const lengthsOf = ({ shape, modes }) =>
     return shortest < length ? `${shortest}–${length}` : length;
   });
 
-/** The cells past the ends of a ragged tensor's slices, which the service counts as missing. */
-export function paddedCells({ shape, modes }) {
-  const rows = d3.sum(modes?.[1]?.lengths ?? [], (length) => shape[1] - length);
-  return shape.slice(2).reduce((product, length) => product * length, rows);
-}
+/** The cells past the ends of a ragged tensor's slices are stored as missing, but are not. */
+export const missingCells = ({ missing, padding = 0 }) => missing - padding;
 
 /** A downloaded model as the figures take it. A mode that has profiles has no factor. */
 export const drawable = (model, drawing) => ({

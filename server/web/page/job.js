@@ -1,6 +1,6 @@
 // One job: its progress while it runs, and then its model, diagnostics and downloads.
 import { download, get, getIfPresent, getModel, getPatiently, isFinal } from "./api.js";
-import { fluorescenceModes, lengthOf, paddedCells, withRoles } from "./axes.js";
+import { fluorescenceModes, lengthOf, missingCells, withRoles } from "./axes.js";
 import { destroyCharts } from "./charts.js";
 import { compareCard } from "./compare.js";
 import { convergenceCard, nearness } from "./convergence.js";
@@ -98,7 +98,7 @@ function repeatCommand(id) {
 
 function downloadsCard({ id, study, request }, tensor, model) {
   const offer = (title, path) => button(title, () => download(`v1/jobs/${id}/${path}`));
-  const hasHoles = tensor && tensor.missing > paddedCells(tensor);
+  const hasHoles = tensor && missingCells(tensor) > 0;
   const kinds = ["model", tensor && "residual", hasHoles && "filled"].filter(Boolean);
   const eem = has(kindOf(request), "holds_cp") && fluorescenceModes(model.modes);
   return card(

@@ -1,5 +1,6 @@
 // Lists of tensors, jobs and studies.
 import { get, getIfPresent, isFinal, pause, withQuery } from "./api.js";
+import { missingCells } from "./axes.js";
 import { actions, badge, card, element, fill, heading, link, muted, select, table } from "./dom.js";
 import { getCatalogue, kindOf, studyTitle } from "./kinds.js";
 import { countLeftOut, rowAt } from "./requests.js";
@@ -53,7 +54,7 @@ const COLUMNS = {
   tensors: {
     Name: (tensor) => itemLink("tensors", tensor.id, tensor.name),
     Shape: (tensor) => text.shape(tensor.shape),
-    Missing: (tensor) => text.count(tensor.missing),
+    Missing: (tensor) => text.count(missingCells(tensor)),
     Size: (tensor) => text.bytes(tensor.bytes),
   },
   jobs: {

@@ -1,6 +1,6 @@
 // One tensor: what was read, the form that fits it, and its earlier fits.
 import { download, get } from "./api.js";
-import { isRagged, lengthsOf, paddedCells, withRoles } from "./axes.js";
+import { isRagged, lengthsOf, missingCells, withRoles } from "./axes.js";
 import { button, card, element, figures, fill, heading, link, table, warning } from "./dom.js";
 import { filesSummary } from "./files.js";
 import { fitForm } from "./fit-form.js";
@@ -24,8 +24,7 @@ function labelSummary({ labels, slice_labels: own }) {
 }
 
 function contents(tensor) {
-  const padding = paddedCells(tensor);
-  const cells = tensor.shape.reduce((product, length) => product * length) - padding;
+  const cells = tensor.shape.reduce((product, length) => product * length) - (tensor.padding ?? 0);
   const lengths = lengthsOf(tensor);
   const share = (
     part,
@@ -47,7 +46,7 @@ function contents(tensor) {
     figures([
       ["Shape", text.shape(lengths)],
       tensor.layout === "sparse" && ["Listed cells", text.count(tensor.entries)],
-      ["Missing cells", share(tensor.missing - padding)],
+      ["Missing cells", share(missingCells(tensor))],
       ["Negative cells", share(tensor.negative)],
       ["Norm", text.number(tensor.norm)],
     ]),
