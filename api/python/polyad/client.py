@@ -60,6 +60,10 @@ class Tensor:
 Uploaded = dict[Tensor, bool]
 
 
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
 def discard(uploaded: Uploaded) -> None:
     for tensor in uploaded:
         with suppress(PolyadError):
@@ -239,6 +243,8 @@ class Client(PreparingCalls):
         options = {**(read or {}), **({"mask": fields.pop("mask")} if "mask" in fields else {})}
         if kind is Job and is_fitted_by_columns(data) and options.keys() <= {"name"}:
             fields.setdefault("by_columns", True)
+        if fields.get("model") == "parafac2" and is_path(data) and "grid" not in options:
+            options.setdefault("ragged", True)  # also where only the rows' labels differ
         if "init" in fields:
             fields["init"] = self._init_field(fields["init"])
         uploaded: Uploaded = {}
@@ -264,7 +270,7 @@ class Client(PreparingCalls):
     ) -> Tensor:
         if not isinstance(data, Tensor):
             tensor = upload(data, options, bar)
-            uploaded[tensor] = isinstance(data, str | os.PathLike) or "name" in options
+            uploaded[tensor] = is_path(data) or "name" in options
             return tensor
         if options:
             raise ValueError("`read` and `mask` apply to an upload, and this tensor is uploaded.")

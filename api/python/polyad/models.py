@@ -233,12 +233,6 @@ class Parafac2(Model):
         slices = zip(self.profiles, self.factors[0] * self.weights, strict=True)
         return [(profiles * amounts) @ self.factors[2].T for profiles, amounts in slices]
 
-    def to_tensorly(self) -> Any:
-        """TensorLy has no empty slices, so one that was left out becomes a slice of zeros."""
-        filler = np.eye(self.shape[1], self.rank)
-        parts: Any = self[0], self[1], [one if len(one) else filler for one in self.projections]
-        return Model.to_tensorly(Parafac2(parts))
-
     @staticmethod
     def _tensorly_type(tensorly: Any) -> Any:
         return tensorly.parafac2_tensor.Parafac2Tensor

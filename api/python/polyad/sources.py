@@ -58,9 +58,8 @@ def cells_source(cells: Cells) -> Source:
     for n, mode in enumerate(cells.modes):
         if mode["labels"] is not None:
             arrays[f"labels_{n}"] = mode["labels"]
-        if "lengths" in mode:
-            arrays["lengths"] = mode["lengths"]
-    return Source(replace(npz_body(arrays), origin=cells), array.nbytes, {"variable": "data"})
+    options: dict[str, object] = {"variable": "data", "ragged": "true" if cells.is_ragged else None}
+    return Source(replace(npz_body(arrays), origin=cells), array.nbytes, options)
 
 
 # ---- Arrays ----
