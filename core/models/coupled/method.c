@@ -99,10 +99,14 @@ static bool rate_components(const method *self, const polyad_run *run) {
     }
     polyad_invert(rank, products, 0, inverse, inverse + rank * rank);
     const bool cancels = apart > CANCELLING * together;
+    for (size_t b = 0; !cancels && b < layout->block_count; b++)
+        polyad_part_appraise(&self->base.parts[b]);
     for (size_t r = 0; r < rank; r++) {
-        /* What the others cannot make up for by their sizes alone. */
-        const double size = products[r * rank + r], cost = 1 / inverse[r * rank + r];
-        self->merits[r] = !(size > LOST) ? 0 : cancels ? cost / size : cost;
+        const double size = products[r * rank + r];
+        double merit = cancels ? 1 / (size * inverse[r * rank + r]) : LOST;
+        for (size_t b = 0; !cancels && b < layout->block_count; b++)
+            merit += self->base.parts[b].worths[r];
+        self->merits[r] = size > LOST ? merit : 0;
     }
     return cancels;
 }
@@ -210,7 +214,8 @@ const polyad_solver polyad_coupled_solver = {
              .summary = "Accelerated sweeps over the factors and each block's weights.",
              .capabilities = POLYAD_CAN_UNCONSTRAINED | POLYAD_CAN_NONNEGATIVE | POLYAD_CAN_BOUNDS |
                              POLYAD_CAN_SIMPLEX | POLYAD_CAN_UNIMODAL | POLYAD_CAN_L1 |
-                             POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED,
+                             POLYAD_CAN_L2 | POLYAD_CAN_SMOOTHNESS | POLYAD_CAN_FIXED |
+                             POLYAD_CAN_ORTHOGONAL,
              .options = options,
              .option_count = sizeof options / sizeof *options,
              .details = details},

@@ -32,7 +32,8 @@ void polyad_part_reserve(polyad_part *part, polyad_run *whole, size_t b, polyad_
     part->mttkrp = polyad_arena_matrix(arena, longest, rank);
     part->products = polyad_arena_matrix(arena, rank, rank);
     part->overlaps = polyad_arena_matrix(arena, rank, 1);
-    part->scratch = polyad_arena_matrix(arena, rank * (rank + 3) + polyad_row_scratch(rank), 1);
+    part->worths = polyad_arena_matrix(arena, rank, 1);
+    part->scratch = polyad_arena_matrix(arena, 3 * rank * (rank + 1) + polyad_row_scratch(rank), 1);
     if (!arena->failed && !arena->measuring && alone->data->operations->prepare)
         alone->data->operations->prepare(alone->data);
 }
@@ -186,6 +187,28 @@ double polyad_part_fit_weights(polyad_part *part, const polyad_factors *unknowns
     }
     count_work(part, polyad_row_cost(rank));
     return fmax(gain, 0);
+}
+
+void polyad_part_appraise(polyad_part *part) {
+    const size_t rank = part->alone.factors.rank;
+    const double *weights =
+        polyad_coupled_weights(part->whole->problem->shared, &part->whole->factors, part->index);
+    double *hessian = part->scratch, *inverse = hessian + rank * rank, *shares = part->worths;
+    for (size_t r = 0; r < rank; r++)
+        shares[r] = 1;
+    for (int n = 0; n < part->alone.factors.order; n++) {
+        if (polyad_factor_at(part->whole->problem->shared, part->index, n)->rule.fixed)
+            continue;
+        polyad_hessian(&part->alone, &part->alone.factors, n, hessian);
+        for (size_t i = 0; i < rank * rank; i++)
+            hessian[i] *= weights[i / rank] != 0 && weights[i % rank] != 0;
+        polyad_invert(rank, hessian, 0, inverse, inverse + rank * rank);
+        for (size_t r = 0; r < rank; r++)
+            if (hessian[r * rank + r] > 0)
+                shares[r] = fmin(shares[r], 1 / (hessian[r * rank + r] * inverse[r * rank + r]));
+    }
+    for (size_t r = 0; r < rank; r++)
+        part->worths[r] *= weights[r] * weights[r] * part->products[r * rank + r];
 }
 
 /* ---- The error ---- */

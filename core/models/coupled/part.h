@@ -27,6 +27,9 @@ typedef struct polyad_part {
      */
     double *products, *overlaps;
     double squared_error;
+    /* For each component, its observed sum of squares, less what the others could make up for by a
+     * change in one mode. */
+    double *worths;
     double *scratch;
 } polyad_part;
 
@@ -53,6 +56,9 @@ void polyad_part_weigh(polyad_part *part, const polyad_factors *unknowns);
  * if `is_trial`, they stay as they are. */
 double polyad_part_fit_weights(polyad_part *part, const polyad_factors *unknowns,
                                polyad_manner manner, bool is_trial);
+
+/* Fills in the worths, for a block that has been weighed at the whole run's factors. */
+void polyad_part_appraise(polyad_part *part);
 
 /* Both set squared_error. The first takes it from the products and overlaps, and returns the sum of
  * the components' squares, in proportion to which it is rounded. */

@@ -35,8 +35,10 @@ void polyad_coupled_reserve(polyad_coupled_run *self, polyad_run *run, polyad_ar
         polyad_part_reserve(&self->parts[b], run, b, arena);
     for (size_t f = 0; f < layout->factor_count && !arena->failed; f++)
         self->updaters[f] = polyad_updater_reserve(self->parts, f, arena);
-    if (!arena->failed)
-        choose_turns(self);
+    if (arena->failed)
+        return;
+    self->rotation = polyad_rotation_reserve(self->parts, self->updaters, arena);
+    choose_turns(self);
 }
 
 static void forget_expansions(const polyad_coupled_run *self) {
@@ -86,8 +88,11 @@ void polyad_coupled_measure(polyad_run *run) {
 void polyad_coupled_sweep(polyad_run *run, polyad_manner manner) {
     const polyad_coupled_run *self = run->state;
     forget_expansions(self);
-    for (size_t t = 0; t < self->turn_count && !polyad_interrupted(&run->team); t++)
+    for (size_t t = 0; t < self->turn_count && !polyad_interrupted(&run->team); t++) {
         polyad_update_factor(self->updaters[self->turns[t]], &run->factors, manner);
+        if (!manner.is_early && !polyad_interrupted(&run->team))
+            polyad_rotate(self->rotation, &run->factors, self->turns[t]);
+    }
     for (size_t b = 0; b < self->layout->block_count; b++) {
         if (polyad_interrupted(&run->team))
             return;

@@ -2,13 +2,14 @@
 #ifndef POLYAD_MODELS_COUPLED_SWEEP_H
 #define POLYAD_MODELS_COUPLED_SWEEP_H
 
-#include "core/models/coupled/update.h"
+#include "core/models/coupled/rotation.h"
 
 /* The first member of the method's state. */
 typedef struct polyad_coupled_run {
     const polyad_coupled *layout;
     polyad_part *parts;
     polyad_updater **updaters;
+    polyad_rotation *rotation; /* may be NULL */
     size_t *turns, turn_count; /* the factors that are not fixed, in the order of a sweep */
     double *squares;           /* scratch: three of rank x rank */
     size_t *order;             /* scratch: one for each component */

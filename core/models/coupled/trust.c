@@ -186,8 +186,8 @@ static bool pins_components(const polyad_coupled *layout, size_t b) {
 }
 
 /* In a block of noise, a component finds about the square of the sum of the lengths' roots, times
- * the variance. */
-static bool stands_out(const polyad_run *run, size_t b, size_t r) {
+ * the variance. In a block that pins, one that only repeats others does not count either. */
+static bool stands_out(const polyad_run *run, size_t b, size_t r, bool pins) {
     const polyad_coupled_run *self = run->state;
     const polyad_tensor *tensor = polyad_block_tensor(self->layout, b);
     double roots = 0, cells = self->layout->blocks[b].observed;
@@ -196,7 +196,8 @@ static bool stands_out(const polyad_run *run, size_t b, size_t r) {
         cells *= (double)tensor->shape[n];
     }
     const double noise = self->parts[b].squared_error * fmin(roots * roots / cells, 0.25);
-    return observed_energy(run, b, r) > fmax(noise, TRACE * self->layout->blocks[b].norm_squared);
+    const double size = pins ? self->parts[b].worths[r] : observed_energy(run, b, r);
+    return size > fmax(noise, TRACE * self->layout->blocks[b].norm_squared);
 }
 
 static void warn_if_unpinned(const polyad_run *run, polyad_result *result) {
@@ -206,9 +207,11 @@ static void warn_if_unpinned(const polyad_run *run, polyad_result *result) {
     size_t count = 0, in_matrices = 0;
     for (size_t place = 0; place < layout->rank; place++) {
         bool is_pinned = false, is_in_matrix = false;
-        for (size_t b = 0; b < layout->block_count; b++)
-            if (stands_out(run, b, self->order[place]))
-                *(pins_components(layout, b) ? &is_pinned : &is_in_matrix) = true;
+        for (size_t b = 0; b < layout->block_count; b++) {
+            const bool pins = pins_components(layout, b);
+            if (stands_out(run, b, self->order[place], pins))
+                *(pins ? &is_pinned : &is_in_matrix) = true;
+        }
         in_matrices += is_in_matrix;
         if (is_pinned || !is_in_matrix)
             continue;
@@ -234,6 +237,7 @@ static polyad_status review_cells(polyad_run *run, polyad_result *result, polyad
     bool hides = false;
     for (size_t b = 0; b < layout->block_count; b++) {
         polyad_part_weigh(&self->parts[b], &run->factors);
+        polyad_part_appraise(&self->parts[b]);
         hides = hides || warn_if_hidden(run, b, result);
     }
     result->undetermined |= hides;
