@@ -269,6 +269,25 @@ def test_slices_with_too_few_cells_are_named(service):
     np.testing.assert_allclose(cells_of(arrays)[2], compose(a, b, c)[2], atol=1e-6)
 
 
+def test_a_score_that_only_another_block_could_give_is_doubted(service):
+    random, (a, b, c, v) = draw([30, 6, 5, 12])
+    x, y = noisy(random, compose(a, b, c)), noisy(random, compose(a, v, weights=[1, 1, 0]))
+    x[7] = np.nan
+    result = fit(service, x, 3, link(service, y), nonnegative=False)[1]
+    assert says(result, "1 slice (index 7) whose observed cells cannot tell the components apart")
+
+
+@pytest.mark.parametrize("missing", [0, 0.2])
+def test_a_shared_mode_may_be_orthogonal(service, missing):
+    random, (a, b, c, v) = draw([12, 6, 5, 7])
+    a = np.linalg.qr(a)[0]
+    x, y = (noisy(random, t, 0.02, missing) for t in (compose(a, b, c), compose(a, v)))
+    modes = {"modes": [{"constraint": "orthogonal"}, {}, {}], "nonnegative": False}
+    scores = fit(service, x, 3, link(service, y), **modes)[2]["factor_0"]
+    np.testing.assert_allclose(scores.T @ scores, np.eye(3), atol=1e-12)
+    assert match([scores], [a]) > 0.99
+
+
 def test_a_component_in_missing_cells_is_doubted(service):
     _, (a, b, c, d, e) = draw([12, 6, 5, 7, 6], rank=2)
     d[:3, 0] *= 30

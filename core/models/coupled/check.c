@@ -1,11 +1,11 @@
 #include "core/models/coupled/check.h"
 
 #include "core/models/coupled/arrays.h"
-#include "core/solvers/steps/tied.h"
 #include "core/support/error.h"
 #include "core/support/naming.h"
 #include "core/tensor/tensor.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -163,7 +163,7 @@ static polyad_status check_rows(const polyad_problem *whole, int mode, polyad_er
         return POLYAD_OK;
     if (rows - length > listed)
         return refuse_gap(whole, mode, error);
-    if (rows > length && (rule->fixed || polyad_ties_rows(rule)))
+    if (rows > length && (rule->fixed || polyad_follows_neighbours(rule)))
         return polyad_fail(error, POLYAD_INVALID, "/coupled",
                            "Mode %s is %s the %zu slices that only coupled tensors have. Add them "
                            "to the tensor as missing cells, or take them out of the others.",

@@ -150,6 +150,29 @@ double polyad_held_weight(const polyad_coupled *layout, size_t b, size_t r) {
     return 1;
 }
 
+/* ---- What pins the components down ---- */
+
+static size_t modes_in_common(const polyad_coupled *layout, size_t b, size_t other) {
+    size_t count = 0;
+    for (int n = 0; n < layout->blocks[b].order; n++)
+        for (int m = 0; m < layout->blocks[other].order; m++)
+            count += layout->blocks[b].factors[n] == layout->blocks[other].factors[m] &&
+                     polyad_factor_at(layout, b, n)->rows > 1;
+    return count;
+}
+
+static bool pins_components(const polyad_coupled *layout, size_t b) {
+    int modes = 0;
+    for (int n = 0; n < layout->blocks[b].order; n++) {
+        if (polyad_factor_at(layout, b, n)->rule.fixed)
+            return true;
+        modes += polyad_block_tensor(layout, b)->shape[n] > 1;
+    }
+    for (size_t other = 0; modes == 2 && other < layout->block_count; other++)
+        modes += other != b && modes_in_common(layout, b, other) >= 2;
+    return modes >= 3;
+}
+
 /* ---- Rows without data ---- */
 
 static void mark_seen(polyad_coupled *layout, size_t f, polyad_arena *arena) {
@@ -190,6 +213,7 @@ void polyad_coupled_lay_out(polyad_problem *problem, polyad_arena *arena, polyad
     for (size_t b = 0; b < count; b++) {
         convert_penalties(layout, b, problem->source.scale);
         choose_weighting(layout, b);
+        layout->blocks[b].pins = pins_components(layout, b);
     }
     for (size_t b = 0; b < count; b++)
         find_shared_sign_mode(layout, b);

@@ -30,6 +30,9 @@ typedef struct polyad_coupled_block {
     size_t *slices[POLYAD_MAX_ORDER];        /* each row's slice or POLYAD_ABSENT; likewise */
     polyad_mode penalties[POLYAD_MAX_ORDER]; /* of the scalable modes, in the solvers' units */
     int carriers;                            /* the modes that have any */
+    /* Its components cannot be mixed without changing the fit: it has three modes, or a fixed one,
+     * or it is one slice of a stack of matrices. */
+    bool pins;
     polyad_weighting weighting;
     int sign_mode; /* that takes a negative weight's sign in the returned model, or -1 */
 } polyad_coupled_block;

@@ -9,20 +9,23 @@
 #include "core/models/coupled/course.h"
 #include "core/models/coupled/start.h"
 #include "core/models/coupled/sweep.h"
+#include "core/solvers/given.h"
 #include "core/solvers/objective.h"
 
 enum {
     WINDOW = 10, /* sweeps over which the pace is taken, and between trials at first */
     LONGEST_TRIAL = 50,
+    SETTLING = 6,      /* sweeps in which a model has to do without a component */
     FEWEST_JUDGED = 3, /* sweeps of a trial, past its opening */
     CANDIDATES = 3,    /* components that take turns to be drawn anew */
     /* Trials that may fail in a row. Components that cancel are a sign of many minima. */
     PATIENCE = 2,
+    PATIENCE_IF_CHEAP = 4,
     PATIENCE_IF_CANCELLING = 10
 };
 
 static const polyad_opening FIRST_OPENING = {6, 0.1, 0.5}, INCOMPLETE_OPENING = {15, 0.2, 0.8},
-                            TRIAL_OPENING = {4, 0.003, 0.6};
+                            TRIAL_OPENING = {6, 0.01, 0.6};
 
 /* Shares of the objective: a window's gain at which a descent crawls, and the least worth a trial.
  */
@@ -31,8 +34,9 @@ static const double CRAWLING = 3e-3, WORTHWHILE = 1e-6;
 /* Components cancel when their sums of squares come to this many times that of their sum. */
 static const double CANCELLING = 2;
 
-/* Else one is left alone if the model cannot spare it for this share of the squared error. */
-static const double DISPENSABLE = 0.5;
+/* Else one is left alone if the model cannot spare it for this share of the squared error, once the
+ * run has done so many multiply-adds. */
+static const double DISPENSABLE = 0.5, CHEAP_WORK = 1e8;
 
 /* A component is lost below this share of the data's sum of squares. */
 static const double LOST = 1e-18;
@@ -63,6 +67,15 @@ static void *create(polyad_run *run, polyad_arena *arena) {
     return self;
 }
 
+static bool is_all_given(const polyad_coupled *layout) {
+    const polyad_problem *own = &layout->blocks[0].alone.problem;
+    for (int n = 0; n < own->order; n++)
+        for (size_t r = 0; r < own->rank; r++)
+            if (!polyad_given_column(own, n, r))
+                return false;
+    return true;
+}
+
 static void start(polyad_run *run, void *state) {
     method *self = state;
     const polyad_coupled *layout = self->base.layout;
@@ -71,7 +84,7 @@ static void start(polyad_run *run, void *state) {
     for (size_t b = 0; b < layout->block_count; b++)
         if (layout->blocks[b].observed < 1)
             opening = INCOMPLETE_OPENING;
-    const bool is_drawn = run->from_random || request->init == POLYAD_INIT_SVD;
+    const bool is_drawn = run->iteration == 0 && (run->from_random || !is_all_given(layout));
     opening.sweeps =
         is_drawn ? polyad_smaller(opening.sweeps, request->stop.max_iterations / 2) : 0;
     polyad_course_start(&self->descent, opening);
@@ -115,9 +128,12 @@ static bool rate_components(const method *self, const polyad_run *run) {
 static size_t choose_component(const method *self, const polyad_run *run) {
     const size_t rank = run->problem->rank;
     const bool cancels = rate_components(self, run);
-    if (self->failures >= (cancels ? PATIENCE_IF_CANCELLING : PATIENCE))
+    const bool is_cheap = run->work < CHEAP_WORK;
+    if (self->failures >= (cancels    ? PATIENCE_IF_CANCELLING
+                           : is_cheap ? PATIENCE_IF_CHEAP
+                                      : PATIENCE))
         return rank;
-    const double most = cancels ? INFINITY : DISPENSABLE * 2 * run->score.objective;
+    const double most = cancels || is_cheap ? INFINITY : DISPENSABLE * 2 * run->score.objective;
     size_t count = 0, *order = self->base.order;
     for (size_t r = 0; r < rank; r++) {
         if (!(self->merits[r] <= most))
@@ -133,9 +149,26 @@ static size_t choose_component(const method *self, const polyad_run *run) {
 
 /* ---- Trials ---- */
 
+/* A penalty that is spread over several modes grows more slowly than its component, so one that is
+ * not worth it can be a local minimum. */
+static bool wins_without(method *self, polyad_run *run, size_t r, double goal) {
+    if (!(run->score.objective > run->score.squared_error / 2))
+        return false;
+    polyad_coupled_clear_component(run, r);
+    polyad_course_start(&self->trial, (polyad_opening){0});
+    for (size_t taken = 0; taken < SETTLING && !polyad_interrupted(&run->team); taken++) {
+        polyad_course_step(&self->trial, run);
+        run->inner_steps++;
+        if (run->score.objective < goal)
+            return !atomic_load(&run->team.interrupted);
+    }
+    return false;
+}
+
 /* Descends until it is below the goal, or at its pace never will be. */
-static bool wins_trial(method *self, polyad_run *run, double goal) {
+static bool wins_with_new(method *self, polyad_run *run, size_t r, double goal) {
     double past[FEWEST_JUDGED];
+    polyad_coupled_draw_component(run, r);
     polyad_course_start(&self->trial, TRIAL_OPENING);
     for (size_t taken = 0; taken < LONGEST_TRIAL && !polyad_interrupted(&run->team); taken++) {
         polyad_course_step(&self->trial, run);
@@ -157,8 +190,7 @@ static bool gains_by_drawing(method *self, polyad_run *run, size_t r, double pro
     const polyad_score score = run->score;
     const double goal = score.objective * (1 - WORTHWHILE) - progress - 8 * polyad_flat_gain(run);
     polyad_factors_copy(&self->kept, &run->factors);
-    polyad_coupled_draw_component(run, r);
-    if (!wins_trial(self, run, goal)) {
+    if (!wins_without(self, run, r, goal) && !wins_with_new(self, run, r, goal)) {
         polyad_factors_copy(&run->factors, &self->kept);
         run->score = score;
         self->failures++;

@@ -118,6 +118,15 @@ static void spread_norm(polyad_run *run, size_t b) {
     }
 }
 
+/* For a block that the start lacks, whose arbitrary weights would spoil the shared factors. */
+static void fit_weights(polyad_run *run, size_t b) {
+    polyad_part *part = &((polyad_coupled_run *)run->state)->parts[b];
+    part->mode = -1;
+    polyad_part_weigh(part, &run->factors);
+    if (!polyad_interrupted(&run->team))
+        polyad_part_fit_weights(part, &run->factors, (polyad_manner){.is_early = true}, false);
+}
+
 void polyad_coupled_draw(polyad_run *run, polyad_init init) {
     const polyad_coupled_run *self = run->state;
     const polyad_coupled *layout = self->layout;
@@ -141,6 +150,9 @@ void polyad_coupled_draw(polyad_run *run, polyad_init init) {
     for (size_t b = 0; b < layout->block_count; b++)
         spread_norm(run, b);
     polyad_coupled_restore(run);
+    for (size_t b = 1; init == POLYAD_INIT_GIVEN && b < layout->block_count; b++)
+        if (alone_of(layout, b)->request->init != POLYAD_INIT_GIVEN)
+            fit_weights(run, b);
 }
 
 void polyad_coupled_draw_component(polyad_run *run, size_t r) {
@@ -152,5 +164,14 @@ void polyad_coupled_draw_component(polyad_run *run, size_t r) {
     for (size_t b = 0; b < layout->block_count; b++)
         if (layout->blocks[b].weighting != POLYAD_WEIGHTS_HELD)
             polyad_coupled_weights(layout, &run->factors, b)[r] = 0;
+    polyad_coupled_restore(run);
+}
+
+void polyad_coupled_clear_component(polyad_run *run, size_t r) {
+    const polyad_coupled *layout = run->problem->shared;
+    for (size_t f = 0; f < layout->factor_count; f++)
+        if (layout->factors[f].scalable)
+            memset(polyad_coupled_column(layout, &run->factors, f, r), 0,
+                   layout->factors[f].rows * sizeof(double));
     polyad_coupled_restore(run);
 }

@@ -10,4 +10,7 @@ void polyad_coupled_draw(polyad_run *run, polyad_init init);
 /* Gives a component of run->factors new random columns, and no weight where it may have none. */
 void polyad_coupled_draw_component(polyad_run *run, size_t r);
 
+/* Zeroes its scalable columns, so that no update brings it back. */
+void polyad_coupled_clear_component(polyad_run *run, size_t r);
+
 #endif

@@ -6,7 +6,6 @@
 #include "core/models/coupled/arrays.h"
 #include "core/models/coupled/sweep.h"
 #include "core/solvers/balance.h"
-#include "core/solvers/steps/tied.h"
 #include "core/solvers/warnings.h"
 #include "core/support/error.h"
 #include "core/support/naming.h"
@@ -102,7 +101,7 @@ static bool warn_of_empty_rows(const polyad_coupled *layout, size_t f, polyad_re
             rows[count - 1] = row;
     if (count > 0)
         warn_of_rows(layout, f, rows, count,
-                     polyad_ties_rows(&factor->rule)
+                     polyad_follows_neighbours(&factor->rule)
                          ? "with no observed cell in any block. The data say nothing there, so the "
                            "factor only follows the neighbouring rows."
                          : "with no observed cell in any block. The data say nothing there, so the "
@@ -162,42 +161,24 @@ static bool warn_if_hidden(const polyad_run *run, size_t b, polyad_result *resul
     return false;
 }
 
-static size_t modes_in_common(const polyad_coupled *layout, size_t b, size_t other) {
-    size_t count = 0;
-    for (int n = 0; n < layout->blocks[b].order; n++)
-        for (int m = 0; m < layout->blocks[other].order; m++)
-            count += layout->blocks[b].factors[n] == layout->blocks[other].factors[m] &&
-                     polyad_factor_at(layout, b, n)->rows > 1;
-    return count;
-}
-
-/* Whether the block's components cannot be mixed without changing the fit: it has three modes, or a
- * fixed one, or it is one slice of a stack of matrices. */
-static bool pins_components(const polyad_coupled *layout, size_t b) {
-    int modes = 0;
-    for (int n = 0; n < layout->blocks[b].order; n++) {
-        if (polyad_factor_at(layout, b, n)->rule.fixed)
-            return true;
-        modes += polyad_block_tensor(layout, b)->shape[n] > 1;
-    }
-    for (size_t other = 0; modes == 2 && other < layout->block_count; other++)
-        modes += other != b && modes_in_common(layout, b, other) >= 2;
-    return modes >= 3;
-}
-
-/* In a block of noise, a component finds about the square of the sum of the lengths' roots, times
- * the variance. In a block that pins, one that only repeats others does not count either. */
-static bool stands_out(const polyad_run *run, size_t b, size_t r, bool pins) {
-    const polyad_coupled_run *self = run->state;
+/* The sum of squares up to which a component may be the block's noise: about the square of the sum
+ * of the lengths' roots, times the variance. */
+static double noise_level(const polyad_coupled_run *self, size_t b) {
     const polyad_tensor *tensor = polyad_block_tensor(self->layout, b);
     double roots = 0, cells = self->layout->blocks[b].observed;
     for (int n = 0; n < tensor->order; n++) {
         roots += sqrt((double)tensor->shape[n]);
         cells *= (double)tensor->shape[n];
     }
-    const double noise = self->parts[b].squared_error * fmin(roots * roots / cells, 0.25);
-    const double size = pins ? self->parts[b].worths[r] : observed_energy(run, b, r);
-    return size > fmax(noise, TRACE * self->layout->blocks[b].norm_squared);
+    return fmax(self->parts[b].squared_error * fmin(roots * roots / cells, 0.25),
+                TRACE * self->layout->blocks[b].norm_squared);
+}
+
+/* In a block that pins, a component that only repeats others does not count. */
+static bool stands_out(const polyad_run *run, size_t b, size_t r) {
+    const polyad_coupled_run *self = run->state;
+    return (self->layout->blocks[b].pins ? self->parts[b].worths[r] : observed_energy(run, b, r)) >
+           noise_level(self, b);
 }
 
 static void warn_if_unpinned(const polyad_run *run, polyad_result *result) {
@@ -207,11 +188,9 @@ static void warn_if_unpinned(const polyad_run *run, polyad_result *result) {
     size_t count = 0, in_matrices = 0;
     for (size_t place = 0; place < layout->rank; place++) {
         bool is_pinned = false, is_in_matrix = false;
-        for (size_t b = 0; b < layout->block_count; b++) {
-            const bool pins = pins_components(layout, b);
-            if (stands_out(run, b, self->order[place], pins))
-                *(pins ? &is_pinned : &is_in_matrix) = true;
-        }
+        for (size_t b = 0; b < layout->block_count; b++)
+            if (stands_out(run, b, self->order[place]))
+                *(layout->blocks[b].pins ? &is_pinned : &is_in_matrix) = true;
         in_matrices += is_in_matrix;
         if (is_pinned || !is_in_matrix)
             continue;
@@ -228,26 +207,42 @@ static void warn_if_unpinned(const polyad_run *run, polyad_result *result) {
                     count == 1 ? "it" : "them");
 }
 
+static polyad_status report_shares(const polyad_run *run, polyad_result *result,
+                                   polyad_error *error) {
+    const polyad_coupled_run *self = run->state;
+    if (run->problem->tensor.summary.missing == 0)
+        return POLYAD_OK;
+    result->observed = calloc(self->layout->rank, sizeof *result->observed);
+    for (size_t place = 0; result->observed && place < self->layout->rank; place++)
+        result->observed[place] = observed_share(run, 0, self->order[place]);
+    return result->observed ? POLYAD_OK : polyad_fail_memory(error);
+}
+
+/* A block says nothing of a component that is lost in its noise. */
+static void drop_faint_weights(polyad_run *run) {
+    const polyad_coupled_run *self = run->state;
+    for (size_t b = 0; b < self->layout->block_count; b++)
+        for (size_t r = 0; r < self->layout->rank; r++)
+            if (observed_energy(run, b, r) <= noise_level(self, b))
+                polyad_coupled_weights(self->layout, &run->factors, b)[r] = 0;
+}
+
 /* These cost about a sweep. */
 static polyad_status review_cells(polyad_run *run, polyad_result *result, polyad_error *error) {
     const polyad_coupled_run *self = run->state;
-    const polyad_coupled *layout = self->layout;
-    for (size_t t = 0; t < self->turn_count && !result->undetermined; t++)
-        result->undetermined = warn_of_loose_rows(run, self->turns[t], result);
-    bool hides = false;
-    for (size_t b = 0; b < layout->block_count; b++) {
+    for (size_t b = 0; b < self->layout->block_count; b++) {
         polyad_part_weigh(&self->parts[b], &run->factors);
         polyad_part_appraise(&self->parts[b]);
-        hides = hides || warn_if_hidden(run, b, result);
+        result->undetermined = result->undetermined || warn_if_hidden(run, b, result);
     }
-    result->undetermined |= hides;
     warn_if_unpinned(run, result);
-    if (run->problem->tensor.summary.missing == 0)
-        return POLYAD_OK;
-    result->observed = calloc(layout->rank, sizeof *result->observed);
-    for (size_t place = 0; result->observed && place < layout->rank; place++)
-        result->observed[place] = observed_share(run, 0, self->order[place]);
-    return result->observed ? POLYAD_OK : polyad_fail_memory(error);
+    const polyad_status status = report_shares(run, result, error);
+    drop_faint_weights(run);
+    bool is_loose = false;
+    for (size_t t = 0; t < self->turn_count && !is_loose; t++)
+        is_loose = warn_of_loose_rows(run, self->turns[t], result);
+    result->undetermined |= is_loose;
+    return status;
 }
 
 polyad_status polyad_coupled_review(polyad_run *run, polyad_result *result, polyad_error *error) {

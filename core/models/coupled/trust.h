@@ -5,7 +5,7 @@
 #include "core/solvers/run.h"
 
 /* Adds the warnings, `observed`, `undetermined` and `degenerate` to a result whose model has just
- * been exported from run->factors, and measured directly. */
+ * been exported from run->factors, and measured directly. Overwrites run->factors. */
 polyad_status polyad_coupled_review(polyad_run *run, polyad_result *result, polyad_error *error);
 
 #endif

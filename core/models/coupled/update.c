@@ -9,7 +9,6 @@
 #include "core/solvers/objective.h"
 #include "core/solvers/steps/blend.h"
 #include "core/solvers/steps/rowwise.h"
-#include "core/solvers/steps/tied.h"
 
 #include <string.h>
 
@@ -305,8 +304,8 @@ static void pose(polyad_updater *self, const polyad_factors *unknowns, polyad_ma
 /* ---- Solving it ---- */
 
 /* Where the weights have signs and the factor has none, no update could turn a component round. So
- * each is turned if its column would be more negative than positive. */
-static void turn_components(polyad_updater *self) {
+ * one that is new or lost is turned if its column would be more negative than positive. */
+static void turn_components(polyad_updater *self, bool is_early) {
     polyad_run *run = self->run;
     const size_t rows = self->factor->rows;
     if (self->factor->has_one_hessian)
@@ -321,7 +320,7 @@ static void turn_components(polyad_updater *self) {
             const double pull = curvature * column[i] - run->product[r * rows + i];
             balance += curvature > 0 ? pull * fabs(pull) / curvature : 0;
         }
-        if (balance < 0) {
+        if (balance < 0 && (is_early || self->stretches[r] == 0)) {
             self->multiples[r] *= -1;
             memset(column, 0, rows * sizeof *column);
         }
@@ -337,7 +336,8 @@ static bool may_turn(const polyad_updater *self) {
            polyad_factor_at(self->layout, factor->uses[0].block, block->sign_mode)->use_count > 1;
 }
 
-/* A column that has become zero keeps its old shape, with weights of zero. */
+/* A column that has become zero keeps its old shape, with weights of zero; but that shape would not
+ * be orthogonal to the others. */
 static void take_solution(const polyad_updater *self, polyad_factors *unknowns) {
     const size_t rank = self->rank, rows = self->factor->rows;
     for (size_t r = 0; r < rank; r++) {
@@ -345,6 +345,8 @@ static void take_solution(const polyad_updater *self, polyad_factors *unknowns) 
         double *column = polyad_coupled_column(self->layout, unknowns, self->index, r);
         const double norm = self->factor->scalable ? sqrt(polyad_dot(rows, solved, solved)) : 1;
         const bool lives = !(norm < 1e-100);
+        if (!lives && self->factor->rule.constraint == POLYAD_ORTHOGONAL)
+            memset(column, 0, rows * sizeof *column);
         for (size_t i = 0; lives && i < rows; i++)
             column[i] = solved[i] / norm;
         for (size_t u = 0; u < self->factor->use_count; u++)
@@ -362,8 +364,8 @@ void polyad_update_factor(polyad_updater *self, polyad_factors *unknowns, polyad
                                 self->mttkrp,
                                 self->hessian};
     pose(self, unknowns, manner);
-    if (manner.is_early && may_turn(self))
-        turn_components(self);
+    if (may_turn(self))
+        turn_components(self, manner.is_early);
     if (self->factor->has_one_hessian) {
         polyad_blend *blend = run->state;
         blend->age = manner.is_early ? 0 : MATURE;
@@ -440,7 +442,8 @@ void polyad_restore_factor(polyad_updater *self, polyad_factors *unknowns) {
     double *values = polyad_coupled_column(self->layout, unknowns, self->index, 0);
     if (factor->rule.fixed)
         return;
-    for (size_t r = 0; factor->seen && !polyad_ties_rows(&factor->rule) && r < self->rank; r++)
+    for (size_t r = 0; factor->seen && !polyad_follows_neighbours(&factor->rule) && r < self->rank;
+         r++)
         for (size_t i = 0; i < rows; i++)
             values[r * rows + i] = factor->seen[i] != 0 ? values[r * rows + i] : 0;
     polyad_project(&factor->rule, rows, self->rank, values, self->run->projection_scratch);
