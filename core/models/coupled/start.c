@@ -19,11 +19,13 @@ static const polyad_problem *alone_of(const polyad_coupled *layout, size_t b) {
     return &layout->blocks[b].alone.problem;
 }
 
-/* A zero column belongs to a component that has vanished. Only a fixed scale needs it kept. */
+/* A zero column belongs to a component that has vanished. It is drawn anew, unless it has a scale
+ * of its own, or the others would have to make way for it. */
 static const double *given_column(const polyad_coupled *layout, polyad_use use, size_t r) {
     const polyad_problem *alone = alone_of(layout, use.block);
     const double *given = polyad_given_column(alone, use.mode, r);
-    return given && polyad_factor_at(layout, use.block, use.mode)->scalable &&
+    const polyad_coupled_factor *factor = polyad_factor_at(layout, use.block, use.mode);
+    return given && factor->scalable && factor->rule.constraint != POLYAD_ORTHOGONAL &&
                    largest_magnitude(alone->rows[use.mode], given) == 0
                ? NULL
                : given;

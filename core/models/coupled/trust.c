@@ -161,8 +161,8 @@ static bool warn_if_hidden(const polyad_run *run, size_t b, polyad_result *resul
     return false;
 }
 
-/* The sum of squares up to which a component may be the block's noise: about the square of the sum
- * of the lengths' roots, times the variance. */
+/* The sum of squares up to which a component may be the block's noise. Noise gives one about the
+ * variance times the square of the sum of the lengths' roots, and this is twice that. */
 static double noise_level(const polyad_coupled_run *self, size_t b) {
     const polyad_tensor *tensor = polyad_block_tensor(self->layout, b);
     double roots = 0, cells = self->layout->blocks[b].observed;
@@ -170,7 +170,7 @@ static double noise_level(const polyad_coupled_run *self, size_t b) {
         roots += sqrt((double)tensor->shape[n]);
         cells *= (double)tensor->shape[n];
     }
-    return fmax(self->parts[b].squared_error * fmin(roots * roots / cells, 0.25),
+    return fmax(self->parts[b].squared_error * fmin(2 * roots * roots / cells, 0.25),
                 TRACE * self->layout->blocks[b].norm_squared);
 }
 

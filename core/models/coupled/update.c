@@ -156,6 +156,13 @@ static double *weights_of(const polyad_updater *self, const polyad_factors *unkn
     return polyad_coupled_weights(self->layout, unknowns, self->factor->uses[u].block);
 }
 
+static bool is_lost(const polyad_updater *self, const polyad_factors *unknowns, size_t r) {
+    for (size_t u = 0; u < self->factor->use_count; u++)
+        if (weights_of(self, unknowns, u)[r] != 0)
+            return false;
+    return true;
+}
+
 /* Sums a column's l1 in `linear`, its smoothness in `rough`, and the rest in `ridges`. */
 static void sum_costs(polyad_updater *self, const polyad_factors *unknowns, size_t r) {
     for (size_t u = 0; u < self->factor->use_count; u++) {
@@ -295,8 +302,10 @@ static void pose(polyad_updater *self, const polyad_factors *unknowns, polyad_ma
     for (size_t r = 0; r < rank; r++) {
         const double *column = polyad_coupled_column(self->layout, unknowns, self->index, r);
         double *stretched = polyad_column(&self->run->factors, 0, r);
+        const double stretch =
+            self->factor->scalable && is_lost(self, unknowns, r) ? 0 : self->stretches[r];
         for (size_t i = 0; i < rows; i++)
-            stretched[i] = self->stretches[r] * column[i];
+            stretched[i] = stretch * column[i];
     }
     add_up(self);
 }
@@ -398,11 +407,8 @@ static bool is_loose(const polyad_updater *self, const polyad_factors *unknowns,
         system[i] += mean;
     for (size_t r = 0; r < rank; r++) {
         const double value = polyad_column(&self->run->factors, 0, r)[row];
-        bool lives = false;
-        for (size_t u = 0; u < self->factor->use_count; u++)
-            lives |= weights_of(self, unknowns, u)[r] != 0;
-        const bool is_held =
-            value == rule->lower || value == rule->upper || (value == 0 && rule->l1 > 0) || !lives;
+        const bool is_held = value == rule->lower || value == rule->upper ||
+                             (value == 0 && rule->l1 > 0) || is_lost(self, unknowns, r);
         for (size_t s = 0; is_held && s < rank; s++)
             system[r * rank + s] = system[s * rank + r] = s == r;
     }
