@@ -186,7 +186,7 @@ static polyad_status check_rows(const polyad_problem *whole, int mode, polyad_er
 /* Adds the block's weighted norm to `norm`. */
 static polyad_status check_block(const polyad_problem *whole, size_t b, double *norm,
                                  polyad_error *error) {
-    polyad_alone alone;
+    polyad_alone alone = {0};
     const polyad_status status = polyad_prepare_alone(whole, b, &alone, error);
     if (status != POLYAD_OK)
         return status;
