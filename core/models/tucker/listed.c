@@ -111,16 +111,17 @@ static polyad_slab slab_of(const double *values, size_t rows, size_t columns) {
 }
 
 /* weights(f, l) = the sum over fibre f of its leaves' entry l, each times its value; less the
- * model's, if `fitted` has that model's coefficients for the leaves. */
+ * model's, if that is subtracted, whose coefficients for the leaves are `fitted`. */
 static void weigh_leaves(const journey *plan, const batch *fibres, const double *fitted,
                          double *restrict weights, tucker_listed_sums *sums) {
     const size_t rank = plan->leaf_rank;
+    const bool subtracts = plan->listed->subtracts;
     for (size_t f = 0; f < fibres->count; f++)
         for (size_t cell = fibres->cells[f]; cell < fibres->cells[f + 1]; cell++) {
             const double *leaf = leaf_of(plan, cell);
             const bool adds = cell > fibres->cells[f];
             double value = value_of(plan, cell);
-            if (fitted) {
+            if (subtracts) {
                 double model = 0;
                 for (size_t l = 0; l < rank; l++)
                     model += fitted[l * BATCH + f] * leaf[l];
@@ -155,7 +156,7 @@ static void form_piece(void *context, size_t piece, int worker) {
             const polyad_slab slab = slab_of(products, fibres.count, keys);
             if (self->subtracts)
                 kernels->dot_rows(&(polyad_contraction){slab, leaves, slice, keys, fitted, BATCH});
-            weigh_leaves(plan, &fibres, self->subtracts ? fitted : NULL, weights, &sums);
+            weigh_leaves(plan, &fibres, fitted, weights, &sums);
             kernels->combine_rows(
                 &(polyad_contraction){slab, leaves, weights, BATCH, adds ? more : out, keys});
             if (adds)

@@ -10,10 +10,11 @@
 enum { EARLY_SEARCH = 12, RIVAL_SWEEPS = 16 };
 
 /* In multiply-adds: the search may cost this much, and a share of the fit so far. */
-static const double SEARCH_WORK = 3e7, SEARCH_SHARE = 0.25;
-/* Minima that are higher on the copy are tried for this much, and as much again as the fit so far.
- */
-static const double RIVAL_WORK = 1e9;
+static const double SEARCH_WORK = 3e7, SEARCH_SHARE = 0.1;
+/* A fit that took less is cheap: its search tries every minimum. */
+static const double CHEAP_WORK = 1e9;
+/* Squared errors on the copy that differ by less than this share do not tell minima apart. */
+static const double LEVEL = 1e-3;
 
 static void start(polyad_run *run, void *state) {
     tucker_state *self = state;
@@ -42,42 +43,45 @@ static double follow(polyad_run *run, const tucker_minimum *rival, double best) 
     return error;
 }
 
-/* The copy leaves out some of the tensor, so it may put the minima in the wrong order. Each is
- * therefore tried on the tensor. */
+/* The copy leaves out some of the tensor, so it may put the minima in the wrong order. They are
+ * therefore tried on the tensor: all of them, or where that is dear those that are clearly lower.
+ */
 static bool search_for_lower(polyad_run *run) {
     tucker_state *self = run->state;
     tucker_search *search = &self->search;
     const tucker_model best = polyad_tucker_of(run->problem, &run->best);
     const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
-    const double own = run->best_score.squared_error, fit_work = run->work;
+    const double own = run->best_score.squared_error;
+    const bool is_cheap = run->work < CHEAP_WORK;
     if (!self->may_search || !run->revives || !polyad_formula_resolves(run->problem, own))
         return false;
+    const double budget = SEARCH_WORK + SEARCH_SHARE * run->work;
     polyad_tucker_fill(&self->data, &best);
-    polyad_tucker_sketch(self->data.source, &search->wide, run->work < SEARCH_WORK ? 3 : 2,
+    polyad_tucker_sketch(self->data.source, &search->wide, 2 + (run->work < SEARCH_WORK),
                          &run->random);
-    const tucker_minimum *home = polyad_tucker_search(
-        search, &best, own, SEARCH_WORK + SEARCH_SHARE * run->work, &run->random);
-    const double end = run->work + fit_work + RIVAL_WORK;
+    const tucker_minimum *home = polyad_tucker_search(search, &best, own, budget, &run->random);
+    const double near = search->minima[0].error;
     size_t hits = home ? home->hits : 1;
     bool has_others = false;
     for (const tucker_minimum *rival = search->minima; rival < search->minima + search->count;
          rival++) {
-        if (rival == home || (run->work > end && rival->error > search->minima[0].error)) {
-            has_others |= rival != home;
+        if (rival == home)
             continue;
-        }
         const double lowest = run->best_score.squared_error;
-        const double error = follow(run, rival, lowest);
-        if (atomic_load(&run->team.interrupted))
-            break;
-        const bool is_same =
-            polyad_tucker_likeness(&self->data.space, &model, &best) >= TUCKER_SAME_MODEL;
-        has_others |= !is_same;
-        hits = is_same ? hits + rival->hits : error < lowest ? rival->hits : hits;
-        if (error < lowest) {
-            polyad_tucker_report(run, error);
-            polyad_run_keep(run);
+        bool is_same = fabs(rival->error - near) <= LEVEL * near;
+        if (is_cheap || rival->error < fmax(own, (1 - LEVEL) * near)) {
+            const double error = follow(run, rival, lowest);
+            if (atomic_load(&run->team.interrupted))
+                break;
+            is_same = polyad_tucker_likeness(&self->data.space, &model, &best) >= TUCKER_SAME_MODEL;
+            if (error < lowest) {
+                polyad_tucker_report(run, error);
+                polyad_run_keep(run);
+                hits *= is_same;
+            }
         }
+        has_others |= !is_same;
+        hits += is_same || run->best_score.squared_error < lowest ? rival->hits : 0;
     }
     self->is_alone = has_others && hits == 1;
     polyad_tucker_copy(&model, &best);

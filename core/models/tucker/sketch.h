@@ -34,7 +34,7 @@ typedef struct tucker_search {
     size_t count;
 } tucker_search;
 
-/* The widths of the sketch for a model, whose tensor is so many cells in memory. */
+/* The number of columns that a model's sketch has in each mode. */
 void polyad_tucker_sketch_widths(const tucker_model *model, bool is_dense, size_t *widths);
 
 void polyad_tucker_reserve_search(tucker_search *self, polyad_arena *arena,
