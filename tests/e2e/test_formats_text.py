@@ -206,9 +206,9 @@ def test_a_zip_of_matrices(service):
     shifted = {"a.csv": matrix(0), "b.csv": matrix(1, [1, 2, 3, 4, 6])}
     assert_refused(service, zipped(shifted), 422, "b.csv", "Column 5", "a.csv")
     short = {"a.csv": matrix(0), "b.csv": "".join(matrix(1).splitlines(True)[:-1])}
-    assert_refused(service, zipped(short), 422, "b.csv", "3x5", "4x5")
+    assert_refused(service, zipped(short), 422, "b.csv", "3x5", "4x5", ragged="false")
     bare = zipped({f"{i}.csv": matrix(i, header=False, index=False) for i in range(3)})
-    assert_refused(service, bare, 422, "header=none")
+    assert "read as data" in assert_reads(service, bare, CUBE)["warnings"][0]
     assert_reads(service, bare, CUBE, header="none")
 
 

@@ -107,14 +107,23 @@ static bool take_array(collection *c, member *file, importer *reader) {
     return file->about;
 }
 
-static bool read_member(collection *c, member *file) {
+/* How the matrices that have only numbers are read, and how many were taken for what. */
+typedef struct bare_vote {
+    bare_rule rule;
+    size_t matrices, bare;
+} bare_vote;
+
+static bool read_member(collection *c, member *file, bare_vote *vote) {
     api_problem problem = {0};
     importer reader;
     importer_start_member(&reader, c->in, &problem);
     reader.is_sheet = file->is_sheet;
     reader.partner = file->partner;
+    reader.bare = vote->rule;
     bool is_read = (file->is_sheet ? reader.readers->read_text
                                    : reader.readers->read_file)(&reader, file->contents);
+    vote->matrices += reader.is_all_numbers;
+    vote->bare += reader.is_bare;
     if (is_read && (array_is_complex(&reader.array) || reader.array.order == 0))
         is_read = reader_invalid(
             &reader, "Complex arrays and single numbers cannot be stacked with others.");
@@ -124,13 +133,32 @@ static bool read_member(collection *c, member *file) {
     return ok;
 }
 
+static bool read_all(collection *c, bare_vote *vote) {
+    for (member *file = c->files->members; file < members_end(c->files); file++)
+        if (file->role < ROLE_LOG && !file->failure && !read_member(c, file, vote))
+            return false;
+    return true;
+}
+
 bool measurements_read(collection *c, member_set *files) {
     *c = (collection){
         .in = files->in, .files = files, .columns = reader_keep(files->in, json_object())};
     if (!c->columns || !stack_start(&c->arrays, c->in))
         return false;
-    for (member *file = files->members; file < members_end(files); file++)
-        if (file->role < ROLE_LOG && !file->failure && !read_member(c, file))
-            return false;
-    return true;
+    member *unread = reader_allocate(c->in, files->count + 1, sizeof *unread);
+    bare_vote vote = {BARE_IF_UNORDERED, 0, 0};
+    if (!unread)
+        return false;
+    for (size_t i = 0; i < files->count; i++)
+        unread[i] = files->members[i];
+    if (!read_all(c, &vote))
+        return false;
+    if (vote.bare == 0 || vote.bare == vote.matrices)
+        return true;
+    /* Samples are all written alike, so those that were not read alike are read again. */
+    vote.rule = 2 * vote.bare > vote.matrices ? BARE_ALWAYS : BARE_NEVER;
+    memcpy(files->members, unread, files->count * sizeof *unread);
+    c->all = NULL;
+    c->count = 0;
+    return read_all(c, &vote);
 }

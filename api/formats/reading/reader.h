@@ -22,6 +22,9 @@ typedef struct named_file {
     span contents;
 } named_file;
 
+/* For a matrix in a set that has only numbers, so that its first row and column may be labels. */
+typedef enum bare_rule { BARE_IF_UNORDERED, BARE_ALWAYS, BARE_NEVER } bare_rule;
+
 typedef struct importer {
     const struct reader_table *readers;
     read_options options;
@@ -38,8 +41,10 @@ typedef struct importer {
     bool is_member;     /* one of several, whose array is left in `array`, in C order */
     bool is_sheet;      /* a workbook's sheet as text, with tabs and decimal points */
     named_file partner; /* the raw values that came with a header; its name is NULL for none */
+    bare_rule bare;
 
     /* What a reader tells of its file. */
+    bool is_all_numbers, is_bare; /* it is such a matrix; and was taken to have no labels */
     raw_array array;
     unsigned drifting_modes; /* a bit for each whose labels differ a little from run to run */
     unsigned counted_modes;  /* a bit for each in which a label that a run lacks stands for zeros */

@@ -176,9 +176,14 @@ static bool check_numeric_edges(importer *in, const edges *e) {
 
 /* Samples are not all labelled by fractions or repeats in no order, both down and across. */
 static bool is_bare_sample(const table *t, const edges *e) {
-    return t->in->is_member && e->corner == CELL_NUMBER && !e->has_top_text && !e->has_left_text &&
-           may_be_data(&e->top) && may_be_data(&e->left) && !series_is_axis(&e->top) &&
-           !series_is_axis(&e->left);
+    importer *in = t->in;
+    in->is_all_numbers = in->is_member && t->width > 2 && e->corner != CELL_TEXT &&
+                         !e->is_corner_empty && !e->has_top_text && !e->has_left_text;
+    const bool is_unordered = may_be_data(&e->top) && may_be_data(&e->left) &&
+                              !series_is_axis(&e->top) && !series_is_axis(&e->left);
+    in->is_bare = in->is_all_numbers &&
+                  (in->bare == BARE_ALWAYS || (in->bare == BARE_IF_UNORDERED && is_unordered));
+    return in->is_bare;
 }
 
 bool matrix_find_headers(table *t, matrix_headers *found) {
@@ -201,8 +206,10 @@ bool matrix_find_headers(table *t, matrix_headers *found) {
     if (!read_edges(t, &e) || !peel_numbers(t, &e))
         return false;
     if (is_bare_sample(t, &e)) {
-        reader_warn(in, "The first row and column were read as data, as they are in no order. If "
-                        "they are labels, give header=both.");
+        reader_warn(
+            in,
+            "The first row and column were read as data, as in most files they are in no order. If "
+            "they are labels, give header=both.");
         found->has_row = found->has_column = false;
         return true;
     }

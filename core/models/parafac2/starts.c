@@ -13,15 +13,22 @@ enum { RESOLVING_SWEEPS = 30, FREE_STEPS = 200, NONNEGATIVE_STEPS = 60, WINDOW =
 
 static const double ROUGHLY = 3e-6, EXACT = 1e-13;
 
+/* Multiply-adds for one descent. An interrupted iteration is lost, so the first is kept short. */
+static const double FIRST_WORK = 3e8, MOST_WORK = 4e9;
+
 static const polyad_sketches *sketches_of(const polyad_parafac2_descent *descent) {
     return descent->sweeper.run->problem->shared;
 }
 
 void polyad_parafac2_settle(polyad_parafac2_descent *descent, double tolerance, size_t steps) {
+    const polyad_run *run = descent->sweeper.run;
+    const double limit = run->work + (run->iteration == 0 ? FIRST_WORK : MOST_WORK);
     double before = INFINITY;
     for (size_t step = 1; step <= steps && descent->error > EXACT && isfinite(descent->error);
          step++) {
         if (polyad_interrupted(&descent->sweeper.run->team) || !polyad_parafac2_step(descent))
+            return;
+        if (run->work > limit)
             return;
         if (step % WINDOW != 0)
             continue;
@@ -205,7 +212,9 @@ static void enter(polyad_parafac2_descent *descent, polyad_parafac2_stage stage,
     if (polyad_parafac2_step(descent) || !stage.is_nonnegative)
         return;
     separate(&descent->sweeper, stage.slices, x);
+    descent->sweeper.keeps_profiles = true;
     polyad_parafac2_step(descent);
+    descent->sweeper.keeps_profiles = false;
 }
 
 static void descend(polyad_parafac2_descent *descent, polyad_parafac2_stage stage, size_t steps,
@@ -402,4 +411,6 @@ void polyad_parafac2_draw(polyad_parafac2_descent *descent, polyad_init init, po
         return;
     take_c(descent, init, x);
     set_spikes(stage.slices, x);
+    /* Spikes explain little, so they are kept small, to be hardly worse than no model. */
+    polyad_scale(polyad_mode_size(x, PARAFAC2_A), 1e-3, x->mode[PARAFAC2_A]);
 }

@@ -349,7 +349,8 @@ double polyad_parafac2_sweep(polyad_sweeper *self, polyad_parafac2_stage stage, 
     begin(self, stage, x);
     if (stage.is_nonnegative) {
         each_slice(self, score_slice, 1, 0);
-        if (!polyad_update_profiles(self->profiles, self->run,
+        if (!self->keeps_profiles &&
+            !polyad_update_profiles(self->profiles, self->run,
                                     &(polyad_profile_task){slices, x, self->scores, self->grams[2],
                                                            self->stiffness, self->keeps_common}))
             return INFINITY;

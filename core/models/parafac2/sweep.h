@@ -16,8 +16,9 @@ typedef struct polyad_parafac2_stage {
 typedef struct polyad_sweeper {
     polyad_run *run;
     polyad_profiles *profiles;
-    double stiffness;  /* see profiles.h */
-    bool keeps_common; /* likewise */
+    double stiffness;    /* see profiles.h */
+    bool keeps_common;   /* likewise */
+    bool keeps_profiles; /* nonnegative ones, which must then be feasible */
     polyad_parafac2_stage stage;
     polyad_factors *x;
     const double *spectra; /* C in the slices' columns */
