@@ -64,11 +64,12 @@ static void orthonormalize(size_t rows, size_t rank, double *columns,
         set_apart(rows, columns, r, r);
     for (size_t r = 0; r < rank; r++) {
         double *column = columns + r * rows, kept = polyad_dot(rows, column, column);
-        for (size_t i = 0; kept * kept * (double)rows < 0.25 && i < 2 * rows; i++) {
-            if (i < rows && !is_in_use(block, (r + i) % rows))
+        for (size_t i = 0, row = r; kept * kept * (double)rows < 0.25 && i < 2 * rows;
+             i++, row = row + 1 < rows ? row + 1 : 0) {
+            if (i < rows && !is_in_use(block, row))
                 continue;
             memset(column, 0, rows * sizeof *column);
-            column[(r + i) % rows] = 1;
+            column[row] = 1;
             kept = set_apart(rows, columns, rank, r);
         }
     }
@@ -142,8 +143,9 @@ double polyad_fit_orthogonal(const polyad_orthogonal_block *block, int rounds) {
                      : 1e-6 * sqrt(polyad_dot(rank, wanted, wanted)) * inverse_curvature(block, r);
     }
     for (int round = 0; round < rounds; round++) {
-        for (size_t i = 0; i < square; i++)
-            pulls[i] = target[i] * lengths[i / rank];
+        memcpy(pulls, target, square * sizeof *pulls);
+        for (size_t r = 0; r < rank; r++)
+            polyad_scale(rank, lengths[r], pulls + r * rank);
         find_polar(rank, pulls, turns, polar);
         for (size_t r = 0; r < rank; r++)
             lengths[r] =

@@ -96,7 +96,8 @@ polyad_status polyad_weighing_prepare(polyad_problem *problem, polyad_error *err
         status = check_fixed_signs(problem, error);
     if (status != POLYAD_OK)
         return status;
-    if (!tensor->values || (weights && !weights->values && weights->layout == POLYAD_DENSE)) {
+    if (!tensor->values || (weights && !weights->values &&
+                            (weights->layout == POLYAD_DENSE || weights->entries > 0))) {
         problem->census.count = cells && tensor->layout != POLYAD_SPARSE_OBSERVED
                                     ? cells - (size_t)tensor->summary.missing
                                 : weights && weights->layout != POLYAD_DENSE ? weights->entries

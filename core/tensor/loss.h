@@ -24,14 +24,14 @@ typedef struct polyad_thresholds {
 
 typedef struct polyad_loss_rules {
     const char *name;
-    const char *purpose;  /* completes "It is for ..." */
+    const char *purpose; /* completes "It is for ..." */
+    double zero_share; /* a zero would have no least loss, so it counts as this share of the mean */
     unsigned capability;  /* that a solver needs; 0 for none */
     unsigned constraints; /* bit c: it allows that polyad_constraint */
     bool positive;        /* neither the data nor the model may be negative */
     bool binary;          /* every cell is 0 or 1 */
     bool has_delta;
     bool visits_zeros; /* its sum over a sparse tensor's zeros does not follow from the factors */
-    double zero_share; /* a zero would have no least loss, so it counts as this share of the mean */
     int degree;        /* data and model times s have s^degree times the loss, but for a constant */
     polyad_unit unit;
     polyad_assurance assurance;

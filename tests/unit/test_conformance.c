@@ -251,13 +251,14 @@ static void honours_loss(const variant *subject, polyad_loss loss, bool is_weigh
 }
 
 static void honours_or_refuses_each_loss(const variant *subject) {
-    static const polyad_mode rules[] = {{.l1 = 0.3},
-                                        {.l2 = 0.01, .smoothness = 0.1},
-                                        {.constraint = POLYAD_SIMPLEX},
-                                        {.constraint = POLYAD_UNIMODAL},
-                                        {.constraint = POLYAD_BOUNDS, .lower = 0.4, .upper = 0.9},
-                                        {.constraint = POLYAD_UNCONSTRAINED},
-                                        {.constraint = POLYAD_ORTHOGONAL}};
+    const polyad_mode *const rules[] = {
+        &(polyad_mode){.l1 = 0.3},
+        &(polyad_mode){.l2 = 0.01, .smoothness = 0.1},
+        &(polyad_mode){.constraint = POLYAD_SIMPLEX},
+        &(polyad_mode){.constraint = POLYAD_UNIMODAL},
+        &(polyad_mode){.constraint = POLYAD_BOUNDS, .lower = 0.4, .upper = 0.9},
+        &(polyad_mode){.constraint = POLYAD_UNCONSTRAINED},
+        &(polyad_mode){.constraint = POLYAD_ORTHOGONAL}};
     static const size_t allowed[] = {7, 2, 7, 5, 5}; /* the first so many, for each loss */
     const bool takes_all = subject->is_default && subject->capabilities & POLYAD_CAN_CELL_WEIGHTS;
     for (polyad_loss loss = 0; polyad_loss_name(loss); loss++) {
@@ -265,7 +266,7 @@ static void honours_or_refuses_each_loss(const variant *subject) {
             honours_loss(subject, loss, false, (polyad_mode){0});
         honours_loss(subject, loss, true, (polyad_mode){0});
         for (size_t i = 0; takes_all && i < allowed[loss]; i++)
-            honours_loss(subject, loss, true, rules[i]);
+            honours_loss(subject, loss, true, *rules[i]);
     }
 }
 
