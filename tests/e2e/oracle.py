@@ -26,6 +26,11 @@ def squares(w, x):
     return (w * x**2).sum()
 
 
+def squares_without_spikes(w, x):
+    sizes = np.sort(abs(x[(x != 0) & (w > 0)]))
+    return squares(w, np.minimum(abs(x), 16 * sizes[int(0.9 * (len(sizes) - 1) + 0.5)]))
+
+
 def huber_share(x, m, delta):
     return delta / np.maximum(abs(x - m), delta)
 
@@ -44,7 +49,7 @@ LOSSES = {
         lambda x, m, delta: huber(delta, x - m),
         lambda x, m, delta: np.clip(m - x, -delta, delta),
         huber_share,
-        squares,
+        squares_without_spikes,
         False,
     ),
     "bernoulli": Loss(
