@@ -100,7 +100,7 @@ static bool comes_before(const polyad_coupled *layout, const polyad_factors *unk
     return false;
 }
 
-static void sort_components(const polyad_run *run, const polyad_factors *unknowns) {
+void polyad_coupled_sort(const polyad_run *run, const polyad_factors *unknowns) {
     const polyad_coupled_run *self = run->state;
     const bool sorts = self->turn_count == self->layout->factor_count;
     for (size_t r = 0; r < self->layout->rank; r++) {
@@ -116,7 +116,7 @@ static void sort_components(const polyad_run *run, const polyad_factors *unknown
 void polyad_coupled_export(polyad_run *run, const polyad_factors *unknowns, polyad_model *model) {
     const polyad_coupled_run *self = run->state;
     const polyad_coupled *layout = self->layout;
-    sort_components(run, unknowns);
+    polyad_coupled_sort(run, unknowns);
     for (size_t r = 0; r < layout->rank; r++) {
         const component one = {layout, unknowns, model, self->order[r], r};
         for (size_t b = 0; b < layout->block_count; b++)

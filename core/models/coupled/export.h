@@ -4,8 +4,11 @@
 
 #include "core/solvers/run.h"
 
-/* The kind's `export_model`. Unless a mode is fixed, components fall in their weights in block 0.
- * The run's `order` is left with each one's place among the unknowns. */
+/* Writes to the run's `order` the place among the unknowns of each of the model's components.
+ * Unless a mode is fixed, they fall in their weights in block 0. */
+void polyad_coupled_sort(const polyad_run *run, const polyad_factors *unknowns);
+
+/* The kind's `export_model`, which sorts them so. */
 void polyad_coupled_export(polyad_run *run, const polyad_factors *unknowns, polyad_model *model);
 
 #endif

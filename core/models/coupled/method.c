@@ -7,21 +7,28 @@
 
 #include "core/kernels/algebra.h"
 #include "core/models/coupled/course.h"
+#include "core/models/coupled/export.h"
 #include "core/models/coupled/start.h"
 #include "core/models/coupled/sweep.h"
 #include "core/solvers/given.h"
 #include "core/solvers/objective.h"
 
+#include <string.h>
+
 enum {
     WINDOW = 10, /* sweeps over which the pace is taken, and between trials at first */
-    LONGEST_TRIAL = 50,
+    /* Sweeps of a trial. Each failure adds a window: the better the model, the harder to beat. */
+    SHORTEST_TRIAL = 50,
+    LONGEST_TRIAL = 150,
     SETTLING = 6,      /* sweeps in which a model has to do without a component */
     FEWEST_JUDGED = 3, /* sweeps of a trial, past its opening */
-    CANDIDATES = 3,    /* components that take turns to be drawn anew */
-    /* Trials that may fail in a row. Components that cancel are a sign of many minima. */
+    CANDIDATES = 3,    /* components that take turns to be drawn anew, at first */
+    REVIVALS = 3,      /* draws for the components that have vanished in a block */
+    /* Trials that may fail in a row. Components that cancel are a sign of many minima, and
+     * while those crawl there is no limit. */
     PATIENCE = 2,
-    PATIENCE_IF_CHEAP = 4,
-    PATIENCE_IF_CANCELLING = 10
+    PATIENCE_IF_CHEAP = 6,
+    PATIENCE_IF_CANCELLING = 20
 };
 
 static const polyad_opening FIRST_OPENING = {6, 0.1, 0.5}, INCOMPLETE_OPENING = {15, 0.2, 0.8},
@@ -34,9 +41,9 @@ static const double CRAWLING = 3e-3, WORTHWHILE = 1e-6;
 /* Components cancel when their sums of squares come to this many times that of their sum. */
 static const double CANCELLING = 2;
 
-/* Else one is left alone if the model cannot spare it for this share of the squared error, once the
- * run has done so many multiply-adds. */
-static const double DISPENSABLE = 0.5, CHEAP_WORK = 1e8;
+/* Else one is left alone if the model cannot spare it for this share of the squared error, and a
+ * sweep takes so many multiply-adds. */
+static const double DISPENSABLE = 0.5, CHEAP_SWEEP = 2e6;
 
 /* A component is lost below this share of the data's sum of squares. */
 static const double LOST = 1e-18;
@@ -125,13 +132,13 @@ static bool rate_components(const method *self, const polyad_run *run) {
 }
 
 /* Each failure moves on to the next candidate. The rank if there is none. */
-static size_t choose_component(const method *self, const polyad_run *run) {
+static size_t choose_component(const method *self, const polyad_run *run, bool rests) {
     const size_t rank = run->problem->rank;
     const bool cancels = rate_components(self, run);
-    const bool is_cheap = run->work < CHEAP_WORK;
-    if (self->failures >= (cancels    ? PATIENCE_IF_CANCELLING
-                           : is_cheap ? PATIENCE_IF_CHEAP
-                                      : PATIENCE))
+    const bool is_cheap = run->work < CHEAP_SWEEP * (double)(run->iteration + run->inner_steps);
+    if ((rests || !cancels) && self->failures >= (cancels    ? PATIENCE_IF_CANCELLING
+                                                  : is_cheap ? PATIENCE_IF_CHEAP
+                                                             : PATIENCE))
         return rank;
     const double most = cancels || is_cheap ? INFINITY : DISPENSABLE * 2 * run->score.objective;
     size_t count = 0, *order = self->base.order;
@@ -143,7 +150,7 @@ static size_t choose_component(const method *self, const polyad_run *run) {
             order[place] = order[place - 1];
         order[place] = r;
     }
-    count = polyad_smaller(count, CANDIDATES);
+    count = polyad_smaller(count, CANDIDATES + self->failures / CANDIDATES / 2);
     return count > 0 ? order[self->merits[order[0]] == 0 ? 0 : self->failures % count] : rank;
 }
 
@@ -166,18 +173,18 @@ static bool wins_without(method *self, polyad_run *run, size_t r, double goal) {
 }
 
 /* Descends until it is below the goal, or at its pace never will be. */
-static bool wins_with_new(method *self, polyad_run *run, size_t r, double goal) {
+static bool wins_trial(method *self, polyad_run *run, double goal) {
+    const size_t most = polyad_smaller(SHORTEST_TRIAL + WINDOW * self->failures, LONGEST_TRIAL);
     double past[FEWEST_JUDGED];
-    polyad_coupled_draw_component(run, r);
     polyad_course_start(&self->trial, TRIAL_OPENING);
-    for (size_t taken = 0; taken < LONGEST_TRIAL && !polyad_interrupted(&run->team); taken++) {
+    for (size_t taken = 0; taken < most && !polyad_interrupted(&run->team); taken++) {
         polyad_course_step(&self->trial, run);
         run->inner_steps++;
         const double now = run->score.objective;
         if (now < goal)
             return !atomic_load(&run->team.interrupted);
         if (taken >= TRIAL_OPENING.sweeps + FEWEST_JUDGED &&
-            !((past[taken % FEWEST_JUDGED] - now) * (double)(LONGEST_TRIAL - taken) >
+            !((past[taken % FEWEST_JUDGED] - now) * (double)(most - taken) >
               FEWEST_JUDGED * (now - goal)))
             break;
         past[taken % FEWEST_JUDGED] = now;
@@ -185,12 +192,23 @@ static bool wins_with_new(method *self, polyad_run *run, size_t r, double goal) 
     return false;
 }
 
-/* `progress` is what the run gains by itself. If the trial fails, the run is as it was. */
+static bool wins_with_new(method *self, polyad_run *run, size_t r, double goal) {
+    if (wins_without(self, run, r, goal))
+        return true;
+    polyad_coupled_draw_component(run, r);
+    return wins_trial(self, run, goal);
+}
+
+/* Draws component r anew; or, for the rank, what has vanished of any. `progress` is what the run
+ * gains by itself. If the trial fails, the run is as it was. */
 static bool gains_by_drawing(method *self, polyad_run *run, size_t r, double progress) {
     const polyad_score score = run->score;
     const double goal = score.objective * (1 - WORTHWHILE) - progress - 8 * polyad_flat_gain(run);
     polyad_factors_copy(&self->kept, &run->factors);
-    if (!wins_without(self, run, r, goal) && !wins_with_new(self, run, r, goal)) {
+    const bool wins = r < run->problem->rank
+                          ? wins_with_new(self, run, r, goal)
+                          : polyad_coupled_draw_vanished(run) && wins_trial(self, run, goal);
+    if (!wins) {
         polyad_factors_copy(&run->factors, &self->kept);
         run->score = score;
         self->failures++;
@@ -208,7 +226,7 @@ static bool gains_by_drawing(method *self, polyad_run *run, size_t r, double pro
 static void review(method *self, polyad_run *run) {
     const double progress = self->window_start - run->score.objective;
     if (progress <= CRAWLING * run->score.objective && self->waited++ >= self->failures / 2) {
-        const size_t r = choose_component(self, run);
+        const size_t r = choose_component(self, run, false);
         self->waited = 0;
         if (r < run->problem->rank)
             gains_by_drawing(self, run, r, progress);
@@ -226,11 +244,39 @@ static void step(polyad_run *run, void *state) {
     run->details[1] = (double)(run->inner_steps - before);
 }
 
+static void put_in_order(method *self, polyad_run *run) {
+    const polyad_coupled *layout = self->base.layout;
+    polyad_coupled_sort(run, &run->factors);
+    polyad_factors_copy(&self->kept, &run->factors);
+    for (size_t r = 0; r < layout->rank; r++) {
+        const size_t from = self->base.order[r];
+        for (size_t f = 0; f < layout->factor_count; f++)
+            memcpy(polyad_coupled_column(layout, &run->factors, f, r),
+                   polyad_coupled_column(layout, &self->kept, f, from),
+                   layout->factors[f].rows * sizeof(double));
+        for (size_t b = 0; b < layout->block_count; b++)
+            polyad_coupled_weights(layout, &run->factors, b)[r] =
+                polyad_coupled_weights(layout, &self->kept, b)[from];
+    }
+    self->descent.streak = 0;
+}
+
+/* The components are in the model's order, and the draws the same for every seed, so a fit that
+ * restarts from a model repeats the trials that failed on it. */
 bool polyad_coupled_redraw(polyad_run *run, double progress) {
     method *self = run->state;
-    while (run->revives && progress == 0 && !polyad_interrupted(&run->team)) {
+    if (!run->revives || progress != 0)
+        return false;
+    put_in_order(self, run);
+    for (uint64_t draw = 0; draw < REVIVALS; draw++) {
+        run->random = polyad_random_stream(1, draw);
+        if (gains_by_drawing(self, run, run->problem->rank, 0))
+            return true;
+    }
+    for (self->failures = 0; !polyad_interrupted(&run->team);) {
+        run->random = polyad_random_stream(0, self->failures);
         polyad_coupled_measure(run);
-        const size_t r = choose_component(self, run);
+        const size_t r = choose_component(self, run, true);
         if (r == run->problem->rank)
             break;
         if (gains_by_drawing(self, run, r, 0))

@@ -169,6 +169,26 @@ void polyad_coupled_draw_component(polyad_run *run, size_t r) {
     polyad_coupled_restore(run);
 }
 
+bool polyad_coupled_draw_vanished(polyad_run *run) {
+    const polyad_coupled_run *self = run->state;
+    const polyad_coupled *layout = self->layout;
+    bool any = false;
+    for (size_t f = 0; f < layout->factor_count; f++) {
+        const polyad_coupled_factor *factor = &layout->factors[f];
+        const double *weights =
+            polyad_coupled_weights(layout, &run->factors, factor->uses[0].block);
+        for (size_t r = 0; factor->scalable && factor->use_count == 1 && r < layout->rank; r++) {
+            if (weights[r] != 0)
+                continue;
+            polyad_draw_for_factor(self->updaters[f], &run->random,
+                                   polyad_coupled_column(layout, &run->factors, f, r));
+            any = true;
+        }
+    }
+    polyad_coupled_restore(run);
+    return any;
+}
+
 void polyad_coupled_clear_component(polyad_run *run, size_t r) {
     const polyad_coupled *layout = run->problem->shared;
     for (size_t f = 0; f < layout->factor_count; f++)
