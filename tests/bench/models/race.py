@@ -79,7 +79,7 @@ def compare(name: str, seeds: range, is_alone: bool) -> float:
     target = reference + NEAR * abs(reference)
     spans = [time_to(case, data, partial(ours, case, data, seed), target, 60) for seed in seeds]
     own = statistics.median(most for _, most in spans)
-    bound, fastest = TIMES_OURS * min(own, to_end), "none in the time"
+    bound, fastest = TIMES_OURS * min(own, to_end), "none got there"
     for label, rival in () if is_alone else case.rivals.items():
         times: list[float] = []
         for seed in seeds:
@@ -89,11 +89,10 @@ def compare(name: str, seeds: range, is_alone: bool) -> float:
         median = statistics.median(times + [math.inf] * (len(seeds) - len(times)))
         bound, fastest = min((bound, fastest), (median, label), key=lambda one: one[0])
     reached = sum(value <= target for _, value in ends)
-    print(
-        f"{name} | {case.reference or ''} | {final:.9g} | {reached} of {len(seeds)} | "
-        f"{1e3 * own:.1f} | {1e3 * to_end:.1f} | {1e3 * bound:.0f} | {fastest} | {bound / own:.1f}",
-        flush=True,
-    )
+    row = [name, str(case.reference or ""), f"{final:.9g}", f"{reached} of {len(seeds)}"]
+    row += [f"{1e3 * own:.1f}", f"{1e3 * to_end:.1f}"]
+    row += [] if is_alone else [f"{1e3 * bound:.0f}", fastest, f"{bound / own:.1f}"]
+    print(" | ".join(row), flush=True)
     return bound / own
 
 
