@@ -233,8 +233,7 @@ typedef enum polyad_trait {
     POLYAD_HOLDS_CP = 1 << 1,       /* `weights` and `factors` alone are a CP model of the tensor */
     POLYAD_RANK_PER_MODE = 1 << 2,
     POLYAD_TAKES_RAGGED = 1 << 3, /* missing rows that end a slice of mode 0 do not exist */
-    POLYAD_TAKES_COUPLED = 1 << 4,
-    POLYAD_TAKES_ANY_ORDER = 1 << 5 /* the modes have no special roles, so they may be reversed */
+    POLYAD_TAKES_COUPLED = 1 << 4
 } polyad_trait;
 
 typedef struct polyad_kind_info {
@@ -361,8 +360,9 @@ const polyad_solver_info *polyad_request_solver(const polyad_request *request);
 /* The most memory that the model of a request takes, or 0 if the request is refused. */
 size_t polyad_request_model_bytes(const polyad_tensor *tensor, const polyad_request *request);
 
-/* Checks the request against the tensor and the solver, without reading the values if the summary
- * is known. If `bytes` is not NULL it receives the memory that the fit takes beyond the tensor. */
+/* Checks the request against the tensor and the solver. With the summary known, only cell weights
+ * and a loss that limits the values make it read them. If `bytes` is not NULL it receives the
+ * memory that the fit takes beyond the tensor. */
 polyad_status polyad_request_check(const polyad_tensor *tensor, const polyad_request *request,
                                    int threads, size_t *bytes, polyad_error *error);
 

@@ -90,7 +90,7 @@ const polyad_kind polyad_kind_cp = {
     .info = {.name = "cp",
              .title = "CP",
              .summary = "A sum of components, each with one profile in every mode (PARAFAC).",
-             .traits = POLYAD_HAS_COMPONENTS | POLYAD_HOLDS_CP | POLYAD_TAKES_ANY_ORDER},
+             .traits = POLYAD_HAS_COMPONENTS | POLYAD_HOLDS_CP},
     .prepare = polyad_weighing_prepare,
     .share = polyad_weighing_share,
     .reserve_unknowns = reserve_unknowns,

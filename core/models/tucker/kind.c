@@ -113,7 +113,7 @@ const polyad_kind polyad_kind_tucker = {
     .info = {.name = "tucker",
              .title = "Tucker",
              .summary = "A small core, multiplied by a factor with a rank of its own in each mode.",
-             .traits = POLYAD_RANK_PER_MODE | POLYAD_TAKES_ANY_ORDER,
+             .traits = POLYAD_RANK_PER_MODE,
              .solver = &polyad_tucker_solver.info},
     .prepare = prepare,
     .share = share,

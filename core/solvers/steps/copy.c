@@ -62,12 +62,6 @@ static void choose_modes(stage *self, const polyad_run *parent, double least, bo
     }
 }
 
-/* The parent's rules may change for a while, as when its penalties are lifted. */
-static void follow_problem(stage *self, const polyad_run *parent) {
-    polyad_problem_restage(&self->problem, &self->request, parent->problem, open_data, self);
-    self->problem.tensor.summary.missing = 0;
-}
-
 polyad_copy *polyad_copy_reserve(const polyad_run *parent, size_t size, double least,
                                  polyad_arena *arena) {
     static const polyad_method method = {.create = create_blend};
@@ -88,7 +82,8 @@ polyad_copy *polyad_copy_reserve(const polyad_run *parent, size_t size, double l
     choose_modes(self, parent, least, arena->measuring);
     if (self->base.gain < least)
         return NULL;
-    follow_problem(self, parent);
+    polyad_problem_restage(&self->problem, &self->request, problem, open_data, self);
+    self->problem.tensor.summary.missing = 0;
     polyad_options_default(&solver, &self->options);
     self->base.run = polyad_run_create(&self->problem, &self->options, &parent->team,
                                        parent->team.capacity, arena);
@@ -144,7 +139,6 @@ void polyad_copy_renew(polyad_copy *copy, polyad_run *parent, const polyad_facto
 
 void polyad_copy_enter(polyad_copy *copy, const polyad_run *parent) {
     polyad_run *inner = copy->run;
-    follow_problem((stage *)copy, parent);
     share_team(inner, parent);
     inner->stop = parent->stop;
     inner->revives = parent->revives;

@@ -7,11 +7,15 @@ unless one more iteration did. Times are medians over the seeds.
 """
 
 import argparse
+import logging
 import math
+import os
 import statistics
+import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -41,6 +45,20 @@ def ours(case: Case, data: list[Array], seed: int, count: int | None = None) -> 
     result = polyad.fit(data[0], case.rank, **fields)
     blocks = [result, *(result.coupled if "coupled" in fields else [])]
     return lambda: [block.to_tensor() for block in blocks]
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Some peers print whatever they are told, also from C++."""
+    kept = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            os.dup2(kept, 1)
+            os.close(kept)
 
 
 def timed(case: Case, data: list[Array], run: Callable[[], Cells]) -> tuple[float, float]:
@@ -85,7 +103,8 @@ def compare(name: str, seeds: range, is_alone: bool) -> float:
         for seed in seeds:
             if 2 * sum(seconds >= bound for seconds in times) <= len(seeds):
                 attempt = partial(lambda r, s, count: r(data, case.rank, count, s), rival, seed)
-                times.append(time_to(case, data, attempt, target, bound)[0])
+                with silence():
+                    times.append(time_to(case, data, attempt, target, bound)[0])
         median = statistics.median(times + [math.inf] * (len(seeds) - len(times)))
         bound, fastest = min((bound, fastest), (median, label), key=lambda one: one[0])
     reached = sum(value <= target for _, value in ends)
@@ -103,8 +122,12 @@ def main() -> None:
     parser.add_argument("--ours", action="store_true", help="run no peer")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
+    logging.disable()
     polyad.fit(np.ones((2, 2)), 1, progress=False)  # loads the engine
-    print("case | reference | ours | reached | ms to it | ms to the end | peer's ms | peer | ratio")
+    print(
+        "case | reference | ours | reached | ms to it | ms to the end | peer's ms | peer | ratio",
+        flush=True,
+    )
     ratios = []
     for name in (n for n in CASES if n.startswith(tuple(arguments.cases) or "")):
         try:

@@ -3,9 +3,7 @@
 They return a function that gives the fitted cells, so that this is not timed.
 """
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -148,23 +146,10 @@ def pyttb_gcp(data: list[Array], rank: int, count: int, seed: int, loss: tuple[A
     return lambda: [model[0].full().data]
 
 
-@contextmanager
-def silence() -> Iterator[None]:
-    kept = os.dup(1)
-    with open(os.devnull, "w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            yield
-        finally:
-            os.dup2(kept, 1)
-            os.close(kept)
-
-
 def genten(data: list[Array], rank: int, count: int, seed: int, loss: str) -> Cells:
     options = {"type": loss, "maxiters": count, "total-iters": 10**8, "ftol": 0.0, "gtol": 0.0}
-    with silence():
-        tensor = pyttb.tensor(data[0])
-        model = pygenten.gcp_opt(tensor, rank=rank, seed=seed + 1, printitn=0, **options)[0]
+    tensor = pyttb.tensor(data[0])
+    model = pygenten.gcp_opt(tensor, rank=rank, seed=seed + 1, printitn=0, **options)[0]
     return lambda: [model.full().data]
 
 
