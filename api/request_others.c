@@ -99,6 +99,8 @@ typedef struct coupler {
     const request_context *context;
     job_request *request;
     json_t *known[POLYAD_MAX_ORDER]; /* for each mode, the labels of the shared factor's rows */
+    /* Where the request's tensor has none, those of the first coupled tensor that does. */
+    const json_t *lent[POLYAD_MAX_ORDER];
 } coupler;
 
 static bool share_mode(const fields *from, coupler *self, size_t ours, size_t theirs,
@@ -107,6 +109,9 @@ static bool share_mode(const fields *from, coupler *self, size_t ours, size_t th
     const json_t *labels = modes_labels(other->modes, (int)theirs);
     const size_t length = self->context->tensor->shape[ours], count = other->tensor.shape[theirs];
     coupling->shared[theirs] = (int)ours;
+    if (!own && labels && !self->lent[ours])
+        self->lent[ours] = labels;
+    own = own ? own : self->lent[ours];
     if (!own || !labels || json_equal(own, labels))
         return count == length ||
                field_refuse(
