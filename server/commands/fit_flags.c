@@ -13,6 +13,8 @@ const fit_flag fit_flags[] = {
      "Fit this tensor or matrix too, sharing mode A of the first with its mode B (0=0 if left "
      "out). May be given more than once."},
     {"cell-weights", "FILE", FLAG_FILE, IN_MODELS, "What each cell's loss is multiplied by."},
+    {"other-option", "NAME=VALUE", FLAG_OTHER_READING, IN_MODELS,
+     "A reader option for those files, such as variable=Y."},
     {"ranks", "R-R,...", FLAG_RANKS, IN_STUDY,
      "The ranks to compare, as 3-8 or 2,4,6; for tucker also as 3x3x2,5x4x4."},
     {"validation", "NAME", FLAG_FIELD, IN_STUDY,
@@ -129,6 +131,19 @@ static bool refuse_flag(file_command command, const char *argument, const char *
                        file_command_name(command));
 }
 
+static bool read_other_option(const char *text, fit_arguments *arguments, api_problem *problem) {
+    const char *value = strchr(text, '=');
+    char name[64];
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(text, "="), text);
+    if (!value || read_option_named(name) == READ_OPTION_COUNT ||
+        read_option_named(name) == READ_MASK)
+        return problem_set(problem, PROBLEM_MALFORMED, NULL,
+                           "--other-option takes a reader option other than mask, as in "
+                           "header=both, not \"%.60s\".",
+                           text);
+    return read_options_set(&arguments->other_reading, name, value + 1, problem);
+}
+
 /* Reads --name, --name=value or --name value, and moves `*next` past it. */
 static bool read_flag(int argc, char **argv, int *next, fit_arguments *arguments,
                       api_problem *problem) {
@@ -156,7 +171,7 @@ static bool read_flag(int argc, char **argv, int *next, fit_arguments *arguments
     if (arguments->count == MAX_FIT_FLAGS)
         return problem_set(problem, PROBLEM_MALFORMED, NULL, "Too many flags: use --request.");
     arguments->given[arguments->count++] = (given_flag){flag, value};
-    return true;
+    return flag->use != FLAG_OTHER_READING || read_other_option(value, arguments, problem);
 }
 
 static bool read_threads(fit_arguments *arguments, api_problem *problem) {

@@ -17,6 +17,7 @@ typedef enum flag_use {
     FLAG_FIELD, /* the request member of that name */
     FLAG_FILE,  /* the same, whatever its name looks like */
     FLAG_COUPLED,
+    FLAG_OTHER_READING,
     FLAG_RANKS,
     FLAG_NAMES,    /* the request member of that name, as a list */
     FLAG_STOP,     /* a member of "stop" */
@@ -66,6 +67,7 @@ typedef struct fit_arguments {
     file_command command;
     const char *file;
     read_options reading;
+    read_options other_reading; /* for the coupled tensors and the weights */
     given_flag given[MAX_FIT_FLAGS];
     size_t count;
     int threads; /* 0 for every core */

@@ -51,6 +51,15 @@ static bool read_file(const import_request *source, import_result *result, api_p
            problem_from_error(problem, &error);
 }
 
+static bool takes_ragged(const fit_arguments *arguments) {
+    api_problem later = {0}; /* a mistake is named when the tensor's order is known */
+    json_t *job = fit_request_body(arguments, POLYAD_MAX_ORDER, &later);
+    const polyad_kind_info *kind =
+        polyad_kind_named(json_string_value(json_object_get(job, "model")));
+    json_decref(job);
+    return kind && (kind->traits & POLYAD_TAKES_RAGGED);
+}
+
 bool fit_import(const fit_arguments *arguments, import_result *mask, import_result *input,
                 api_problem *problem) {
     import_request source = {.path = arguments->file, .options = arguments->reading};
@@ -60,9 +69,8 @@ bool fit_import(const fit_arguments *arguments, import_result *mask, import_resu
             return problem_set(problem, problem->status, NULL, "--mask: %s", problem->detail);
         source.options.stored_mask = &mask->stored;
     }
-    const polyad_kind_info *kind = polyad_kind_named(fit_flag_value(arguments, "model"));
     const char **text = source.options.text;
-    if (kind && (kind->traits & POLYAD_TAKES_RAGGED) && !text[READ_RAGGED] && !text[READ_GRID] &&
+    if (takes_ragged(arguments) && !text[READ_RAGGED] && !text[READ_GRID] &&
         !is_stored_form(source.path) &&
         !read_options_set(&source.options, "ragged", "true", problem))
         return false;
@@ -233,8 +241,37 @@ static json_t *describe_model(void *context, const char *path, api_problem *prob
     return json_incref(input->start_description);
 }
 
+/* A table that could be read in several ways is here taken as samples by variables. Its pairing
+ * with the tensor then tells if it is not. */
+static bool read_named(const fit_arguments *arguments, const char *path, import_result *result,
+                       api_problem *problem) {
+    import_request source = {.path = path, .options = arguments->other_reading};
+    if (read_file(&source, result, problem))
+        return true;
+    const char *asked = json_string_value(json_object_get(problem->extra, "option"));
+    bool is_read = false;
+    api_problem ignored = {0};
+    if (asked && !fit_argument(arguments, FLAG_OTHER_READING))
+        is_read = read_options_set(&source.options, "header", "both", &ignored) &&
+                  read_file(&source, result, &ignored);
+    problem_clear(&ignored);
+    if (is_read) {
+        fit_print_message("warning: ", "The other table is read with labels in its first row and "
+                                       "column. --other-option sets how it is read.");
+        problem_clear(problem);
+    } else if (asked) {
+        problem_set(problem, problem->status, NULL,
+                    "%s For this file, give --other-option %s=VALUE.", problem->detail, asked);
+        json_object_del(problem->extra, "option");
+    }
+    return is_read;
+}
+
 static bool open_named(void *context, const char *path, other_tensor *other, api_problem *problem) {
-    const stored_tensor *stored = open_other(context, path, problem);
+    command_input *input = context;
+    import_result *read = add_other(input, problem);
+    const stored_tensor *stored =
+        read && read_named(input->arguments, path, read, problem) ? &read->stored : NULL;
     json_t *description = stored ? stored_describe(stored) : NULL;
     if (!description)
         return stored ? problem_no_memory(problem) : false;

@@ -22,7 +22,7 @@ static const struct {
 enum { COMMAND_COUNT = sizeof COMMANDS / sizeof *COMMANDS };
 
 static void print_usage(FILE *out) {
-    fputs("Polyad computes CP (PARAFAC) decompositions of tensors.\n\n"
+    fputs("Polyad fits CP (PARAFAC), PARAFAC2, Tucker and coupled models to tensors.\n\n"
           "Usage: polyad COMMAND [FLAGS]\n\n",
           out);
     for (size_t i = 0; i < COMMAND_COUNT; i++)

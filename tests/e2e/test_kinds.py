@@ -190,3 +190,26 @@ def test_only_cp_is_fitted_by_columns(service, kind):
     job = service.fit(**request_for(service, kind), by_columns=True)
     assert "by_columns" not in job["request"]
     assert cells_of(download(service, job)).shape == TENSOR.shape
+
+
+def test_coupled_tables_are_paired_with_each_other_if_the_tensor_has_no_labels(service):
+    names = list("abcdefg")
+    tables = labelled(MATRIX, names), labelled(MATRIX[::-1], names[::-1])
+    coupled = [{"tensor": service.upload(table)["id"], "shared": [[0, 0]]} for table in tables]
+    _, first, second = service.fit(TENSOR, 2, coupled=coupled)["result"]["block_errors"]
+    assert first == pytest.approx(second, rel=1e-4) and first < 0.06
+
+
+def test_the_command_line_reads_a_coupled_table_and_takes_options_for_it(tmp_path):
+    rows = [f"s{i},{row[0]},{7 + i % 2}" for i, row in enumerate(MATRIX)]
+    (tmp_path / "y.csv").write_text("\n".join(["sample,DOC,pH", *rows]))
+    np.savez(tmp_path / "both.npz", X=TENSOR, Y=MATRIX, Z=2 * MATRIX)
+
+    def fit(*flags):
+        shared = "both.npz", "--variable", "X", "--rank", 2, "--out", "m.npz"
+        return run_program("fit", *shared, "--coupled", *flags, cwd=tmp_path)
+
+    assert fit("y.csv").returncode == 0
+    assert list(np.load(tmp_path / "m.npz")["coupled_0_labels_1"]) == ["DOC", "pH"]
+    assert fit("both.npz", "--other-option", "variable=Y").returncode == 0
+    assert np.load(tmp_path / "m.npz")["coupled_0_factor_1"].shape == (9, 2)

@@ -50,7 +50,7 @@ static const struct {
     {"{'rank': 1, 'seed': -1}", "/seed", "0 or more"},
     {"{'rank': 1, 'nonnegative': 1}", "/nonnegative", "true or false"},
     {"{'rank': 1, 'solver': 'halz'}", "/solver", "\"hals\"?"},
-    {"{'rank': 1, 'loss': 3}", "/loss", "frobenius or kl"},
+    {"{'rank': 1, 'loss': 3}", "/loss", "frobenius, kl, huber"},
     {"{'rank': 1, 'stop': {'max_iteration': 3}}", "/stop/max_iteration", "\"max_iterations\"?"},
     {"{'rank': 1, 'stop': 5}", "/stop", "an object"},
     {"{'rank': 1, 'l1': -1}", "/l1", "0 or more"},
