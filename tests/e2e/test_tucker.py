@@ -308,3 +308,32 @@ def test_a_nonnegative_fit_starts_from_an_orthogonal_one_and_takes_its_ranks(ser
     result = service.fit(tensor, model="tucker", init={"job": first["id"]})["result"]
     assert result["ranks"] == [4, 3, 2]
     assert result["relative_error"] < 1.02 * first["result"]["relative_error"]
+
+
+def start_of(factors, **arrays):
+    arrays = {name: np.asarray(array).tolist() for name, array in arrays.items()}
+    return {"model": "tucker", "factors": [factor.tolist() for factor in factors], **arrays}
+
+
+def test_a_start_without_a_core_gets_the_best_for_its_factors(service):
+    data, factors = planted(**USUAL, noise=0.05)
+    init = start_of(factors)
+    job = service.fit(data, model="tucker", init=init, stop={"target_error": 0.9}, **FREE)
+    best = multiply(data, [np.linalg.pinv(factor) for factor in factors])
+    assert job["result"]["relative_error"] == pytest.approx(error_of(data, best, factors))
+
+
+def test_every_array_of_a_start_is_checked(service):
+    data, factors = planted(**USUAL)
+    tensor = service.upload(data)
+    for init, words in [
+        (start_of(factors, core=np.ones((1, 1, 1))), "length 1 in mode 0"),
+        (start_of(factors, core=np.ones((4, 2, 3))), "length 2 in mode 1"),
+        (start_of(factors, core=np.ones((4, 3, 3))), "length 3 in mode 2"),
+        (start_of(factors, core=np.ones((4, 3))), "3 modes, but it has 2"),
+        (start_of(factors, core=np.ones((4, 3, 2, 2))), "3 modes, but it has 4"),
+        (start_of(factors, weights=np.ones(4)), "cannot have weights"),
+        (start_of([factors[0], factors[1][1:], factors[2]]), "11 rows"),
+        (start_of([factors[0], factors[1][:, :, None], factors[2]]), "mode 1"),
+    ]:
+        assert words in service.submit(tensor, model="tucker", init=init, expect=422)["detail"]

@@ -3,6 +3,7 @@
 #include "core/models/finish.h"
 #include "core/models/tucker/doubts.h"
 #include "core/models/tucker/gauge.h"
+#include "core/models/tucker/given.h"
 #include "core/models/tucker/method.h"
 #include "core/models/tucker/ranks.h"
 #include "core/models/tucker/start.h"
@@ -15,8 +16,10 @@
 #include <string.h>
 
 static polyad_status prepare(polyad_problem *problem, polyad_error *error) {
-    const polyad_status status = polyad_data_choose(&problem->source, error);
-    return status == POLYAD_OK ? polyad_tucker_read_ranks(problem, error) : status;
+    polyad_status status = polyad_data_choose(&problem->source, error);
+    if (status == POLYAD_OK)
+        status = polyad_tucker_read_ranks(problem, error);
+    return status == POLYAD_OK ? polyad_tucker_check_given(problem, error) : status;
 }
 
 static void share(polyad_problem *problem, polyad_arena *arena, polyad_team *team) {

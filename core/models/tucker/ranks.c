@@ -58,28 +58,13 @@ static void set_limits(polyad_problem *problem) {
 }
 
 static polyad_status check_ranks(const polyad_problem *problem, polyad_error *error) {
-    const polyad_request *request = problem->request;
-    const polyad_model *start = request->init == POLYAD_INIT_GIVEN ? request->start : NULL;
     for (int n = 0; n < problem->order; n++) {
-        const polyad_name mode = polyad_mode_name(&problem->tensor, n);
         const size_t length = problem->tensor.shape[n], rank = problem->ranks[n];
         if (rank < 1 || rank > length)
             return polyad_fail(error, POLYAD_INVALID, "/rank",
                                "The rank of mode %s is %zu, but it must be from 1 to that mode's "
                                "length, %zu.",
-                               mode.text, rank, length);
-        if (!start)
-            continue;
-        const size_t columns = start->ranks[n] ? start->ranks[n] : start->rank;
-        if (!start->factors[n] || start->is_complex || start->shape[n] != length || columns != rank)
-            return polyad_fail(error, POLYAD_INVALID, "/init",
-                               "A Tucker model starts from a real factor for every mode, and that "
-                               "of mode %s must have %zu rows and %zu columns.",
-                               mode.text, length, rank);
-        for (size_t i = 0; i < length * rank; i++)
-            if (!isfinite(start->factors[n][i]))
-                return polyad_fail(error, POLYAD_INVALID, "/init",
-                                   "init must hold only finite numbers.");
+                               polyad_mode_name(&problem->tensor, n).text, rank, length);
     }
     return POLYAD_OK;
 }

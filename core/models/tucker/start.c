@@ -2,6 +2,7 @@
 
 #include "core/kernels/algebra.h"
 #include "core/models/tucker/gauge.h"
+#include "core/models/tucker/given.h"
 #include "core/models/tucker/state.h"
 
 #include <string.h>
@@ -72,20 +73,6 @@ static bool anchor_modes(const tucker_data *data, const tucker_model *model) {
     return any;
 }
 
-/* Returns whether the start has a core that suits its factors. */
-static bool take_given(const tucker_data *data, const tucker_model *model) {
-    const polyad_model *start = data->problem->request->start;
-    const bool has_core = polyad_model_kind(start) == &data->problem->kind->info;
-    for (int n = 0; n < model->order; n++)
-        memcpy(model->factors[n], start->factors[n],
-               model->shape[n] * model->ranks[n] * sizeof(double));
-    if (has_core) {
-        memcpy(model->core, polyad_tucker_view(start).core, model->core_size * sizeof(double));
-        polyad_scale(model->core_size, data->problem->source.scale, model->core);
-    }
-    return !anchor_modes(data, model) && has_core;
-}
-
 /* Most entries of a nonnegative column are small, so that the columns differ. */
 static void draw_factors(const tucker_model *model, unsigned nonnegative, polyad_random *random) {
     for (int n = 0; n < model->order; n++)
@@ -130,7 +117,8 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
     if (self->uses_hooi)
         polyad_tucker_draw_guards(&self->hooi, &model, &run->random);
     if (init == POLYAD_INIT_GIVEN) {
-        has_core = take_given(data, &model);
+        has_core = polyad_tucker_take_given(run->problem, &model);
+        has_core = !anchor_modes(data, &model) && has_core;
     } else if (is_first) {
         if (polyad_tucker_fills(shared))
             fill_by_lower_ranks(data, &model, &run->random);
