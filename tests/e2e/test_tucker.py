@@ -272,6 +272,16 @@ def test_no_smaller_core_meets_the_target(service):
         assert error_of(data, *hooi(data, lower, sweeps=3)) > 0.1
 
 
+@pytest.mark.parametrize(("share", "starts"), [(0, 1), (0, 3), (0.2, 1)])
+def test_a_search_for_ranks_that_runs_out_of_time_returns_its_best_trial(service, share, starts):
+    data = hide(planted(**USUAL, noise=0.01, peaks=True)[0], share)
+    stop = {"target_error": 0.015, "max_seconds": 1e-9}
+    result = fit(service, data, None, stop=stop, starts=starts)[0]
+    assert result["stop_reason"] == "max_seconds"
+    assert result["relative_error"] < error_of(data, np.nanmean(data), [])
+    assert warns(result, "cut short") and not warns(result, "The core uses")
+
+
 def test_a_target_out_of_reach_is_warned_of(service):
     result = fit(service, planted((6, 5, 4), (2, 2, 2))[0], None, stop={"target_error": 0.01})[0]
     assert warns(result, "No ranks were found")

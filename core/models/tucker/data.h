@@ -14,7 +14,10 @@ typedef struct tucker_shared {
     int8_t *missing;                  /* -1 for each hole that is filled */
     size_t *counts[POLYAD_MAX_ORDER]; /* each slice's observed cells, if some are missing */
     double mean;                      /* of the observed cells */
-    bool chooses_ranks;
+    bool chooses_ranks, was_cut_short;
+    tucker_model chosen; /* the best trial of those ranks, which is the first start */
+    double chosen_error; /* its squared error */
+    bool has_chosen;
     bool is_frugal; /* the memory estimate has no room for a compressed copy */
 } tucker_shared;
 

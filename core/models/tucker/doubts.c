@@ -19,8 +19,9 @@ static const double RUNAWAY = 10;
  * it. */
 static const double HIDDEN = 1e-4;
 
-/* Returns whether some mode has more columns than the core can use. */
-static bool warn_of_idle_columns(const polyad_run *run, polyad_result *result) {
+/* Returns whether some mode has more columns than the core can use. An unfinished fit may yet
+ * come to use them. */
+static bool warn_of_idle_columns(const polyad_run *run, bool is_finished, polyad_result *result) {
     const tucker_state *self = run->state;
     const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
     double *sizes = self->data.space.values;
@@ -44,10 +45,11 @@ static bool warn_of_idle_columns(const polyad_run *run, polyad_result *result) {
             used += sizes[k] > EMPTY * sizes[0];
         if (used == model.ranks[n])
             continue;
-        polyad_warn(result,
-                    "The core uses only %zu of the %zu columns of mode %s, so the others are "
-                    "arbitrary and a lower rank fits as well.",
-                    used, model.ranks[n], polyad_mode_name(&run->problem->tensor, n).text);
+        if (is_finished)
+            polyad_warn(result,
+                        "The core uses only %zu of the %zu columns of mode %s, so the others are "
+                        "arbitrary and a lower rank fits as well.",
+                        used, model.ranks[n], polyad_mode_name(&run->problem->tensor, n).text);
         return true;
     }
     return false;
@@ -169,16 +171,22 @@ void polyad_tucker_warn(polyad_run *run, polyad_result *result) {
     const polyad_request *request = run->problem->request;
     const bool was_stopped =
         result->stop_reason == POLYAD_CANCELLED || result->stop_reason == POLYAD_MAX_SECONDS;
+    const bool is_finished = !was_stopped && result->stop_reason != POLYAD_MAX_ITERATIONS;
+    const bool was_cut_short = self->data.shared->was_cut_short;
     const tucker_model model = polyad_tucker_of(run->problem, &run->factors);
     const tucker_model arranged = polyad_tucker_view(&result->model);
     polyad_tucker_copy(&model, &arranged);
     polyad_scale(model.core_size, run->problem->source.scale, model.core);
-    const bool has_idle = warn_of_idle_columns(run, result);
+    const bool has_idle = warn_of_idle_columns(run, is_finished, result);
     if (self->data.shared->chooses_ranks && result->relative_error > request->stop.target_error)
         polyad_warn(result, "No ranks were found that reach target_error: these leave %.3g. %s",
                     result->relative_error,
-                    was_stopped ? "The search for them may have been cut short."
-                                : "Raise the target, or give higher ranks.");
+                    was_cut_short || was_stopped
+                        ? "The search for them was cut short: give it more time."
+                        : "Raise the target, or give higher ranks.");
+    else if (was_cut_short)
+        polyad_warn(result, "The search for ranks was cut short, so lower ones may reach "
+                            "target_error too.");
     if (self->is_alone && request->starts == 1)
         polyad_warn(result,
                     "At these ranks the fit has several local minima, and a search found the "

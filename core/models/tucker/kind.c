@@ -8,6 +8,7 @@
 #include "core/models/tucker/ranks.h"
 #include "core/models/tucker/start.h"
 #include "core/models/tucker/state.h"
+#include "core/solvers/driver.h"
 #include "core/solvers/objective.h"
 #include "core/solvers/warnings.h"
 #include "core/support/error.h"
@@ -102,6 +103,11 @@ static void export_model(polyad_run *run, const polyad_factors *unknowns, polyad
 
 static polyad_status finish(polyad_run *run, polyad_result *result, polyad_error *error) {
     const polyad_problem *problem = run->problem;
+    const tucker_shared *shared = problem->shared;
+    /* The fit may have come to an end of its own, at ranks where the search had not. */
+    if (shared->was_cut_short && (result->stop_reason != POLYAD_TARGET_ERROR ||
+                                  polyad_interruption(run) == POLYAD_CANCELLED))
+        result->stop_reason = polyad_interruption(run);
     const polyad_status status = polyad_finish_result(run, measure, result, error);
     if (status != POLYAD_OK)
         return status;

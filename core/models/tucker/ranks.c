@@ -1,6 +1,6 @@
 /* A complete tensor's first guess is the smallest corner of a sketch's core that meets the target.
  * Trial fits then raise the ranks until one reaches it, and lower them while a budget of work
- * lasts. The fit itself repeats the last trial that succeeded. */
+ * lasts. The fit itself goes on from the last trial that succeeded, or else the closest. */
 #include "core/models/tucker/ranks.h"
 
 #include "core/models/tucker/state.h"
@@ -14,12 +14,16 @@
  * core. */
 enum { DENSE_CORE = 1 << 21, LISTED_CORE = 1 << 15, FACTOR_ENTRIES = 1 << 22, HIGHEST_RANK = 512 };
 enum { FIRST_WIDTH = 16, TRIAL_ITERATIONS = 150, HEAT_BYTES = 512 << 20 };
+enum { BRIEF_CELLS = 1 << 26 };
 
 /* In multiply-adds: no rank is raised after the first, and lowering them may take the second and a
  * few times the cost of a trial. */
 static const double RAISING_WORK = 3e11, LOWERING_WORK = 3e9, LOWERING_TRIALS = 4;
 /* Higher ranks that leave this share of the squared error are of no use. */
 static const double NO_GAIN = 0.995;
+/* Of the time that is left, what the search may take; and of that, when the guess stops widening.
+ */
+static const double TIME_SHARE = 0.7, GUESS_SHARE = 0.15;
 
 static bool is_chosen(const polyad_request *request, int order) {
     return request->rank == 0 && polyad_longest_of(order, request->ranks) == 0 &&
@@ -96,7 +100,9 @@ typedef struct chooser {
     size_t limits[POLYAD_MAX_ORDER];
     size_t allowance; /* the bytes of a run at those */
     double work, trial_work, trial_error;
-    bool failed; /* for want of memory */
+    tucker_model kept; /* the best trial, in room for the limits */
+    double kept_error; /* infinite until there is one */
+    bool failed;       /* for want of memory */
 } chooser;
 
 static size_t run_bytes(chooser *self) {
@@ -121,6 +127,26 @@ static bool may_go_on(chooser *self) {
     return !self->failed && !polyad_interrupted(self->team);
 }
 
+static void keep(chooser *self, const polyad_run *run) {
+    const tucker_model best = polyad_tucker_of(self->problem, &run->best);
+    self->kept = polyad_tucker_at(best.order, best.shape, best.ranks, self->kept.core);
+    self->kept_error = run->best_score.squared_error;
+    polyad_tucker_copy(&self->kept, &best);
+}
+
+/* The first trial is of rank 1, and its start takes only a few passes. Unless even those are long,
+ * nothing interrupts them, so that there is always a model to return. */
+static void start_trial(const chooser *self, polyad_run *run) {
+    if (isinf(self->kept_error) &&
+        polyad_cells_bound(&self->problem->tensor, POLYAD_NONZERO_CELLS) <= BRIEF_CELLS) {
+        run->team.monitor = NULL;
+        run->team.deadline = 0;
+    }
+    polyad_run_start_seeded(run, 0);
+    run->team.monitor = self->team->monitor;
+    run->team.deadline = self->team->deadline;
+}
+
 static bool reaches_target(chooser *self, const size_t *ranks) {
     const polyad_problem *problem = self->problem;
     polyad_arena arena = {0};
@@ -135,10 +161,12 @@ static bool reaches_target(chooser *self, const size_t *ranks) {
         stop.max_iterations = polyad_smaller(stop.max_iterations, TRIAL_ITERATIONS);
         run->team.threads = self->team->threads;
         run->revives = false;
-        polyad_run_start_seeded(run, 0);
+        start_trial(self, run);
         reached = polyad_run_advance(run, &stop, NULL, NULL) == POLYAD_TARGET_ERROR;
         self->trial_error = run->best_score.squared_error;
         self->work += self->trial_work = run->work;
+        if (reached || self->trial_error < self->kept_error)
+            keep(self, run);
     }
     polyad_arena_release(&arena);
     return reached;
@@ -190,8 +218,10 @@ static bool guess_within(chooser *self, const size_t *widths, size_t *ranks) {
     return found;
 }
 
-/* Widens the sketch in the modes where the corner comes near its edge. */
+/* Widens the sketch in the modes where the corner comes near its edge. False if it is clear that
+ * no ranks reach the target. */
 static bool guess(chooser *self, size_t *ranks) {
+    const double began = polyad_clock(), deadline = self->team->deadline;
     size_t widths[POLYAD_MAX_ORDER] = {0};
     for (int n = 0; n < self->problem->order; n++)
         widths[n] = polyad_smaller(self->limits[n], FIRST_WIDTH);
@@ -205,6 +235,8 @@ static bool guess(chooser *self, size_t *ranks) {
             }
         if (!grew || !may_go_on(self))
             return found;
+        if (deadline > 0 && polyad_clock() - began > GUESS_SHARE * (deadline - began))
+            return true;
     }
 }
 
@@ -247,28 +279,47 @@ static void lower_ranks(chooser *self, bool is_close, size_t *ranks) {
     }
 }
 
+static void search(chooser *self) {
+    const polyad_problem *problem = self->problem;
+    const tucker_shared *shared = problem->shared;
+    size_t ranks[POLYAD_MAX_ORDER] = {0};
+    cut_to_lengths(problem, 1, ranks);
+    if (!shared->is_incomplete && (reaches_target(self, ranks) || !may_go_on(self)))
+        return;
+    const bool is_hopeful = shared->is_incomplete || guess(self, ranks);
+    trim(problem->order, ranks);
+    if (!shared->is_incomplete && !may_go_on(self))
+        return;
+    if (is_hopeful ? raise_ranks(self, ranks) : reaches_target(self, ranks))
+        lower_ranks(self, !shared->is_incomplete && !shared->nonnegative, ranks);
+}
+
 /* Trials are over before the runs are reserved, and take no more than one of those. But smaller
  * runs race in larger heats, which the estimate has to allow for. */
 void polyad_tucker_settle_ranks(polyad_problem *problem, polyad_arena *arena, polyad_team *team) {
     tucker_shared *shared = problem->shared;
     if (arena->failed || !is_chosen(problem->request, problem->order))
         return;
-    chooser self = {.problem = problem, .team = team};
+    chooser self = {.problem = problem, .team = team, .kept_error = INFINITY};
     shared->chooses_ranks = true;
     memcpy(self.limits, problem->ranks, sizeof self.limits);
     self.allowance = run_bytes(&self);
+    self.kept = polyad_tucker_reserve(arena, problem->order, problem->tensor.shape, self.limits);
     if (arena->measuring) {
         const size_t heat = polyad_times(self.allowance, problem->request->starts);
         polyad_arena_array(arena,
                            heat > HEAT_BYTES && problem->request->starts > 1 ? HEAT_BYTES : 0, 1);
-    } else {
-        size_t ranks[POLYAD_MAX_ORDER] = {0};
-        cut_to_lengths(problem, 1, ranks);
-        const bool is_hopeful = shared->is_incomplete || guess(&self, ranks);
-        trim(problem->order, ranks);
-        if (is_hopeful && may_go_on(&self) && raise_ranks(&self, ranks))
-            lower_ranks(&self, !shared->is_incomplete && !shared->nonnegative, ranks);
-        adopt(&self, ranks);
+    } else if (!arena->failed) {
+        const double now = polyad_clock();
+        if (team->deadline > now)
+            team->deadline = now + TIME_SHARE * (team->deadline - now);
+        cut_to_lengths(problem, 1, self.kept.ranks);
+        search(&self);
+        shared->was_cut_short = polyad_interrupted(team);
+        shared->has_chosen = isfinite(self.kept_error);
+        shared->chosen = self.kept;
+        shared->chosen_error = self.kept_error;
+        adopt(&self, self.kept.ranks);
     }
     arena->failed |= self.failed;
 }

@@ -116,6 +116,12 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
     polyad_tucker_reset_data(data);
     if (self->uses_hooi)
         polyad_tucker_draw_guards(&self->hooi, &model, &run->random);
+    if (is_first && shared->has_chosen) {
+        polyad_tucker_copy(&model, &shared->chosen);
+        self->observed.damping = 0;
+        self->drawn_error = shared->chosen_error;
+        return;
+    }
     if (init == POLYAD_INIT_GIVEN) {
         has_core = polyad_tucker_take_given(run->problem, &model);
         has_core = !anchor_modes(data, &model) && has_core;

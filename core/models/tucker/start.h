@@ -4,7 +4,8 @@
 
 #include "core/solvers/run.h"
 
-/* The kind's `draw`. The first start is the request's own, or else the truncated HOSVD. */
+/* The kind's `draw`. The first start is the request's own, the best trial of its ranks, or else the
+ * truncated HOSVD. */
 void polyad_tucker_draw(polyad_run *run, polyad_init init);
 
 #endif
