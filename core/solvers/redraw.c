@@ -5,6 +5,7 @@
 #include "core/solvers/objective.h"
 #include "core/solvers/probe.h"
 #include "core/solvers/spare.h"
+#include "core/solvers/spiky.h"
 #include "core/tensor/cells.h"
 
 #include <string.h>
@@ -16,8 +17,8 @@ enum { DRAWS = 3, FEWEST_TRIAL_STEPS = 3, MOST_TRIAL_STEPS = 30 };
  */
 enum { QUICK_DRAWS = 9 };
 
-/* Odds may be of any size, so that is no guide to which component the model can spare. So many are
- * tried in turn. */
+/* Where the squared error is no guide to which component the model can spare, so many are tried in
+ * turn. */
 enum { MOST_SPARES = 4 };
 
 /* A component is lost below this share of the data's norm. */
@@ -41,8 +42,9 @@ typedef struct polyad_redraw {
     polyad_spare spare;
     polyad_probe probe;
     size_t *lost, lost_count;
-    polyad_factors rest; /* the model that the new components are added to */
-    double goal;         /* the objective to beat */
+    size_t *spares, spare_count; /* the components to take out, in the order of their trials */
+    polyad_factors rest;         /* the model that the new components are added to */
+    double goal;                 /* the objective to beat */
 } polyad_redraw_space;
 
 struct polyad_redraw *polyad_redraw_reserve(const polyad_run *run, polyad_arena *arena) {
@@ -57,6 +59,7 @@ struct polyad_redraw *polyad_redraw_reserve(const polyad_run *run, polyad_arena 
     polyad_probe_reserve(&self->probe, run, arena);
     polyad_run_reserve_factors(run, arena, &self->rest);
     self->lost = polyad_arena_array(arena, problem->rank, sizeof *self->lost);
+    self->spares = polyad_arena_array(arena, problem->rank, sizeof *self->spares);
     return self;
 }
 
@@ -222,13 +225,38 @@ static double dispensable_share(const polyad_problem *problem) {
            fmin(2 * roots * roots / cells, 0.25);
 }
 
-static bool finds_spare(polyad_redraw_space *self, polyad_run *run) {
+/* Odds may be of any size. And the two halves of a component, at right angles in one mode, cover
+ * much of a small one by how they differ in the others, so that both seem needed. */
+static bool hides_spares(const polyad_problem *problem) {
+    for (int n = 0; n < problem->order; n++)
+        if (problem->rules[n].constraint == POLYAD_ORTHOGONAL && !problem->rules[n].fixed)
+            return true;
+    return problem->loss->binary;
+}
+
+static void add_spare(polyad_redraw_space *self, size_t r) {
+    for (size_t k = 0; k < self->spare_count; k++)
+        if (self->spares[k] == r)
+            return;
+    if (self->spare.sizes[r] > 0)
+        self->spares[self->spare_count++] = r;
+}
+
+static void list_spares(polyad_redraw_space *self, polyad_run *run, bool rests) {
+    const polyad_problem *problem = run->problem;
     /* With a lost component to draw, only a penalty is a reason to take out another. */
-    if (self->lost_count == run->problem->rank || (self->lost_count > 0 && !run->problem->shrinks))
-        return false;
+    if (self->lost_count == problem->rank || (self->lost_count > 0 && !problem->shrinks))
+        return;
+    for (size_t r = 0; r < problem->rank && self->spare_count < MOST_SPARES; r++)
+        if (polyad_spiky_cells(problem, run->best.mode, r) > 0)
+            add_spare(self, r);
     polyad_spare_find(&self->spare, run);
-    return run->spares_any || run->problem->loss->binary ||
-           self->spare.cost < dispensable_share(run->problem) * run->best_score.squared_error;
+    const bool is_hidden = hides_spares(problem);
+    if (run->spares_any || is_hidden ||
+        self->spare.cost < dispensable_share(problem) * run->best_score.squared_error)
+        add_spare(self, self->spare.component);
+    for (size_t k = 1; is_hidden && rests && k < MOST_SPARES; k++)
+        add_spare(self, (self->spare.component + k) % problem->rank);
 }
 
 bool polyad_redraw(polyad_run *run, double progress) {
@@ -238,17 +266,17 @@ bool polyad_redraw(polyad_run *run, double progress) {
     const double size = fabs(run->best_score.objective);
     find_lost(self, run);
     const bool crawls = progress <= CRAWLING * size;
-    const bool has_spare = crawls && finds_spare(self, run);
-    if (!has_spare && self->lost_count == 0)
+    self->spare_count = 0;
+    if (crawls)
+        list_spares(self, run, progress == 0);
+    if (self->spare_count == 0 && self->lost_count == 0)
         return false;
     self->goal = run->best_score.objective - (crawls ? progress : 0) - WORTHWHILE * size -
                  8 * polyad_flat_gain(run);
-    bool improved = improves(self, run, has_spare);
-    const size_t rank = run->problem->rank;
-    const bool tries_others = has_spare && progress == 0 && run->problem->loss->binary;
-    for (size_t k = 1; tries_others && !improved && k < polyad_smaller(rank, MOST_SPARES); k++) {
-        self->spare.component = (self->spare.component + 1) % rank;
-        improved = self->spare.sizes[self->spare.component] > 0 && improves(self, run, true);
+    bool improved = self->spare_count == 0 && improves(self, run, false);
+    for (size_t k = 0; !improved && k < self->spare_count; k++) {
+        self->spare.component = self->spares[k];
+        improved = improves(self, run, true);
     }
     if (improved)
         polyad_run_keep(run);

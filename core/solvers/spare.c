@@ -4,6 +4,9 @@
  *
  * Three components may also do the work of two, in a way that no one mode can undo. Then each lies,
  * in every mode, in the span of the others, and its distance from those spans is the better guess.
+ *
+ * In an orthogonal mode only one column can grow by a_r, or the right angles would be lost. So
+ * twins that differ only there are merged, and H counts pair by pair.
  */
 #include "core/solvers/spare.h"
 
@@ -26,6 +29,27 @@ void polyad_spare_reserve(polyad_spare *spare, size_t rank, polyad_arena *arena)
     spare->scratch = polyad_arena_matrix(arena, rank, rank);
 }
 
+/* Gives each component its column of the inverse for itself and its nearest twin alone. */
+static void invert_pairs(size_t rank, const double *cosines, double *inverse) {
+    memset(inverse, 0, rank * rank * sizeof *inverse);
+    for (size_t r = 0; r < rank; r++, cosines += rank, inverse += rank) {
+        size_t twin = r;
+        double cosine = 0;
+        for (size_t s = 0; s < rank; s++)
+            if (s != r && fabs(cosines[s]) > fabs(cosine)) {
+                twin = s;
+                cosine = cosines[s];
+            }
+        const double own = 1 / fmax(1 - cosine * cosine, SHIFT);
+        inverse[twin] = -cosine * own;
+        inverse[r] = own;
+    }
+}
+
+static bool is_orthogonal(const polyad_problem *problem, int mode) {
+    return mode >= 0 && problem->rules[mode].constraint == POLYAD_ORTHOGONAL;
+}
+
 /* Inverts run->hessian once its diagonal is scaled to 1. A component that is lost, or pinned in
  * `mode`, takes no part: an infinite norm uncouples it. */
 static void invert_cosines(const polyad_spare *spare, polyad_run *run, int mode) {
@@ -39,12 +63,15 @@ static void invert_cosines(const polyad_spare *spare, polyad_run *run, int mode)
     for (size_t r = 0; r < rank; r++)
         for (size_t s = 0; s < rank; s++)
             matrix[r * rank + s] = r == s ? 1 : matrix[r * rank + s] / norms[r] / norms[s];
-    polyad_invert(rank, matrix, SHIFT, spare->inverse, spare->scratch);
+    if (is_orthogonal(run->problem, mode))
+        invert_pairs(rank, matrix, spare->inverse);
+    else
+        polyad_invert(rank, matrix, SHIFT, spare->inverse, spare->scratch);
 }
 
 static bool can_take_over(const polyad_problem *problem, int mode) {
     return !problem->is_complex && !problem->rules[mode].fixed &&
-           !polyad_ties_columns(&problem->rules[mode]);
+           problem->rules[mode].constraint != POLYAD_SIMPLEX;
 }
 
 /* For each component, the share of its sum of squares that the others cannot stand in for. */
@@ -151,5 +178,8 @@ void polyad_spare_hand_over(polyad_spare *spare, polyad_run *run) {
             polyad_add_scaled(factors->rows[spare->mode], spare->shares[s],
                               polyad_column(factors, spare->mode, spare->component),
                               polyad_column(factors, spare->mode, s));
-    polyad_make_feasible(run->problem, factors, spare->mode, run->projection_scratch);
+    if (is_orthogonal(run->problem, spare->mode))
+        polyad_clear_column(run->problem, factors, spare->mode, spare->component);
+    else
+        polyad_make_feasible(run->problem, factors, spare->mode, run->projection_scratch);
 }

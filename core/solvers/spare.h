@@ -19,7 +19,7 @@ void polyad_spare_reserve(polyad_spare *spare, size_t rank, polyad_arena *arena)
 void polyad_spare_find(polyad_spare *spare, polyad_run *run);
 
 /* Sets run->factors to run->best, with that component's part passed to the others. Its own columns
- * are left as they were. */
+ * are left as they were, but for one that an orthogonal mode took over. */
 void polyad_spare_hand_over(polyad_spare *spare, polyad_run *run);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "core/kernels/algebra.h"
 #include "core/solvers/constraints.h"
+#include "core/solvers/spiky.h"
 #include "core/support/error.h"
 #include "core/support/naming.h"
 #include "core/tensor/model.h"
@@ -122,8 +123,23 @@ static void warn_of_vanished_shares(const polyad_problem *problem, polyad_result
     }
 }
 
+static void warn_of_spikes(const polyad_problem *problem, polyad_result *result) {
+    for (size_t r = 0; result->iterations > 0 && r < problem->rank; r++) {
+        const double cells = polyad_spiky_cells(problem, result->model.factors, r);
+        if (cells == 0 || result->model.weights[r] == 0)
+            continue;
+        polyad_warn(result,
+                    "Component %zu lies almost wholly in a few cells (about %.0f), so it may fit "
+                    "spikes and nothing else. Try more starts or a lower rank, or mark those cells "
+                    "as missing.",
+                    r, cells);
+        return;
+    }
+}
+
 void polyad_warn_of_fit(const polyad_problem *problem, polyad_result *result) {
     polyad_warn_of_ending(problem, result);
     warn_of_idle_penalties(problem, result);
     warn_of_vanished_shares(problem, result);
+    warn_of_spikes(problem, result);
 }
