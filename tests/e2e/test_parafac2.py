@@ -123,6 +123,20 @@ def test_other_starts(service):
         assert match(truth, parts(fit(service, stored, 3, init=init)[1])) > 0.99
 
 
+@pytest.mark.parametrize("fields", [{}, FREE])
+@pytest.mark.parametrize("cells_left", [0, 1])
+def test_scans_missing_from_a_peak_do_not_distort_the_scores(service, fields, cells_left):
+    tensor, truth = chromatograms(6, 5, together=True, noise=0.01)
+    amounts, profiles, spectra = truth
+    for k in range(0, 12, 3):
+        top = profiles[k, :, 1].argmax()
+        tensor[k, top - 1 : top + 2, cells_left:] = np.nan
+    noise = tensor - (profiles * amounts[:, None]) @ spectra.T
+    _, model = fit(service, tensor, 3, **fields)
+    assert error_in_tensorly(tensor, model) < np.sqrt(np.nansum(noise**2) / np.nansum(tensor**2))
+    assert match(truth, parts(model)) > 0.995
+
+
 def test_thin_evidence_is_warned_of(service):
     tensor = chromatograms(5, 5, together=True)[0][:5]
     tensor[1], tensor[2, 2:], tensor[3, 20] = np.nan, np.nan, np.nan

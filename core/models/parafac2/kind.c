@@ -189,9 +189,11 @@ static void warn_of_slices(const polyad_problem *problem, polyad_result *result)
         [IS_SHORT] = {"have fewer rows than the model has components",
                       "They were lengthened with missing rows, and their scores and profiles are "
                       "not determined. Leave them out, or lower the rank"},
-        [LACKS_ROW] = {"have rows with no observed cell",
-                       "Each slice has profiles of its own, so nothing determines those rows, and "
-                       "they can distort the scores. Leave the rows out, or fill them in"}};
+        [LACKS_ROW] = {
+            "have rows with no observed cell",
+            "Each slice has profiles of its own, so the data do not determine those rows. "
+            "They start between their neighbours, and a wide gap can distort the scores. Compare "
+            "with a fit without those slices"}};
     const polyad_slices *slices = polyad_parafac2_whole(problem).slices;
     size_t named[IS_SOUND + 1][NAMED_SLICES], totals[IS_SOUND + 1] = {0};
     for (size_t k = 0; k < slices->count; k++) {

@@ -26,6 +26,24 @@ size_t polyad_sketch_width(const polyad_problem *problem) {
                                  : polyad_smaller(columns, 2 * problem->rank + SPARE_COLUMNS);
 }
 
+/* Imputation never moves a missing row from zero, where it distorts the slice's cross-product. So
+ * rows that their own cells do not determine are put on a line between their neighbours. Before the
+ * first row is a zero. */
+static void bridge_gaps(size_t rows, size_t columns, const bool *is_thin, double *scores) {
+    for (size_t first = 0, end = 0; end < rows; end++) {
+        if (is_thin[end])
+            continue;
+        for (double *column = scores; first < end && column < scores + rows * columns;
+             column += rows) {
+            const double before = first > 0 ? column[first - 1] : 0;
+            const double slope = (column[end] - before) / (double)(end - first + 1);
+            for (size_t i = first; i < end; i++)
+                column[i] = before + slope * (double)(i - first + 1);
+        }
+        first = end + 1;
+    }
+}
+
 static void project_group(void *context, size_t group, int worker) {
     const sketching *self = context;
     const polyad_slices *whole = &self->out->whole;
@@ -37,8 +55,10 @@ static void project_group(void *context, size_t group, int worker) {
             continue;
         polyad_slice slice = polyad_slice_at(whole, k);
         double *scores = polyad_slice_block(whole, k, width, self->out->narrow.values);
-        if (slice.has_holes)
+        if (slice.has_holes) {
+            bridge_gaps(whole->lengths[k], width, whole->is_thin + whole->starts[k], scores);
             polyad_slice_compare(&slice, width, scores, self->earlier, part + size);
+        }
         polyad_slice_times(&slice, width, self->basis, scores);
         if (self->is_last)
             continue;

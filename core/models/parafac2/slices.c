@@ -38,13 +38,19 @@ void polyad_slices_open(polyad_slices *slices, const polyad_problem *problem, po
                               .starts = polyad_arena_array(arena, count, sizeof(size_t)),
                               .norm_squared = problem->norm_squared,
                               .source = &problem->source};
+    if (tensor->summary.missing > 0)
+        slices->is_thin =
+            polyad_arena_array(arena, polyad_times(count, tensor->shape[1]), sizeof(bool));
     for (size_t k = 0; !arena->failed && !arena->measuring && k < count; k++) {
         const size_t length = polyad_observed_length(tensor, k);
         slices->lengths[k] = length > 0 ? polyad_larger(length, problem->rank) : 0;
         slices->starts[k] = slices->rows;
         slices->rows += slices->lengths[k];
-        for (size_t row = 0; row < slices->lengths[k]; row++)
-            holes[k] += missing_in_row(tensor, k, row);
+        for (size_t row = 0; slices->is_thin && row < slices->lengths[k]; row++) {
+            const size_t missing = missing_in_row(tensor, k, row);
+            holes[k] += missing;
+            slices->is_thin[slices->starts[k] + row] = slices->width - missing < problem->rank;
+        }
         if (holes[k] > 0)
             slices->holes = holes;
     }

@@ -14,6 +14,7 @@ typedef struct polyad_slices {
     /* The tensor's own. */
     const polyad_data_source *source;
     size_t *holes; /* the missing cells of each; NULL if there are none at all */
+    bool *is_thin; /* for each row: it has fewer observed cells than the model has components */
     /* A sketch: slice k is by columns from values + starts[k] * width, and its columns stand for
      * those of `basis`. */
     double *values;
