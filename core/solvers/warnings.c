@@ -79,6 +79,10 @@ void polyad_warn_of_ending(const polyad_problem *problem, polyad_result *result)
     const polyad_summary *summary = &problem->tensor.summary;
     const double negative_share = summary->negative_norm / summary->norm;
     const double target = problem->request->stop.target_error;
+    if (result->iterations == 0 &&
+        (result->stop_reason == POLYAD_CANCELLED || result->stop_reason == POLYAD_MAX_SECONDS))
+        polyad_warn(result, "The fit was stopped before its first iteration ended, so this model "
+                            "is only its start. Give it more time.");
     if (negative_share > 0.1 && model_is_nonnegative(problem))
         polyad_warn(result,
                     "Negative cells hold %.0f%% of the sum of squares. A nonnegative model cannot "

@@ -137,6 +137,17 @@ def test_scans_missing_from_a_peak_do_not_distort_the_scores(service, fields, ce
     assert match(truth, parts(model)) > 0.995
 
 
+def test_a_costly_fit_has_a_model_before_its_first_trial(service):
+    random = np.random.default_rng(7)
+    times = np.arange(90.0)[:, None] - random.uniform(-2, 2, (24, 1, 1))
+    profiles = np.exp(-0.5 * ((times - np.linspace(8, 82, 12)) / 2) ** 2)
+    tensor = (profiles * random.uniform(0.2, 1, (24, 1, 12))) @ random.random((12, 30)) ** 3
+    job = service.fit(tensor, 12, model="parafac2", stop={"max_iterations": 1})
+    assert service.trace(job)[1]["trials"] == 0
+    assert error_in_tensorly(tensor, download(service, job)) < 0.3
+    assert job["result"]["cross_product_gap"] < 1e-9
+
+
 def test_thin_evidence_is_warned_of(service):
     tensor = chromatograms(5, 5, together=True)[0][:5]
     tensor[1], tensor[2, 2:], tensor[3, 20] = np.nan, np.nan, np.nan

@@ -8,10 +8,11 @@ typedef struct polyad_parafac2_descent {
     polyad_sweeper sweeper;
     polyad_parafac2_stage stage;
     polyad_factors *x;
-    double error; /* squared */
-    size_t steps; /* since it began */
-    size_t held;  /* differences in the rings below, or since they were emptied */
-    size_t idle;  /* steps in a row that gained no more than rounding */
+    double error;  /* squared */
+    double budget; /* multiply-adds for one descent on a sketch */
+    size_t steps;  /* since it began */
+    size_t held;   /* differences in the rings below, or since they were emptied */
+    size_t idle;   /* steps in a row that gained no more than rounding */
     bool has_change;
     double *last;          /* the unknowns before the step */
     double *input;         /* what the sweep began with: like `change`, only A, COMMON and C */

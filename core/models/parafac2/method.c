@@ -20,6 +20,9 @@ static const char *const details[] = {"trials", NULL};
 enum { FEWEST_TRIALS = 3, MOST_TRIALS = 24, REPEATS = 3, POLISHING_STEPS = 500 };
 
 static const double SEARCH_BUDGET = 3e9; /* multiply-adds */
+/* The same for one descent. An interrupted iteration is lost, so the first is kept short, and a
+ * draft comes before it where it cannot be. */
+static const double FIRST_WORK = 3e8, MOST_WORK = 4e9;
 static const double SAME_MINIMUM = 1e-4, PROMISING = 2e-3, FINELY = 1e-8;
 
 static void *create(polyad_run *run, polyad_arena *arena) {
@@ -54,6 +57,8 @@ static void start(polyad_run *run, void *state) {
         self->turns = self->repeats = 0;
         self->best_found = INFINITY;
         self->owes_polish = false;
+        self->owes_draft =
+            run->from_random && polyad_parafac2_entry_work(&self->descent) > FIRST_WORK;
     }
     descend_from_here(run, self);
 }
@@ -73,9 +78,27 @@ static bool is_promising(const polyad_parafac2 *self, double lost) {
     return behind < PROMISING && !(behind >= 0 && behind < SAME_MINIMUM / 10);
 }
 
+static void take_if_better(polyad_run *run, const polyad_parafac2 *self, double error) {
+    if (error < run->score.squared_error && !atomic_load(&run->team.interrupted)) {
+        polyad_factors_copy(&run->factors, &self->trial);
+        report(run, error);
+    }
+}
+
+/* The search has the same random numbers with or without it. */
+static void draft(polyad_run *run, polyad_parafac2 *self) {
+    const polyad_random random = run->random;
+    take_if_better(run, self, polyad_parafac2_draft(&self->descent, &self->trial));
+    run->random = random;
+    self->owes_draft = false;
+    descend_from_here(run, self);
+}
+
 static void search(polyad_run *run, polyad_parafac2 *self) {
     polyad_parafac2_descent *descent = &self->descent;
     const double lost = ((const polyad_sketches *)run->problem->shared)->lost;
+    const bool is_first = self->turns == 0;
+    descent->budget = is_first ? FIRST_WORK : MOST_WORK;
     if (self->owes_polish) {
         polyad_factors_copy(&self->trial, &run->factors);
         polyad_parafac2_return(descent, &self->trial);
@@ -84,7 +107,7 @@ static void search(polyad_run *run, polyad_parafac2 *self) {
         polyad_parafac2_explore(descent, self->turns++, &self->trial);
     }
     const bool was_owed = self->owes_polish;
-    self->owes_polish = run->iteration == 0;
+    self->owes_polish = is_first;
     if (was_owed || (!self->owes_polish && is_promising(self, lost)))
         polyad_parafac2_settle(descent, FINELY, POLISHING_STEPS);
     const double margin = SAME_MINIMUM * (descent->error + lost) + 1e-12;
@@ -94,11 +117,7 @@ static void search(polyad_run *run, polyad_parafac2 *self) {
         self->repeats = found < self->best_found - margin ? 1 : self->repeats + 1;
     if (found < self->best_found) {
         self->best_found = found;
-        const double error = polyad_parafac2_lift(descent, &self->trial);
-        if (error < run->score.squared_error && !atomic_load(&run->team.interrupted)) {
-            polyad_factors_copy(&run->factors, &self->trial);
-            report(run, error);
-        }
+        take_if_better(run, self, polyad_parafac2_lift(descent, &self->trial));
     }
     self->is_searching = self->owes_polish || wants_more(run, self);
     descend_from_here(run, self);
@@ -106,7 +125,9 @@ static void search(polyad_run *run, polyad_parafac2 *self) {
 
 static void step(polyad_run *run, void *state) {
     polyad_parafac2 *self = state;
-    if (self->is_searching) {
+    if (self->owes_draft) {
+        draft(run, self);
+    } else if (self->is_searching) {
         search(run, self);
     } else {
         run->finished = !polyad_parafac2_step(&self->descent);

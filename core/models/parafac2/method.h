@@ -10,6 +10,7 @@ typedef struct polyad_parafac2 {
     size_t turns, repeats; /* starts tried, and those that ended level with the best */
     double best_found;     /* its squared error on the sketch */
     bool is_searching;
+    bool owes_draft;  /* a quick model, for a fit that is stopped before the first start is ready */
     bool owes_polish; /* to the first start, which is taken up roughly so as to be seen soon */
 } polyad_parafac2;
 

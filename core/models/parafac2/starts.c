@@ -9,12 +9,10 @@
 
 #include <string.h>
 
+enum { DRAFTING_SWEEPS = 2, USUAL_NEWTON_STEPS = 10 };
 enum { RESOLVING_SWEEPS = 30, FREE_STEPS = 200, NONNEGATIVE_STEPS = 60, WINDOW = 4 };
 
 static const double ROUGHLY = 3e-6, EXACT = 1e-13;
-
-/* Multiply-adds for one descent. An interrupted iteration is lost, so the first is kept short. */
-static const double FIRST_WORK = 3e8, MOST_WORK = 4e9;
 
 static const polyad_sketches *sketches_of(const polyad_parafac2_descent *descent) {
     return descent->sweeper.run->problem->shared;
@@ -22,7 +20,7 @@ static const polyad_sketches *sketches_of(const polyad_parafac2_descent *descent
 
 void polyad_parafac2_settle(polyad_parafac2_descent *descent, double tolerance, size_t steps) {
     const polyad_run *run = descent->sweeper.run;
-    const double limit = run->work + (run->iteration == 0 ? FIRST_WORK : MOST_WORK);
+    const double limit = run->work + descent->budget;
     double before = INFINITY;
     for (size_t step = 1; step <= steps && descent->error > EXACT && isfinite(descent->error);
          step++) {
@@ -205,16 +203,20 @@ static void resolve(polyad_parafac2_descent *descent, bool is_nonnegative, size_
     split_rows(sweeper, stage.slices, x);
 }
 
+/* A step from any nonnegative profiles, which needs no Newton's method. */
+static void step_apart(polyad_parafac2_descent *descent) {
+    separate(&descent->sweeper, descent->stage.slices, descent->x);
+    descent->sweeper.keeps_profiles = true;
+    polyad_parafac2_step(descent);
+    descent->sweeper.keeps_profiles = false;
+}
+
 /* The first step from a guess. If its profiles cannot be made feasible, they are kept apart. */
 static void enter(polyad_parafac2_descent *descent, polyad_parafac2_stage stage,
                   polyad_factors *x) {
     polyad_parafac2_begin(descent, stage, x, INFINITY);
-    if (polyad_parafac2_step(descent) || !stage.is_nonnegative)
-        return;
-    separate(&descent->sweeper, stage.slices, x);
-    descent->sweeper.keeps_profiles = true;
-    polyad_parafac2_step(descent);
-    descent->sweeper.keeps_profiles = false;
+    if (!polyad_parafac2_step(descent) && stage.is_nonnegative)
+        step_apart(descent);
 }
 
 static void descend(polyad_parafac2_descent *descent, polyad_parafac2_stage stage, size_t steps,
@@ -295,6 +297,36 @@ double polyad_parafac2_lift(polyad_parafac2_descent *descent, polyad_factors *x)
     if (descent->stage.slices == &sketches->square && sketches->whole.holes)
         sweep_once(descent, &sketches->narrow, x);
     return sweep_once(descent, &sketches->whole, x);
+}
+
+double polyad_parafac2_entry_work(const polyad_parafac2_descent *descent) {
+    const polyad_problem *problem = descent->sweeper.run->problem;
+    const polyad_slices *narrow = &sketches_of(descent)->narrow;
+    const double rank = (double)problem->rank, packed = (double)polyad_triangle(problem->rank);
+    const double resolving = rank * (rank * (rank + 12) + 60 + 2 * (double)narrow->width);
+    const double newton =
+        packed * packed * ((double)narrow->rows + 4 * packed * (double)narrow->count);
+    return RESOLVING_SWEEPS * resolving * (double)narrow->rows +
+           (polyad_has_nonnegative_profiles(problem) ? USUAL_NEWTON_STEPS * newton : 0);
+}
+
+double polyad_parafac2_draft(polyad_parafac2_descent *descent, polyad_factors *x) {
+    const polyad_problem *problem = descent->sweeper.run->problem;
+    const polyad_parafac2_stage stage = polyad_parafac2_whole(problem);
+    level(x);
+    pick_rows(descent, false, x);
+    if (problem->rules[2].lower == 0)
+        orient_c(descent, x);
+    resolve(descent, stage.is_nonnegative, DRAFTING_SWEEPS, x);
+    if (!stage.is_nonnegative) {
+        take_root(x);
+        if (stage.slices->holes)
+            sweep_once(descent, &sketches_of(descent)->narrow, x);
+        return sweep_once(descent, stage.slices, x);
+    }
+    polyad_parafac2_begin(descent, stage, x, INFINITY);
+    step_apart(descent);
+    return descent->error;
 }
 
 static bool is_given(const polyad_model *start, int mode, size_t r) {

@@ -11,6 +11,12 @@ void polyad_parafac2_draw(polyad_parafac2_descent *descent, polyad_init init, po
  * those of the stage that it leaves in `descent`. */
 void polyad_parafac2_explore(polyad_parafac2_descent *descent, size_t turn, polyad_factors *x);
 
+/* About the multiply-adds before the first of those has feasible profiles. */
+double polyad_parafac2_entry_work(const polyad_parafac2_descent *descent);
+
+/* A rough model of the tensor's own slices, for a small part of that. Returns its squared error. */
+double polyad_parafac2_draft(polyad_parafac2_descent *descent, polyad_factors *x);
+
 /* Goes on with a descent on a sketch, until it gains less than this share in a step. */
 void polyad_parafac2_settle(polyad_parafac2_descent *descent, double tolerance, size_t steps);
 
