@@ -4,6 +4,7 @@
 #include "core/solvers/robust.h"
 #include "core/solvers/warnings.h"
 #include "core/support/error.h"
+#include "core/support/naming.h"
 #include "core/tensor/sliced.h"
 #include "core/tensor/tensor.h"
 
@@ -19,6 +20,16 @@ static bool is_weighed(const polyad_problem *problem) {
 
 /* ---- Checks ---- */
 
+static polyad_name_list shape_of(const polyad_tensor *tensor) {
+    polyad_name_list name = {""};
+    for (int n = 0; n < tensor->order && n < POLYAD_MAX_ORDER; n++) {
+        const size_t used = strlen(name.text);
+        snprintf(name.text + used, sizeof name.text - used, "%s%zu", n > 0 ? " x " : "",
+                 tensor->shape[n]);
+    }
+    return name;
+}
+
 static polyad_status check_weights(const polyad_problem *problem, polyad_error *error) {
     static const char *const field = "/cell_weights";
     polyad_tensor weights = *problem->request->cell_weights;
@@ -28,8 +39,11 @@ static polyad_status check_weights(const polyad_problem *problem, polyad_error *
                            "cell_weights and the tensor must both be real.");
     if (weights.order != problem->order ||
         memcmp(weights.shape, problem->tensor.shape, (size_t)weights.order * sizeof(size_t)) != 0)
-        return polyad_fail(error, POLYAD_INVALID, field,
-                           "cell_weights must have the tensor's shape.");
+        return polyad_fail(
+            error, POLYAD_INVALID, field,
+            "cell_weights must have the tensor's shape, %s, but has %s. Steps that "
+            "prepare a tensor do not apply to its weights: crop or bin them to match.",
+            shape_of(&problem->tensor).text, shape_of(&weights).text);
     const polyad_status status = weights.summary.known ? polyad_tensor_check(&weights, &cause)
                                                        : polyad_tensor_summarize(&weights, &cause);
     if (status != POLYAD_OK)

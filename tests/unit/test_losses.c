@@ -329,7 +329,7 @@ static void what_has_no_meaning_is_refused(void **state) {
     weights[0] = weights[2] = weights[3] = 0;
     assert_refused(&tensor, request, "nothing to decompose");
     other.shape[1] = 1;
-    assert_refused(&tensor, request, "shape");
+    assert_refused(&tensor, request, "shape, 2 x 2, but has 2 x 1. Steps that prepare");
     const polyad_tensor vast = {2,
                                 {1 << 20, 1 << 20},
                                 POLYAD_SPARSE,
