@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-size_t polyad_cells_bound(const polyad_tensor *tensor, polyad_selection selection) {
+size_t polyad_cells_bound(const polyad_tensor *tensor, polyad_cell_choice selection) {
     if (tensor->layout != POLYAD_DENSE)
         return tensor->entries;
     const size_t missing = (size_t)tensor->summary.missing;

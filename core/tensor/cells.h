@@ -5,18 +5,18 @@
 #include "polyad.h"
 
 /* Which cells of a dense tensor are read. A sparse one always gives those that it lists. */
-typedef enum polyad_selection {
+typedef enum polyad_cell_choice {
     POLYAD_OBSERVED_CELLS,
     POLYAD_NONZERO_CELLS,
     POLYAD_MISSING_CELLS
-} polyad_selection;
+} polyad_cell_choice;
 
 enum { POLYAD_LONGEST_RUN = 256 };
 
 /* Start it as {.tensor, .selection}. */
 typedef struct polyad_cells {
     const polyad_tensor *tensor;
-    polyad_selection selection;
+    polyad_cell_choice selection;
 
     /* The current run: cells that differ only in their last index. */
     size_t count;
@@ -32,7 +32,7 @@ typedef struct polyad_cells {
 bool polyad_cells_next(polyad_cells *cells);
 
 /* The most cells that a selection can hold, from the summary alone. */
-size_t polyad_cells_bound(const polyad_tensor *tensor, polyad_selection selection);
+size_t polyad_cells_bound(const polyad_tensor *tensor, polyad_cell_choice selection);
 
 /* The share of the cells that are missing, also where their number overflows. */
 double polyad_missing_share(const polyad_tensor *tensor);

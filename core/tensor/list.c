@@ -36,7 +36,7 @@ static void reserve_fibres(polyad_list *list, polyad_arena *arena) {
 }
 
 void polyad_list_reserve(polyad_list *list, polyad_arena *arena, const polyad_tensor *tensor,
-                         polyad_selection selection, int mode) {
+                         polyad_cell_choice selection, int mode) {
     const size_t others = (size_t)tensor->order - 1;
     *list = (polyad_list){
         .tensor = tensor, .selection = selection, .mode = mode, .fibres.depth = others - 1};

@@ -13,7 +13,7 @@
 
 typedef struct polyad_list {
     const polyad_tensor *tensor;
-    polyad_selection selection;
+    polyad_cell_choice selection;
     int mode;
     bool built;
     size_t *row_starts;   /* each row's first fibre, and the end */
@@ -28,7 +28,7 @@ typedef struct polyad_list {
 
 /* Reserves for the worst case; pages that the list does not need are never touched. */
 void polyad_list_reserve(polyad_list *list, polyad_arena *arena, const polyad_tensor *tensor,
-                         polyad_selection selection, int mode);
+                         polyad_cell_choice selection, int mode);
 
 /* Sorts the cells, whose values count `scale` times. Leaves it unbuilt if the team is interrupted.
  */

@@ -14,7 +14,7 @@ enum { NEAR_DOUBLES = 1 << 17, TURNED_ROWS = 8 };
 static const double GATHER_COST = 3, CELL_COST = 16, SORTING_COST = 200;
 
 void polyad_walk_reserve(polyad_walk *walk, polyad_arena *arena, const polyad_data_source *source,
-                         polyad_data *data, polyad_selection selection, bool with_systems) {
+                         polyad_data *data, polyad_cell_choice selection, bool with_systems) {
     const polyad_tensor *tensor = source->tensor;
     const size_t width = polyad_table_width(source->rank);
     *walk = (polyad_walk){.data = data,

@@ -55,7 +55,7 @@ typedef struct polyad_route {
 
 /* `with_systems` makes room for routes whose outputs are row systems (data.h). */
 void polyad_walk_reserve(polyad_walk *walk, polyad_arena *arena, const polyad_data_source *source,
-                         polyad_data *data, polyad_selection selection, bool with_systems);
+                         polyad_data *data, polyad_cell_choice selection, bool with_systems);
 
 /* Copies the factor of every mode but `skipped`, which may be -1, to its table. */
 void polyad_walk_load(polyad_walk *walk, const polyad_factors *factors, int skipped);
