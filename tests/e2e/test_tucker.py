@@ -236,6 +236,37 @@ def test_missing_cells_are_recovered(service, share, is_listed):
     assert not result["warnings"]
 
 
+def with_patterned_holes(pattern, seed):
+    """The noisy data and the truth, whose smaller directions are far below its largest."""
+    random, shape, ranks = np.random.default_rng(seed), (30, 25, 20), (4, 3, 3)
+    factors = [random.random(size) ** 2 for size in zip(shape, ranks, strict=True)]
+    clean = multiply(random.random(ranks) ** 3, factors)
+    data = clean + 0.01 * clean.std() * random.normal(size=shape)
+    i, j, k = np.indices(shape)
+    fibres = random.random((21, 30, 25))[-1][i, j] < 0.7
+    data[{"fibres": fibres, "block": (i < 18) & (j < 15), "triangle": j < k}[pattern]] = np.nan
+    return data, clean
+
+
+@pytest.mark.parametrize(
+    ("pattern", "seed", "is_listed"),
+    [("fibres", 0, False), ("block", 0, False), ("triangle", 4, False), ("block", 2, True)],
+)
+def test_patterned_holes_are_recovered(service, pattern, seed, is_listed):
+    data, clean = with_patterned_holes(pattern, seed)
+    upload, stop = listed(data) if is_listed else None, {"max_iterations": 50}
+    result, core, factors = fit(service, data, [4, 3, 3], upload, stop=stop, **FREE)
+    assert result["relative_error"] < error_of(data, clean, [])
+    assert error_of(clean, core, factors) < 0.02
+
+
+def test_a_fit_that_drifts_into_the_holes_is_not_blamed_on_its_ranks(service):
+    data, clean = with_patterned_holes("block", 0)
+    core, factors = hooi(np.where(np.isnan(data), 50, clean), (4, 3, 3), sweeps=0)
+    init, stop = start_of(factors, core=core), {"max_iterations": 3}
+    assert warns(fit(service, data, None, init=init, stop=stop, **FREE)[0], "try more starts")
+
+
 @pytest.mark.parametrize("is_listed", [False, True])
 def test_what_the_observed_cells_leave_open_is_warned_of(service, is_listed):
     def result_of(data, ranks):
@@ -272,7 +303,7 @@ def test_no_smaller_core_meets_the_target(service):
         assert error_of(data, *hooi(data, lower, sweeps=3)) > 0.1
 
 
-@pytest.mark.parametrize(("share", "starts"), [(0, 1), (0, 3), (0.2, 1)])
+@pytest.mark.parametrize(("share", "starts"), [(0, 1), (0, 3), (0.2, 1), (0.8, 1)])
 def test_a_search_for_ranks_that_runs_out_of_time_returns_its_best_trial(service, share, starts):
     data = hide(planted(**USUAL, noise=0.01, peaks=True)[0], share)
     stop = {"target_error": 0.015, "max_seconds": 1e-9}
@@ -325,12 +356,15 @@ def start_of(factors, **arrays):
     return {"model": "tucker", "factors": [factor.tolist() for factor in factors], **arrays}
 
 
-def test_a_start_without_a_core_gets_the_best_for_its_factors(service):
+@pytest.mark.parametrize("share", [0, 0.3, 0.8])
+def test_a_start_without_a_core_gets_the_best_for_its_factors(service, share):
     data, factors = planted(**USUAL, noise=0.05)
+    data = hide(data, share)
     init = start_of(factors)
     job = service.fit(data, model="tucker", init=init, stop={"target_error": 0.9}, **FREE)
-    best = multiply(data, [np.linalg.pinv(factor) for factor in factors])
-    assert job["result"]["relative_error"] == pytest.approx(error_of(data, best, factors))
+    design = np.kron(np.kron(*factors[:2]), factors[2])[~np.isnan(data).ravel()]
+    best = np.linalg.lstsq(design, data[~np.isnan(data)])[0].reshape(USUAL["ranks"])
+    assert job["result"]["relative_error"] == pytest.approx(error_of(data, best, factors), rel=1e-3)
 
 
 def test_every_array_of_a_start_is_checked(service):

@@ -19,6 +19,14 @@ static const double RUNAWAY = 10;
  * it. */
 static const double HIDDEN = 1e-4;
 
+/* Why a model is not to be trusted in the holes: if the fit has converged, and if it has not. */
+static const char UNDETERMINED[] = "The observed cells do not determine it: lower the ranks, or "
+                                   "fill in cells that are known to be zero.";
+static const char ADRIFT[] =
+    "The fit may have drifted into the holes and missed a better model, as can happen at the right "
+    "ranks where holes have a pattern: try more starts. If all do so, lower the ranks, or fill in "
+    "cells that are known to be zero.";
+
 /* Returns whether some mode has more columns than the core can use. An unfinished fit may yet
  * come to use them. */
 static bool warn_of_idle_columns(const polyad_run *run, bool is_finished, polyad_result *result) {
@@ -148,19 +156,18 @@ static bool is_undetermined(polyad_run *run, bool may_probe, polyad_result *resu
     const bool is_thin = has_thin_slices(run->problem, &model, result);
     polyad_tucker_settle(&self->data.space, &model, 0);
     const double size = polyad_dot(model.core_size, model.core, model.core) * self->observed.share;
+    const bool is_at_rest = result->stop_reason == POLYAD_CONVERGED;
+    const char *advice = is_at_rest ? UNDETERMINED : ADRIFT;
     if (size > RUNAWAY)
-        polyad_warn(
-            result,
-            "The model is far larger in the missing cells than the data are in the observed "
-            "ones (%.3g times overall), so those do not determine it. Lower the ranks, or "
-            "fill in cells that are known to be zero.",
-            sqrt(size));
+        polyad_warn(result,
+                    "The model is far larger in the missing cells than the data are in the "
+                    "observed ones (%.3g times overall). %s",
+                    sqrt(size), advice);
     else if (may_probe && hides_part_of_core(run, &model))
-        polyad_warn(
-            result,
-            "Part of the core acts only on missing cells, so the observed ones do not determine "
-            "it, nor the model's values in those holes. Lower the ranks, or fill in cells that "
-            "are known to be zero.");
+        polyad_warn(result,
+                    "Part of the core acts only on missing cells, so the model's values in those "
+                    "holes are arbitrary. %s",
+                    advice);
     else
         return is_thin;
     return true;

@@ -8,7 +8,7 @@ enum { CORE_STEPS = 4, HALS_PASSES = 8 };
 static const double FADING = 0.6, LEAST_DAMPING = 1e-12;
 
 typedef struct row_rule {
-    double damping, floor;
+    double damping, ridge, floor;
 } row_rule;
 
 static double solve_row(const void *context, const tucker_row *row) {
@@ -19,9 +19,11 @@ static double solve_row(const void *context, const tucker_row *row) {
         trace += row->hessian[k * (rank + 1)];
     if (!(trace > 1e-200))
         return 0;
-    for (size_t k = 0; k < rank; k++)
+    for (size_t k = 0; k < rank; k++) {
         row->hessian[k * (rank + 1)] +=
-            rule->damping * row->hessian[k * (rank + 1)] + LEAST_DAMPING * trace;
+            rule->damping * row->hessian[k * (rank + 1)] + LEAST_DAMPING * trace + rule->ridge;
+        row->pull[k] -= rule->ridge * row->values[k];
+    }
     if (rule->floor < 0 && polyad_cholesky(rank, row->hessian)) {
         polyad_cholesky_solve(rank, row->hessian, row->pull);
         polyad_add_scaled(rank, 1, row->pull, row->values);
@@ -46,7 +48,7 @@ static double judge_row(const void *context, const tucker_row *row) {
 }
 
 static row_rule rule_of(const tucker_observed *self, int mode) {
-    return (row_rule){self->damping,
+    return (row_rule){self->damping, self->ridge,
                       polyad_tucker_has_bit(self->nonnegative, mode) ? 0 : -INFINITY};
 }
 

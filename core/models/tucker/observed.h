@@ -14,6 +14,7 @@ typedef struct tucker_observed {
     /* Holds each row near where it was, as a share of its mean curvature. It fades with each sweep:
      * full steps from a poor start overfit the thinly observed rows, and do not recover. */
     double damping;
+    double ridge;       /* on the rows, during a start (ridge.h) */
     tucker_model model; /* during a call */
 } tucker_observed;
 

@@ -6,16 +6,20 @@
 static const double SLOW = 0.3;
 static const double ROUNDING = 1e-13; /* of the norm of the residual */
 
+void polyad_tucker_extrapolate(const tucker_model *model, const tucker_model *last, double weight) {
+    double *restrict values = model->core, *restrict before = last->core;
+    for (size_t i = 0; i < model->size; i++) {
+        const double now = values[i];
+        values[i] += weight * (now - before[i]);
+        before[i] = now;
+    }
+}
+
 double polyad_tucker_push(tucker_push *self, const tucker_model *model, double error) {
     const double weight = (double)self->streak / (double)(self->streak + 3);
-    double *restrict values = model->core, *restrict last = self->last.core;
     self->pushed = self->streak > 0;
     if (self->pushed) {
-        for (size_t i = 0; i < model->size; i++) {
-            const double now = values[i];
-            values[i] += weight * (now - last[i]);
-            last[i] = now;
-        }
+        polyad_tucker_extrapolate(model, &self->last, weight);
         polyad_tucker_settle(self->space, model, self->nonnegative);
     } else {
         polyad_tucker_copy(&self->last, model);

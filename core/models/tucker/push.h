@@ -25,6 +25,9 @@ static inline void polyad_tucker_reset_push(tucker_push *self) {
     self->gain = INFINITY;
 }
 
+/* Moves the model on by that share of its step from `last`, which becomes what the model was. */
+void polyad_tucker_extrapolate(const tucker_model *model, const tucker_model *last, double weight);
+
 /* From the model's squared error to its next. */
 double polyad_tucker_push(tucker_push *self, const tucker_model *model, double error);
 

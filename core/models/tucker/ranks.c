@@ -99,6 +99,7 @@ typedef struct chooser {
     polyad_team *team;
     size_t limits[POLYAD_MAX_ORDER];
     size_t allowance; /* the bytes of a run at those */
+    double deadline;  /* the fit's, which is later than the team's */
     double work, trial_work, trial_error;
     tucker_model kept; /* the best trial, in room for the limits */
     double kept_error; /* infinite until there is one */
@@ -135,8 +136,10 @@ static void keep(chooser *self, const polyad_run *run) {
 }
 
 /* The first trial is of rank 1, and its start takes only a few passes. Unless even those are long,
- * nothing interrupts them, so that there is always a model to return. */
+ * nothing interrupts them, so that there is always a model to return. Any other start
+ * may outlast the search, for half of one is of no use. */
 static void start_trial(const chooser *self, polyad_run *run) {
+    run->team.deadline = self->deadline;
     if (isinf(self->kept_error) &&
         polyad_cells_bound(&self->problem->tensor, POLYAD_NONZERO_CELLS) <= BRIEF_CELLS) {
         run->team.monitor = NULL;
@@ -300,7 +303,8 @@ void polyad_tucker_settle_ranks(polyad_problem *problem, polyad_arena *arena, po
     tucker_shared *shared = problem->shared;
     if (arena->failed || !is_chosen(problem->request, problem->order))
         return;
-    chooser self = {.problem = problem, .team = team, .kept_error = INFINITY};
+    chooser self = {
+        .problem = problem, .team = team, .deadline = team->deadline, .kept_error = INFINITY};
     shared->chooses_ranks = true;
     memcpy(self.limits, problem->ranks, sizeof self.limits);
     self.allowance = run_bytes(&self);

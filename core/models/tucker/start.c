@@ -3,11 +3,12 @@
 #include "core/kernels/algebra.h"
 #include "core/models/tucker/gauge.h"
 #include "core/models/tucker/given.h"
+#include "core/models/tucker/ridge.h"
 #include "core/models/tucker/state.h"
 
 #include <string.h>
 
-enum { CORE_STEPS = 30, FILLING_SWEEPS = 2 };
+enum { CORE_STEPS = 30 };
 
 /* Successive projection (Gillis and Vavasis, 2014): of the rows in `rest`, which loses the
  * direction of each, the longest. */
@@ -82,22 +83,22 @@ static void draw_factors(const tucker_model *model, unsigned nonnegative, polyad
         }
 }
 
-/* Holes that hold the mean are outliers, which a model with room for them is slow to let go of. So
- * they are first filled in by models of rank 1, and of half the ranks. */
-static void fill_by_lower_ranks(tucker_data *data, const tucker_model *model,
-                                polyad_random *random) {
-    for (int rung = 0; rung < 2; rung++) {
-        size_t ranks[POLYAD_MAX_ORDER] = {0};
-        for (int n = 0; n < model->order; n++)
-            ranks[n] = rung == 0 ? 1 : polyad_pieces(model->ranks[n], 2);
-        const tucker_model lower = polyad_tucker_at(model->order, model->shape, ranks, model->core);
-        polyad_tucker_sketch(data->source, &lower, 1, random);
-        for (int sweep = 0; sweep < FILLING_SWEEPS; sweep++) {
-            polyad_tucker_fill(data, &lower);
-            polyad_tucker_refine_sketch(data->source, &lower);
-        }
-        polyad_tucker_fill(data, &lower);
+/* Returns what it explains of a complete tensor. Factors that were given are worth a core that the
+ * holes do not distort. */
+static double fit_core(tucker_state *self, const tucker_model *model, bool is_given) {
+    tucker_data *data = &self->data;
+    if (polyad_tucker_lists_observed(data->shared)) {
+        const size_t steps = data->shared->nonnegative ? CORE_STEPS / 3 : 1;
+        polyad_tucker_observed_core(&self->observed, model, is_given ? CORE_STEPS : steps);
+        return NAN;
     }
+    for (int round = 0; is_given && data->shared->is_incomplete && round < CORE_STEPS &&
+                        !polyad_interrupted(data->space.team);
+         round++) {
+        polyad_tucker_fit_core(&self->blocks, data->source, model, CORE_STEPS / 3);
+        polyad_tucker_fill(data, model);
+    }
+    return polyad_tucker_fit_core(&self->blocks, data->source, model, CORE_STEPS);
 }
 
 void polyad_tucker_draw(polyad_run *run, polyad_init init) {
@@ -127,7 +128,7 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
         has_core = !anchor_modes(data, &model) && has_core;
     } else if (is_first) {
         if (polyad_tucker_fills(shared))
-            fill_by_lower_ranks(data, &model, &run->random);
+            polyad_tucker_ease_filling(self, &model, &run->random);
         /* HOOI makes up for a rough sketch, and its search takes a better one. */
         const bool is_rough = self->uses_hooi && !shared->is_listed;
         polyad_tucker_sketch(data->source, &self->search.wide, is_rough ? 1 : 2, &run->random);
@@ -141,12 +142,11 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
         memset(model.core, 0, model.core_size * sizeof(double));
     polyad_tucker_clear_empty_rows(shared, &model);
     polyad_tucker_settle(&data->space, &model, shared->nonnegative);
-    if (!has_core && polyad_tucker_lists_observed(shared))
-        polyad_tucker_observed_core(&self->observed, &model,
-                                    shared->nonnegative ? CORE_STEPS / 3 : 1);
-    else if (!has_core)
-        explained = polyad_tucker_fit_core(&self->blocks, data->source, &model, CORE_STEPS);
+    if (!has_core)
+        explained = fit_core(self, &model, init == POLYAD_INIT_GIVEN);
     else if (init != POLYAD_INIT_GIVEN)
         explained = polyad_dot(model.core_size, model.core, model.core);
+    if (is_first && init != POLYAD_INIT_GIVEN && polyad_tucker_lists_observed(shared))
+        polyad_tucker_ease_observed(self, &model);
     self->drawn_error = shared->is_incomplete ? NAN : 1 - explained;
 }
