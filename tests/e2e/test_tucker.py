@@ -159,6 +159,21 @@ def test_the_hosvds_local_minimum_is_left(service):
     assert abs(fit(service, data, 1, **FREE)[1].item()) > 1.45
 
 
+@pytest.mark.parametrize("layout", ["turned", "sparse", "nonnegative"])
+def test_the_largest_of_a_flat_spectrum_are_found(service, layout):
+    for seed in range(2):
+        random = np.random.default_rng(seed)
+        sizes = 1 + random.random(30)
+        bases = [np.eye(length, 30) for length in (40, 36, 30)]
+        if layout == "turned":
+            bases = [np.linalg.qr(random.normal(size=basis.shape))[0] for basis in bases]
+        data = np.einsum("r,ir,jr,kr->ijk", sizes, *bases, optimize=True)
+        upload = listed(data) if layout == "sparse" else None
+        result = fit(service, data, 3, upload, nonnegative=layout == "nonnegative")[0]
+        left = np.linalg.norm(np.sort(sizes)[:-3]) / np.linalg.norm(sizes)
+        assert result["relative_error"] == pytest.approx(left, rel=1e-6)
+
+
 def test_the_serology_data_reach_their_best_minimum(service):
     data = np.load(data_file("COVID19_data.npy"))
     for seed in 0, 3, 8:

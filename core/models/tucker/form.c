@@ -157,8 +157,12 @@ static void swap(size_t count, double *first, double *second) {
     }
 }
 
+double polyad_tucker_eigen_work(size_t size) {
+    return 10 * CALL_WORK + EIGEN_WORK * pow((double)size + 4, 3);
+}
+
 void polyad_tucker_eigenvectors(const tucker_space *space, size_t size, double *matrix) {
-    *space->work += 10 * CALL_WORK + EIGEN_WORK * pow((double)size + 4, 3);
+    *space->work += polyad_tucker_eigen_work(size);
     if (!polyad_eigenvectors(size, matrix, space->values, space->eigen)) {
         memset(space->values, 0, size * sizeof(double));
         polyad_tucker_identity(size, size, matrix);

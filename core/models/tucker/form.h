@@ -61,6 +61,9 @@ void polyad_tucker_multiply(const tucker_space *space, size_t rows, size_t inner
 /* Replaces a symmetric matrix by its eigenvectors, with their values falling in space->values. */
 void polyad_tucker_eigenvectors(const tucker_space *space, size_t size, double *matrix);
 
+/* What that costs, in multiply-adds. */
+double polyad_tucker_eigen_work(size_t size);
+
 /* Ones on the diagonal. */
 void polyad_tucker_identity(size_t rows, size_t columns, double *matrix);
 

@@ -57,7 +57,9 @@ static bool search_for_lower(polyad_run *run) {
         return false;
     const double budget = SEARCH_WORK + SEARCH_SHARE * run->work;
     polyad_tucker_fill(&self->data, &best);
-    polyad_tucker_sketch(self->data.source, &search->wide, 2 + (run->work < SEARCH_WORK),
+    const unsigned led = polyad_tucker_lead(&self->hosvd, &search->wide,
+                                            is_cheap || self->data.shared->is_listed, &run->random);
+    polyad_tucker_sketch(self->data.source, &search->wide, led, 2 + (run->work < SEARCH_WORK),
                          &run->random);
     const tucker_minimum *home = polyad_tucker_search(search, &best, own, budget, &run->random);
     const double near = search->minima[0].error;

@@ -209,12 +209,15 @@ static bool guess_within(chooser *self, const size_t *widths, size_t *ranks) {
     polyad_arena arena = {0};
     tucker_data data;
     polyad_tucker_reserve_data(&data, &arena, problem, widths, self->team, &self->work);
+    tucker_hosvd hosvd;
+    polyad_tucker_reserve_hosvd(&hosvd, &arena, &data, widths);
     const tucker_model wide =
         polyad_tucker_reserve(&arena, problem->order, problem->tensor.shape, widths);
     bool found = false;
     self->failed |= arena.failed;
     if (!arena.failed) {
-        polyad_tucker_sketch(data.source, &wide, 2, &random);
+        const unsigned led = polyad_tucker_lead(&hosvd, &wide, true, &random);
+        polyad_tucker_sketch(data.source, &wide, led, 2, &random);
         found = find_corner(&wide, 1 - fmax(target * target, 1e-14), ranks);
     }
     polyad_arena_release(&arena);
@@ -229,14 +232,18 @@ static bool guess(chooser *self, size_t *ranks) {
     for (int n = 0; n < self->problem->order; n++)
         widths[n] = polyad_smaller(self->limits[n], FIRST_WIDTH);
     for (;;) {
-        const bool found = guess_within(self, widths, ranks);
+        size_t corner[POLYAD_MAX_ORDER] = {0};
+        const bool found = guess_within(self, widths, corner);
+        if (!may_go_on(self))
+            return true;
+        memcpy(ranks, corner, sizeof corner);
         bool grew = false;
         for (int n = 0; n < self->problem->order; n++)
             if (widths[n] < self->limits[n] && 4 * ranks[n] > 3 * widths[n]) {
                 widths[n] = polyad_smaller(self->limits[n], 2 * widths[n]);
                 grew = true;
             }
-        if (!grew || !may_go_on(self))
+        if (!grew)
             return found;
         if (deadline > 0 && polyad_clock() - began > GUESS_SHARE * (deadline - began))
             return true;
@@ -291,8 +298,6 @@ static void search(chooser *self) {
         return;
     const bool is_hopeful = shared->is_incomplete || guess(self, ranks);
     trim(problem->order, ranks);
-    if (!shared->is_incomplete && !may_go_on(self))
-        return;
     if (is_hopeful ? raise_ranks(self, ranks) : reaches_target(self, ranks))
         lower_ranks(self, !shared->is_incomplete && !shared->nonnegative, ranks);
 }

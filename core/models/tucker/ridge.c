@@ -43,7 +43,7 @@ void polyad_tucker_ease_filling(tucker_state *self, const tucker_model *model,
                                 polyad_random *random) {
     tucker_data *data = &self->data;
     const int sweeps = count_sweeps(self, model, MOST_SWEEPS);
-    polyad_tucker_sketch(data->source, model, 1, random);
+    polyad_tucker_sketch(data->source, model, 0, 1, random);
     for (int sweep = 0; sweep < sweeps && !polyad_interrupted(data->space.team); sweep++) {
         if (sweep > 0) {
             for (int n = 0; n < model->order; n++)

@@ -32,34 +32,34 @@ static tucker_model narrowed(const tucker_source *source, const tucker_model *wi
 }
 
 static void take_power_steps(tucker_source *source, const tucker_model *model,
-                             const tucker_model *for_first) {
+                             const tucker_model *for_first, unsigned kept) {
     for (int turn = 0; turn < model->order; turn++) {
         const int mode = source->sweep[turn];
         polyad_tucker_select(source, turn == 0 ? for_first : model, mode);
-        if (model->ranks[mode] < model->shape[mode])
+        if (model->ranks[mode] < model->shape[mode] && !(kept >> mode & 1))
             polyad_tucker_power_step(source, model->ranks[mode], model->factors[mode]);
     }
 }
 
 void polyad_tucker_refine_sketch(tucker_source *source, const tucker_model *wide) {
-    take_power_steps(source, wide, wide);
+    take_power_steps(source, wide, wide, 0);
     polyad_tucker_compress_selected(source, wide->core);
 }
 
-void polyad_tucker_sketch(tucker_source *source, const tucker_model *wide, int sweeps,
+void polyad_tucker_sketch(tucker_source *source, const tucker_model *wide, unsigned led, int sweeps,
                           polyad_random *random) {
     tucker_model own = *wide;
     for (int n = 0; n < own.order; n++) {
         if (own.ranks[n] == own.shape[n]) {
             polyad_tucker_identity(own.shape[n], own.shape[n], own.factors[n]);
             own.identities |= 1U << n;
-        } else {
+        } else if (!(led >> n & 1)) {
             polyad_tucker_draw_centred(random, own.shape[n] * own.ranks[n], own.factors[n]);
         }
     }
-    const tucker_model narrow = narrowed(source, &own);
+    const tucker_model narrow = led ? own : narrowed(source, &own);
     for (int sweep = 0; sweep < sweeps; sweep++)
-        take_power_steps(source, &own, sweep == 0 ? &narrow : &own);
+        take_power_steps(source, &own, sweep == 0 ? &narrow : &own, sweep == 0 ? led : 0);
     polyad_tucker_compress_selected(source, own.core);
     polyad_tucker_arrange(source->space, wide, 0);
 }

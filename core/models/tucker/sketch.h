@@ -6,8 +6,9 @@
 #include "core/models/tucker/hooi.h"
 #include "core/models/tucker/push.h"
 
-/* Fills `wide`, with orthonormal factors and an all-orthogonal, ordered core. */
-void polyad_tucker_sketch(tucker_source *source, const tucker_model *wide, int sweeps,
+/* Fills `wide`, with orthonormal factors and an all-orthogonal, ordered core. The modes whose
+ * bits are in `led` begin with the factors that they have (hosvd.h). */
+void polyad_tucker_sketch(tucker_source *source, const tucker_model *wide, unsigned led, int sweeps,
                           polyad_random *random);
 
 /* One more sweep, which leaves the core unordered. */

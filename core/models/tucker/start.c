@@ -131,7 +131,11 @@ void polyad_tucker_draw(polyad_run *run, polyad_init init) {
             polyad_tucker_ease_filling(self, &model, &run->random);
         /* HOOI makes up for a rough sketch, and its search takes a better one. */
         const bool is_rough = self->uses_hooi && !shared->is_listed;
-        polyad_tucker_sketch(data->source, &self->search.wide, is_rough ? 1 : 2, &run->random);
+        const unsigned led = self->uses_hooi
+                                 ? 0
+                                 : polyad_tucker_lead(&self->hosvd, &self->search.wide,
+                                                      !shared->is_incomplete, &run->random);
+        polyad_tucker_sketch(data->source, &self->search.wide, led, is_rough ? 1 : 2, &run->random);
         polyad_tucker_truncate(&self->search, &model, self->uses_hooi ? &self->hooi : NULL,
                                &run->random);
         has_core = !anchor_modes(data, &model) && self->uses_hooi;

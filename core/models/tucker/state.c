@@ -57,6 +57,7 @@ void *polyad_tucker_create(polyad_run *run, polyad_arena *arena) {
         .space = space, .nonnegative = shared->nonnegative, .sweep = sweep, .context = self};
     self->push.last = polyad_tucker_reserve(arena, model.order, model.shape, model.ranks);
     polyad_tucker_reserve_search(&self->search, arena, space, &model, widths);
+    polyad_tucker_reserve_hosvd(&self->hosvd, arena, &self->data, widths);
     polyad_tucker_reserve_blocks(&self->blocks, arena, space, &model, shared->nonnegative);
     if (self->uses_hooi) {
         polyad_tucker_reserve_hooi(&self->hooi, arena, self->data.source, &model, widths);

@@ -3,6 +3,7 @@
 #define POLYAD_MODELS_TUCKER_STATE_H
 
 #include "core/models/tucker/data.h"
+#include "core/models/tucker/hosvd.h"
 #include "core/models/tucker/observed.h"
 #include "core/models/tucker/sketch.h"
 #include "core/models/tucker/stage.h"
@@ -13,6 +14,7 @@ typedef struct tucker_state {
     tucker_hooi hooi;
     tucker_blocks blocks;
     tucker_observed observed;
+    tucker_hosvd hosvd;
     tucker_search search;
     tucker_stage stage;
     bool uses_hooi, has_stage;
