@@ -109,6 +109,13 @@ def test_a_tucker_model_is_of_tensorlys_type_and_no_worse(name):
     assert fit(DATA.astype("f4"), 0.1).core.dtype == "f4"
 
 
+@pytest.mark.parametrize("name", ["tucker", "non_negative_tucker", "non_negative_tucker_hals"])
+def test_a_tucker_rank_is_cut_to_its_modes_length(name):
+    for rank, cut in ([20, 2, 2], (8, 2, 2)), (9, (8, 9, 9)):
+        with pytest.warns(UserWarning, match="is cut to"):
+            assert getattr(ours, name)(DATA, rank, n_iter_max=2).core.shape == cut
+
+
 def test_tuckers_mask_marks_observed_cells():
     exact, observed = START.to_tensor(), np.random.default_rng(0).random(DATA.shape) < 0.7
     model = ours.tucker(np.where(observed, exact, 99), [2, 2, 2], mask=observed, n_iter_max=500)

@@ -1,5 +1,6 @@
 """TensorLy's Tucker functions."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -81,12 +82,23 @@ def non_negative_tucker_hals(
     return problem.returned(result, normalize_factors, return_errors)
 
 
+def cut_to_lengths(ranks: Sequence[int], shape: Sequence[int]) -> list[int]:
+    """As in TensorLy, a rank that is too high brings a warning and no error."""
+    if len(ranks) != len(shape):
+        raise ValueError(f"`rank` has {len(ranks)} entries, but the tensor has {len(shape)} modes.")
+    cut = [min(rank, length) for rank, length in zip(ranks, shape, strict=True)]
+    if cut != list(ranks):
+        message = f"A rank cannot exceed its mode's length, so {list(ranks)} is cut to {cut}."
+        warnings.warn(message, stacklevel=4)
+    return cut
+
+
 class TuckerProblem(Problem):
     model = "tucker"
 
     def __init__(self, tensor: Any, rank: Rank, mask: Any, is_nonnegative: bool) -> None:
         super().__init__(dense(tensor, mask))
-        self.rank = validate_tucker_rank(self.data.shape, rank)
+        self.rank = cut_to_lengths(validate_tucker_rank(self.data.shape, rank), self.data.shape)
         self.is_nonnegative = is_nonnegative
         self.modes = [{"constraint": "nonnegative" if is_nonnegative else "none"}] * self.order
 
