@@ -53,12 +53,22 @@ static bool has_missing(size_t length, const double *values) {
     return isnan(polyad_dot(length, values, values));
 }
 
+static void select_all(polyad_cells *cells, size_t length) {
+    const uint32_t first = (uint32_t)cells->column;
+#pragma omp simd
+    for (uint32_t k = 0; k < (uint32_t)length; k++)
+        cells->lasts[k] = first + k;
+    cells->count = length;
+}
+
 /* Without a branch on the value, which a random mask would defeat. */
 static void select_values(polyad_cells *cells, size_t length) {
     const bool wants_missing = cells->selection == POLYAD_MISSING_CELLS;
     const bool wants_zeros = cells->selection != POLYAD_NONZERO_CELLS;
-    if (wants_missing && !has_missing(length, cells->values))
-        length = 0;
+    if (wants_zeros && !has_missing(length, cells->values)) {
+        select_all(cells, wants_missing ? 0 : length);
+        return;
+    }
     size_t count = 0;
     for (size_t k = 0; k < length; k++) {
         const double value = cells->values[count] = cells->values[k];

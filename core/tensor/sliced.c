@@ -98,15 +98,22 @@ static void put_in_list(const polyad_slices *slices, int mode, const polyad_weig
     }
 }
 
+/* In all places, or only past the slices' ends if `count` cells will fill the rest. A double whose
+ * bits are all set is a NaN. */
+static void mark_absent(const polyad_slices *slices, size_t rows, size_t count) {
+    const size_t first = count == rows * slices->length ? slices->length : 0;
+    for (size_t i = 0; i < rows; i++)
+        memset(slices->values + i * slices->width + first, 0xff,
+               (slices->width - first) * sizeof(double));
+}
+
 void polyad_sliced_fill(polyad_sliced *self, const polyad_tensor *tensor,
                         const polyad_tensor *cell_weights, polyad_conversion conversion) {
     polyad_weighed cells = {.tensor = tensor, .cell_weights = cell_weights};
     if (!self->is_dense)
         find_starts(self, cells);
-    /* A double whose bits are all set is a NaN. */
     for (int n = 0; self->is_dense && n < tensor->order; n++)
-        memset(self->modes[n].values, 0xff,
-               self->modes[n].width * tensor->shape[n] * sizeof(double));
+        mark_absent(&self->modes[n], tensor->shape[n], self->count);
     while (polyad_weighed_next(&cells)) {
         for (size_t k = 0; k < cells.run.count; k++) {
             const double value = cells.run.values[k];

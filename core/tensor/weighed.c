@@ -84,7 +84,9 @@ static bool read_run(polyad_weighed *cells) {
 static void drop_missing(polyad_weighed *cells) {
     polyad_cells *run = &cells->run;
     size_t kept = 0;
-    for (size_t k = 0; k < run->count; k++) {
+    while (kept < run->count && cells->weights[kept] > 0 && !isnan(run->values[kept]))
+        kept++;
+    for (size_t k = kept; k < run->count; k++) {
         const double value = run->values[kept] = run->values[k];
         const double weight = cells->weights[kept] = cells->weights[k];
         run->lasts[kept] = run->lasts[k];
