@@ -69,6 +69,11 @@ static void step(polyad_run *run, void *state) {
     self->rowwise.kept = is_cautious && problem->loss->positive ? KEPT_AT_FIRST : 0;
     self->rowwise.damping = is_cautious ? pow(FADING, (double)self->age) : 0;
     self->rowwise.shrinkage = self->shrinkage * self->rowwise.damping;
+    /* Trials are a third of a sweep, and Fisher's curvature seldom fails one. Momentum can undo a
+     * rise, and the sweep after one has its trials. At a zero of binary data there is no curvature.
+     */
+    self->rowwise.trusts = run->from_random && self->age < self->momentum_sweeps &&
+                           !problem->loss->binary && self->momentum.lapses == 0;
     run->data->least_delta = self->least_delta;
     if (self->anderson && self->age >= self->momentum_sweeps && !is_cautious && !is_softened) {
         polyad_anderson_sweep(self->anderson, run,

@@ -273,8 +273,12 @@ static void step_by_trial(polyad_run *run, const polyad_block *block, const poly
     const size_t rows = block->rows;
     const double least = NO_PROMISE * run->problem->norm_squared;
     double *lengths = space->lengths, *steps = run->product;
-    for (size_t i = 0; i < rows; i++)
-        lengths[i] = space->forecasts[i].linear < -least;
+    for (size_t i = 0; i < rows; i++) {
+        const bool descends = space->forecasts[i].linear < -least;
+        const bool is_trusted = descends && space->trusts && space->forecasts[i].gentle;
+        move_row(block, space, i, is_trusted);
+        lengths[i] = descends && !is_trusted;
+    }
     bool any = true;
     for (int trial = 0; any && trial < MOST_TRIALS && !polyad_interrupted(&run->team); trial++) {
         for (size_t r = 0; r < block->rank; r++)

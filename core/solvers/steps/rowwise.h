@@ -17,6 +17,7 @@ typedef struct polyad_forecast {
 typedef struct polyad_rowwise {
     double
         shrinkage; /* a ridge beyond the request's, as a share of the complete tensor's curvature */
+    bool trusts;   /* gentle steps are taken without a trial, so the objective may rise */
     double kept;   /* under a positive loss: the share of a nonnegative entry that must be left */
     double damping; /* the share by which each Hessian's diagonal is raised */
 
