@@ -33,7 +33,7 @@ void polyad_batches_reserve(polyad_batches *batches, polyad_data *data,
 typedef struct plan {
     const polyad_batches *batches;
     const polyad_tour *tour;
-    const polyad_slices *slices;
+    const polyad_mode_cells *slices;
     size_t parts;
     double *out;
 } plan;
@@ -94,7 +94,7 @@ static void expand(const plan *job, size_t first, size_t count, double *products
 }
 
 static void tour_dense(const plan *job, share *own) {
-    const polyad_slices *slices = job->slices;
+    const polyad_mode_cells *slices = job->slices;
     const size_t vectors = slices->width / POLYAD_CELL_MULTIPLE;
     const size_t begin = vectors * own->part / job->parts * POLYAD_CELL_MULTIPLE;
     const size_t end = vectors * (own->part + 1) / job->parts * POLYAD_CELL_MULTIPLE;
@@ -119,7 +119,7 @@ static void tour_dense(const plan *job, share *own) {
 
 static void gather(const plan *job, share *own, size_t first, size_t real) {
     const polyad_factors *factors = job->tour->factors;
-    const polyad_slices *slices = job->slices;
+    const polyad_mode_cells *slices = job->slices;
     const size_t depth = (size_t)factors->order - 1;
     const size_t count = polyad_pieces(real, POLYAD_CELL_MULTIPLE) * POLYAD_CELL_MULTIPLE;
     for (size_t k = 0; k < count; k++) {

@@ -39,7 +39,7 @@ polyad_sliced *polyad_sliced_reserve(const polyad_tensor *tensor, size_t count, 
     self->is_dense = polyad_is_dense_enough(tensor, count);
     self->count = count;
     for (int n = 0; n < tensor->order; n++) {
-        polyad_slices *slices = &self->modes[n];
+        polyad_mode_cells *slices = &self->modes[n];
         size_t room = count;
         order_others(tensor, n, slices->others);
         if (self->is_dense) {
@@ -58,7 +58,7 @@ polyad_sliced *polyad_sliced_reserve(const polyad_tensor *tensor, size_t count, 
     return self;
 }
 
-static void put_in_places(const polyad_slices *slices, int mode, const polyad_weighed *cells) {
+static void put_in_places(const polyad_mode_cells *slices, int mode, const polyad_weighed *cells) {
     const polyad_cells *run = &cells->run;
     const int last = cells->tensor->order - 1;
     size_t strides[POLYAD_MAX_ORDER] = {0}, first = 0, span = 1;
@@ -85,7 +85,7 @@ static void find_starts(polyad_sliced *self, polyad_weighed cells) {
             self->modes[n].starts[i] += self->modes[n].starts[i - 1];
 }
 
-static void put_in_list(const polyad_slices *slices, int mode, const polyad_weighed *cells) {
+static void put_in_list(const polyad_mode_cells *slices, int mode, const polyad_weighed *cells) {
     const size_t depth = (size_t)cells->tensor->order - 1;
     for (size_t k = 0; k < cells->run.count; k++) {
         const size_t place = slices->starts[polyad_weighed_index(cells, k, mode) + (size_t)1]++;
@@ -100,7 +100,7 @@ static void put_in_list(const polyad_slices *slices, int mode, const polyad_weig
 
 /* In all places, or only past the slices' ends if `count` cells will fill the rest. A double whose
  * bits are all set is a NaN. */
-static void mark_absent(const polyad_slices *slices, size_t rows, size_t count) {
+static void mark_absent(const polyad_mode_cells *slices, size_t rows, size_t count) {
     const size_t first = count == rows * slices->length ? slices->length : 0;
     for (size_t i = 0; i < rows; i++)
         memset(slices->values + i * slices->width + first, 0xff,

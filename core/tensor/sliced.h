@@ -6,18 +6,18 @@
 #include "core/support/arena.h"
 #include "core/tensor/loss.h"
 
-typedef struct polyad_slices {
+typedef struct polyad_mode_cells {
     double *values, *weights;     /* the second is NULL for ones */
     int others[POLYAD_MAX_ORDER]; /* the other modes, the fastest last */
     size_t length, width;         /* dense: the cells of a slice, and its room; the rest are NaN */
     size_t *starts;               /* listed: each slice's first cell, and the end */
     uint32_t *keys;               /* listed: each cell's index in the other modes */
-} polyad_slices;
+} polyad_mode_cells;
 
 typedef struct polyad_sliced {
     bool is_dense; /* a missing cell has its place, and is NaN */
     size_t count;  /* of the observed cells */
-    polyad_slices modes[POLYAD_MAX_ORDER];
+    polyad_mode_cells modes[POLYAD_MAX_ORDER];
     polyad_thresholds thresholds;
     /* Errors are taken times this, so that their squares relate to the solvers' squared norm as
      * they do to the data's. It is 1 unless spikes were left out of the first. */
