@@ -78,7 +78,7 @@ static size_t partial_size(const polyad_model *model, int level) {
     return size;
 }
 
-polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_fibres *fibres,
+polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_fibre_cursor *fibres,
                                         const polyad_model *model, bool wants_core,
                                         double *const *leverage, polyad_error *error) {
     *core = (polyad_consistency){.model = model,
@@ -140,7 +140,7 @@ static void close_levels(const polyad_consistency *core, int level) {
     }
 }
 
-void polyad_consistency_add(polyad_consistency *core, const polyad_fibres *fibres) {
+void polyad_consistency_add(polyad_consistency *core, const polyad_fibre_cursor *fibres) {
     if (!core->computable)
         return;
     const int last = core->model->order - 1;
@@ -191,7 +191,7 @@ static void add_model(const polyad_consistency *core) {
     }
 }
 
-double polyad_consistency_finish(polyad_consistency *core, const polyad_fibres *fibres) {
+double polyad_consistency_finish(polyad_consistency *core, const polyad_fibre_cursor *fibres) {
     if (!core->computable)
         return (double)NAN;
     close_levels(core, 0);

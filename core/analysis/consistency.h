@@ -24,15 +24,15 @@ typedef struct polyad_consistency {
 
 /* `model` has the walk's unit components. Fills leverage[n], with one entry for each slice, where
  * the walk's model has a factor. Destroy it even on failure. */
-polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_fibres *fibres,
+polyad_status polyad_consistency_create(polyad_consistency *core, const polyad_fibre_cursor *fibres,
                                         const polyad_model *model, bool wants_core,
                                         double *const *leverage, polyad_error *error);
 
 /* Adds the walk's current fibre, once it is tempered. */
-void polyad_consistency_add(polyad_consistency *core, const polyad_fibres *fibres);
+void polyad_consistency_add(polyad_consistency *core, const polyad_fibre_cursor *fibres);
 
 /* In percent, or NaN. */
-double polyad_consistency_finish(polyad_consistency *core, const polyad_fibres *fibres);
+double polyad_consistency_finish(polyad_consistency *core, const polyad_fibre_cursor *fibres);
 void polyad_consistency_destroy(polyad_consistency *core);
 
 size_t polyad_consistency_bytes(const polyad_tensor *tensor, size_t rank, bool wants_core);

@@ -19,25 +19,25 @@ static double choose_scale(const polyad_tensor *tensor, const polyad_model *mode
     return size >= DBL_MIN && isfinite(size) ? ldexp(1, -ilogb(size)) : 1;
 }
 
-polyad_status polyad_fibres_create(polyad_fibres *fibres, const polyad_tensor *tensor,
+polyad_status polyad_fibres_create(polyad_fibre_cursor *fibres, const polyad_tensor *tensor,
                                    const polyad_selection *selection, polyad_side side,
                                    const polyad_model *model, polyad_error *error) {
     const size_t length = tensor->shape[tensor->order - 1];
     const polyad_loss_view *view = polyad_view_of_loss(selection->loss);
     const bool every_cell = !selection->listing;
-    *fibres =
-        (polyad_fibres){.last = calloc(length, sizeof(size_t)),
-                        .values = calloc(length, sizeof(double)),
-                        .fitted = calloc(length, sizeof(double)),
-                        .weights = selection->weights ? calloc(length, sizeof(double)) : NULL,
-                        .share = 1,
-                        .tensor = tensor,
-                        .model = model,
-                        .selection = selection,
-                        .view = view,
-                        .side = polyad_holds_cells(selection) ? side : POLYAD_BOTH_SIDES,
-                        .scale = choose_scale(tensor, view->expected ? NULL : model),
-                        .cells = every_cell ? polyad_cell_count(tensor->order, tensor->shape) : 0};
+    *fibres = (polyad_fibre_cursor){
+        .last = calloc(length, sizeof(size_t)),
+        .values = calloc(length, sizeof(double)),
+        .fitted = calloc(length, sizeof(double)),
+        .weights = selection->weights ? calloc(length, sizeof(double)) : NULL,
+        .share = 1,
+        .tensor = tensor,
+        .model = model,
+        .selection = selection,
+        .view = view,
+        .side = polyad_holds_cells(selection) ? side : POLYAD_BOTH_SIDES,
+        .scale = choose_scale(tensor, view->expected ? NULL : model),
+        .cells = every_cell ? polyad_cell_count(tensor->order, tensor->shape) : 0};
     if (!fibres->last || !fibres->values || !fibres->fitted ||
         (selection->weights && !fibres->weights))
         return polyad_fail_memory(error);
@@ -45,14 +45,14 @@ polyad_status polyad_fibres_create(polyad_fibres *fibres, const polyad_tensor *t
                  : POLYAD_OK;
 }
 
-static bool is_on_side(const polyad_fibres *fibres, uint64_t cell, size_t entry) {
+static bool is_on_side(const polyad_fibre_cursor *fibres, uint64_t cell, size_t entry) {
     return fibres->side == POLYAD_BOTH_SIDES ||
            polyad_cell_is_out(fibres->selection, cell, entry) ==
                (fibres->side == POLYAD_HELD_OUT_CELLS);
 }
 
 /* Whether any of the first `modes` indices is a slice that is held out. */
-static bool is_cut(const polyad_fibres *fibres, const size_t *index, int modes) {
+static bool is_cut(const polyad_fibre_cursor *fibres, const size_t *index, int modes) {
     for (int n = 0; fibres->selection->cuts_slices && n < modes; n++)
         if (polyad_slice_is_out(fibres->selection, n, index[n]))
             return true;
@@ -108,7 +108,7 @@ double polyad_listed_value(const polyad_tensor *tensor, const polyad_tensor *lis
 }
 
 /* Only their ratios matter, so they are brought into range. A missing one is NaN. */
-static double weight_at(const polyad_fibres *fibres, const size_t *index) {
+static double weight_at(const polyad_fibre_cursor *fibres, const size_t *index) {
     const polyad_tensor *weights = fibres->selection->weights;
     size_t entry;
     if (!weights)
@@ -117,13 +117,13 @@ static double weight_at(const polyad_fibres *fibres, const size_t *index) {
     return look_up(weights, index, &entry) / (summary->known ? summary->norm : 1);
 }
 
-static double expected_of(const polyad_fibres *fibres, double fitted) {
+static double expected_of(const polyad_fibre_cursor *fibres, double fitted) {
     return fibres->view->expected ? fibres->view->expected(fitted / fibres->scale) * fibres->scale
                                   : fitted;
 }
 
 /* The model along the whole fibre or, if `listed`, at the cells that have been gathered. */
-static void evaluate(polyad_fibres *fibres, bool listed) {
+static void evaluate(polyad_fibre_cursor *fibres, bool listed) {
     const polyad_model *model = fibres->model;
     if (!model)
         return;
@@ -145,7 +145,7 @@ static void evaluate(polyad_fibres *fibres, bool listed) {
     }
 }
 
-static void read_values(polyad_fibres *fibres, uint64_t first, size_t length) {
+static void read_values(polyad_fibre_cursor *fibres, uint64_t first, size_t length) {
     const polyad_tensor *tensor = fibres->tensor;
     if (tensor->layout == POLYAD_DENSE) {
         polyad_tensor_read(tensor, first, length, fibres->values);
@@ -162,14 +162,14 @@ static void read_values(polyad_fibres *fibres, uint64_t first, size_t length) {
     }
 }
 
-static bool is_sampled(const polyad_fibres *fibres, uint64_t run) {
+static bool is_sampled(const polyad_fibre_cursor *fibres, uint64_t run) {
     if (fibres->share >= 1)
         return true;
     polyad_random random = polyad_random_stream(0, run);
     return polyad_random_uniform(&random) < fibres->share;
 }
 
-static void read_every_cell(polyad_fibres *fibres) {
+static void read_every_cell(polyad_fibre_cursor *fibres) {
     const polyad_tensor *tensor = fibres->tensor;
     const int last = tensor->order - 1;
     const size_t length = tensor->shape[last];
@@ -200,7 +200,7 @@ static void read_every_cell(polyad_fibres *fibres) {
     fibres->count = count;
 }
 
-static void read_entries(polyad_fibres *fibres) {
+static void read_entries(polyad_fibre_cursor *fibres) {
     const polyad_tensor *tensor = fibres->selection->listing;
     const int last = tensor->order - 1;
     for (int n = 0; n < last; n++)
@@ -222,7 +222,7 @@ static void read_entries(polyad_fibres *fibres) {
         evaluate(fibres, true);
 }
 
-static void weigh(polyad_fibres *fibres) {
+static void weigh(polyad_fibre_cursor *fibres) {
     size_t index[POLYAD_MAX_ORDER], count = 0;
     memcpy(index, fibres->index, sizeof index);
     for (size_t i = 0; i < fibres->count; i++) {
@@ -235,7 +235,7 @@ static void weigh(polyad_fibres *fibres) {
     fibres->count = count;
 }
 
-bool polyad_fibres_next(polyad_fibres *fibres) {
+bool polyad_fibres_next(polyad_fibre_cursor *fibres) {
     for (fibres->count = 0; fibres->count == 0;) {
         if (fibres->cell < fibres->cells)
             read_every_cell(fibres);
@@ -251,7 +251,8 @@ bool polyad_fibres_next(polyad_fibres *fibres) {
     return true;
 }
 
-static void temper(const polyad_fibres *fibres, double weight, double *value, double *fitted) {
+static void temper(const polyad_fibre_cursor *fibres, double weight, double *value,
+                   double *fitted) {
     if (fibres->view->temper)
         fibres->view->temper(value, fitted, fibres->selection->huber_delta * fibres->scale);
     const double root = sqrt(weight);
@@ -259,13 +260,13 @@ static void temper(const polyad_fibres *fibres, double weight, double *value, do
     *fitted *= root;
 }
 
-void polyad_fibres_temper(const polyad_fibres *fibres) {
+void polyad_fibres_temper(const polyad_fibre_cursor *fibres) {
     for (size_t i = 0; (fibres->weights || fibres->view->temper) && i < fibres->count; i++)
         temper(fibres, fibres->weights ? fibres->weights[i] : 1, &fibres->values[i],
                &fibres->fitted[i]);
 }
 
-double polyad_fibres_residual(polyad_fibres *fibres, const size_t *index) {
+double polyad_fibres_residual(polyad_fibre_cursor *fibres, const size_t *index) {
     const polyad_model *model = fibres->model;
     const int last = model->order - 1;
     size_t entry;
@@ -283,7 +284,7 @@ double polyad_fibres_residual(polyad_fibres *fibres, const size_t *index) {
     return value - fitted;
 }
 
-void polyad_fibres_destroy(polyad_fibres *fibres) {
+void polyad_fibres_destroy(polyad_fibre_cursor *fibres) {
     free(fibres->last);
     free(fibres->values);
     free(fibres->fitted);
@@ -301,7 +302,7 @@ polyad_status polyad_spare_fibres(polyad_selection *selection, const polyad_tens
     if (!spared)
         return polyad_fail_memory(error);
     memset(spared, true, count * sizeof *spared);
-    polyad_fibres fibres;
+    polyad_fibre_cursor fibres;
     const polyad_status status =
         polyad_fibres_create(&fibres, tensor, selection, POLYAD_KEPT_CELLS, NULL, error);
     while (status == POLYAD_OK && polyad_fibres_next(&fibres))

@@ -14,7 +14,7 @@ typedef enum polyad_side {
     POLYAD_BOTH_SIDES
 } polyad_side;
 
-typedef struct polyad_fibres {
+typedef struct polyad_fibre_cursor {
     /* The current fibre, which is never empty. */
     size_t index[POLYAD_MAX_ORDER]; /* in every mode but the last */
     size_t count;
@@ -36,23 +36,23 @@ typedef struct polyad_fibres {
     size_t cells;  /* how many a walk of every cell passes; 0 for a walk of the entries */
     size_t entry;  /* the next one of a sparse tensor */
     uint64_t cell; /* the first of the next fibre, in a walk of every cell */
-} polyad_fibres;
+} polyad_fibre_cursor;
 
 /* `scale` is chosen from the model's size so that squares stay in range. Without a model, only
  * the cells are given. Destroy it even on failure. */
-polyad_status polyad_fibres_create(polyad_fibres *fibres, const polyad_tensor *tensor,
+polyad_status polyad_fibres_create(polyad_fibre_cursor *fibres, const polyad_tensor *tensor,
                                    const polyad_selection *selection, polyad_side side,
                                    const polyad_model *model, polyad_error *error);
-bool polyad_fibres_next(polyad_fibres *fibres);
-void polyad_fibres_destroy(polyad_fibres *fibres);
+bool polyad_fibres_next(polyad_fibre_cursor *fibres);
+void polyad_fibres_destroy(polyad_fibre_cursor *fibres);
 
 /* Changes the current fibre's `values` and `fitted` as the loss tempers them, and multiplies both
  * by the roots of the weights. */
-void polyad_fibres_temper(const polyad_fibres *fibres);
+void polyad_fibres_temper(const polyad_fibre_cursor *fibres);
 
 /* Their difference then, at any one cell. NaN where the walk would pass it over, other than as a
  * zero. Moves the expansion there. */
-double polyad_fibres_residual(polyad_fibres *fibres, const size_t *index);
+double polyad_fibres_residual(polyad_fibre_cursor *fibres, const size_t *index);
 
 /* The tensor's value at an entry of `listing`, which may be the tensor itself. */
 double polyad_listed_value(const polyad_tensor *tensor, const polyad_tensor *listing, size_t entry);

@@ -13,7 +13,7 @@ typedef struct side_sums {
     double deviations[POLYAD_HELD_OUT_PARTS], deviation_unit;
 } side_sums;
 
-static void add_fibre(const polyad_fibres *fibres, size_t *cells, side_sums *sums) {
+static void add_fibre(const polyad_fibre_cursor *fibres, size_t *cells, side_sums *sums) {
     const polyad_loss_view *view = fibres->view;
     for (size_t i = 0; i < fibres->count; i++) {
         const size_t part = (*cells)++ % POLYAD_HELD_OUT_PARTS;
@@ -32,7 +32,8 @@ static void add_fibre(const polyad_fibres *fibres, size_t *cells, side_sums *sum
 
 /* There are too many zeros to visit, so the held-out ones count for their share of the model's
  * squares in all of them. `fibres` is a new walk of both sides. */
-static polyad_status add_zeros(polyad_fibres *fibres, side_sums *held_out, polyad_error *error) {
+static polyad_status add_zeros(polyad_fibre_cursor *fibres, side_sums *held_out,
+                               polyad_error *error) {
     side_sums listed = {0};
     for (size_t cells = 0; polyad_fibres_next(fibres);)
         add_fibre(fibres, &cells, &listed);
@@ -74,7 +75,7 @@ polyad_status polyad_test_on_held_out(const polyad_tensor *tensor,
                                       const polyad_selection *selection, polyad_result *result,
                                       polyad_error *error) {
     side_sums sums = {0};
-    polyad_fibres fibres;
+    polyad_fibre_cursor fibres;
     polyad_status status = polyad_fibres_create(&fibres, tensor, selection, POLYAD_HELD_OUT_CELLS,
                                                 &result->model, error);
     for (size_t cells = 0; status == POLYAD_OK && polyad_fibres_next(&fibres);)

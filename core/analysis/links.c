@@ -22,7 +22,7 @@ static size_t find_root(size_t *parent, size_t node) {
     return node;
 }
 
-static void link_fibre(const mode_pair *pair, const polyad_fibres *fibres) {
+static void link_fibre(const mode_pair *pair, const polyad_fibre_cursor *fibres) {
     const bool is_last = pair->other == fibres->tensor->order - 1;
     const size_t *others = is_last ? fibres->last : &fibres->index[pair->other];
     const size_t offset = 1 + fibres->tensor->shape[pair->mode];
@@ -57,7 +57,7 @@ static void count_groups(const mode_pair *pair, size_t length, polyad_unlinked *
 }
 
 /* False if it was cancelled. */
-static bool link_all(polyad_fibres *fibres, const mode_pair *pairs, size_t count,
+static bool link_all(polyad_fibre_cursor *fibres, const mode_pair *pairs, size_t count,
                      const polyad_monitor *monitor) {
     for (size_t seen = 1; count > 0 && polyad_fibres_next(fibres); seen++) {
         for (size_t p = 0; p < count; p++)
@@ -88,7 +88,7 @@ polyad_status polyad_find_unlinked(const polyad_tensor *tensor, const polyad_sel
     found->groups = 0;
     mode_pair pairs[MOST_PAIRS];
     size_t count = 0;
-    polyad_fibres fibres;
+    polyad_fibre_cursor fibres;
     polyad_status status =
         polyad_fibres_create(&fibres, tensor, selection, POLYAD_BOTH_SIDES, NULL, error);
     for (int n = 0; n < tensor->order; n++) {

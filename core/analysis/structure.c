@@ -23,7 +23,7 @@ static void choose_cell(const polyad_tensor *tensor, bool takes_all, size_t numb
     }
 }
 
-static void add_neighbours(polyad_fibres *fibres, size_t *index, neighbour_sums *sums) {
+static void add_neighbours(polyad_fibre_cursor *fibres, size_t *index, neighbour_sums *sums) {
     const double own = polyad_fibres_residual(fibres, index);
     for (int n = fibres->tensor->order - 1; !isnan(own) && n >= 0; n--) {
         index[n]++;
@@ -39,7 +39,7 @@ static void add_neighbours(polyad_fibres *fibres, size_t *index, neighbour_sums 
     }
 }
 
-double polyad_structured_share(polyad_fibres *fibres, double mean_error) {
+double polyad_structured_share(polyad_fibre_cursor *fibres, double mean_error) {
     const polyad_tensor *tensor = fibres->tensor;
     const size_t cells = polyad_cell_count(tensor->order, tensor->shape);
     const size_t most = fibres->expansion.core ? SAMPLED_WITH_CORE : SAMPLED_CELLS;

@@ -8,6 +8,6 @@
  * that is most: 0 for noise, and near 1 for a smooth residual or one that recurs in every sample.
  * `mean_error` is the squared error for each cell of the tensor, in the walk's scale. Reads a
  * bounded number of cells, the same whatever the layout. */
-double polyad_structured_share(polyad_fibres *fibres, double mean_error);
+double polyad_structured_share(polyad_fibre_cursor *fibres, double mean_error);
 
 #endif

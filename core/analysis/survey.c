@@ -30,7 +30,7 @@ typedef struct survey {
     const polyad_model *model;
     const polyad_model *unit; /* NULL without components */
     polyad_survey_depth depth;
-    polyad_fibres fibres;
+    polyad_fibre_cursor fibres;
     polyad_consistency core;
     double *last_squares; /* of each component's column in the last mode */
     polyad_slice_sums *sums[POLYAD_MAX_ORDER];
@@ -124,7 +124,7 @@ static void add_sums(polyad_slice_sums *to, const polyad_slice_sums *from) {
 /* A cell's neighbours are the one before it in its fibre, and the one beside it in the fibre
  * before. Each counts for the slices that hold both. */
 static void add_residuals(survey *state) {
-    const polyad_fibres *fibres = &state->fibres;
+    const polyad_fibre_cursor *fibres = &state->fibres;
     const int last = state->model->order - 1;
     uint64_t number = 0;
     for (int n = 0; n < last; n++)
@@ -156,7 +156,7 @@ static void add_residuals(survey *state) {
 /* Where zeros are passed over, the model's own squares are added later for every cell, so a listed
  * cell adds only the difference that its value makes. */
 static void add_entries(const survey *state) {
-    const polyad_fibres *fibres = &state->fibres;
+    const polyad_fibre_cursor *fibres = &state->fibres;
     const int last = state->model->order - 1;
     polyad_slice_sums fibre = {0};
     for (size_t i = 0; i < fibres->count; i++) {
@@ -171,7 +171,7 @@ static void add_entries(const survey *state) {
 }
 
 static void add_untempered(const survey *state) {
-    const polyad_fibres *fibres = &state->fibres;
+    const polyad_fibre_cursor *fibres = &state->fibres;
     const int last = state->model->order - 1;
     for (size_t i = 0; i < fibres->count; i++) {
         const double weight = fibres->weights ? fibres->weights[i] : 1;
@@ -185,7 +185,7 @@ static void add_untempered(const survey *state) {
 }
 
 static void add_component_squares(const survey *state) {
-    const polyad_fibres *fibres = &state->fibres;
+    const polyad_fibre_cursor *fibres = &state->fibres;
     const polyad_model *model = state->model;
     const size_t length = model->shape[model->order - 1];
     const bool is_whole = fibres->count == length && !fibres->weights;
