@@ -2,7 +2,9 @@
  * first used, for much that a fit reserves is needed only if it turns out to be hard. */
 #include "core/support/arena.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -15,6 +17,11 @@ static const bool SHARES_MAPPINGS = false;
 #else
 static const bool SHARES_MAPPINGS = true;
 #endif
+
+/* A small fit spends an eighth of its time on first touches of pages. So one mapping of which no
+ * more than this was handed out is cleared and kept for the next. */
+enum { KEPT_BYTES = 2 << 20 };
+static _Atomic(void *) kept_mapping;
 
 typedef struct header {
     struct header *before;
@@ -45,7 +52,9 @@ static void *allocate(polyad_arena *arena, size_t size) {
 static bool map_room(polyad_arena *arena) {
     if (!allocate(arena, 0))
         return false;
-    void *mapping = mmap(NULL, MAPPING, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *mapping = atomic_exchange(&kept_mapping, NULL);
+    if (!mapping)
+        mapping = mmap(NULL, MAPPING, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     arena->failed = mapping == MAP_FAILED;
     if (arena->failed)
         return false;
@@ -86,12 +95,23 @@ void polyad_arena_discard(void *array, size_t bytes) {
         madvise(align_up(array, page), (bytes / page - 1) * page, MADV_DONTNEED);
 }
 
+static void give_back(void *mapping, size_t used) {
+    if (used <= KEPT_BYTES && !atomic_load(&kept_mapping)) {
+        memset(mapping, 0, used);
+        mapping = atomic_exchange(&kept_mapping, mapping);
+    }
+    if (mapping)
+        munmap(mapping, MAPPING);
+}
+
 void polyad_arena_release(polyad_arena *arena) {
     while (arena->newest) {
         header *block = arena->newest;
         arena->newest = block->before;
-        if (block->mapping)
-            munmap(block->mapping, MAPPING);
+        if (block->mapping) {
+            give_back(block->mapping, MAPPING - arena->room_bytes);
+            arena->room_bytes = 0; /* only the newest mapping has room left */
+        }
         free(block);
     }
     *arena = (polyad_arena){0};
