@@ -1,9 +1,10 @@
 """The time to each case's reference: polyad.fit beside TensorLy, MatCoupLy, pyttb and GenTen.
 
 All run on one thread from float64 arrays in memory, and are judged alike, in NumPy. Each is run
-with more and more iterations until its model is within 0.01% of the reference. We are given the
-time of the shortest run that got there. A peer is given that of its longest run that did not,
-unless one more iteration did. Times are medians over the seeds.
+with more and more iterations until its model has the reference's error, to its last digit; or
+where there is no reference, until it is within 0.01% of our final one. We are given the time of
+the shortest run that got there. A peer is given that of its longest run that did not, unless one
+more iteration did. Times are medians over the seeds.
 """
 
 import argparse
@@ -87,14 +88,20 @@ def time_to(
     return (most if high == low + 1 else least if high else max(least, bound)), most
 
 
-def compare(name: str, seeds: range, is_alone: bool) -> float:
+def target_of(case: Case, final: float, within: float) -> float:
+    if case.reference is None:
+        return final + max(NEAR, within) * abs(final)
+    rounding = 0.5 * 10 ** -len(repr(case.reference).partition(".")[2])
+    return case.reference + max(rounding, within * case.reference)
+
+
+def compare(name: str, seeds: range, is_alone: bool, within: float) -> float:
     """Prints a row, and gives the least that the ratio can be."""
     case = CASES[name]
     data = [np.ascontiguousarray(x, dtype=float) for x in case.load()]
     ends = [timed(case, data, partial(ours, case, data, seed)) for seed in seeds]
     to_end, final = map(statistics.median, zip(*ends, strict=True))
-    reference = final if case.reference is None else case.reference
-    target = reference + NEAR * abs(reference)
+    target = target_of(case, final, within)
     spans = [time_to(case, data, partial(ours, case, data, seed), target, 60) for seed in seeds]
     own = statistics.median(most for _, most in spans)
     bound, fastest = TIMES_OURS * min(own, to_end), "none got there"
@@ -119,6 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--within", type=float, default=0, help="a looser target, as a share")
     parser.add_argument("--ours", action="store_true", help="run no peer")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -131,7 +139,7 @@ def main() -> None:
     ratios = []
     for name in (n for n in CASES if n.startswith(tuple(arguments.cases) or "")):
         try:
-            ratios.append(compare(name, range(arguments.seeds), arguments.ours))
+            ratios.append(compare(name, range(arguments.seeds), arguments.ours, arguments.within))
         except MissingData as missing:
             print(f"{name} is skipped: {missing}.")
     if ratios and not arguments.ours:
