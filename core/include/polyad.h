@@ -598,6 +598,9 @@ polyad_rank_choice polyad_choose_rank(const polyad_rank_evidence *evidence, size
 const char *polyad_kernel_name(void);
 const char *polyad_blas_name(void);
 
+/* Fits keep up to 32 MB of their memory for the next ones. This gives it back. */
+void polyad_trim(void);
+
 /* Checks the kernels and OpenBLAS against plain loops, in a few milliseconds. */
 polyad_status polyad_self_check(polyad_error *error);
 

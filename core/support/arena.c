@@ -2,6 +2,8 @@
  * first used, for much that a fit reserves is needed only if it turns out to be hard. */
 #include "core/support/arena.h"
 
+#include "polyad.h"
+
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -18,10 +20,10 @@ static const bool SHARES_MAPPINGS = false;
 static const bool SHARES_MAPPINGS = true;
 #endif
 
-/* A small fit spends an eighth of its time on first touches of pages. So one mapping of which no
- * more than this was handed out is cleared and kept for the next. */
-enum { KEPT_BYTES = 2 << 20 };
-static _Atomic(void *) kept_mapping;
+/* A short fit spends up to a quarter of its time on first touches of pages. So this many mappings
+ * are cleared and kept for the next. */
+enum { KEPT = 4 };
+static _Atomic(void *) kept[KEPT];
 
 typedef struct header {
     struct header *before;
@@ -52,7 +54,9 @@ static void *allocate(polyad_arena *arena, size_t size) {
 static bool map_room(polyad_arena *arena) {
     if (!allocate(arena, 0))
         return false;
-    void *mapping = atomic_exchange(&kept_mapping, NULL);
+    void *mapping = NULL;
+    for (int i = 0; !mapping && i < KEPT; i++)
+        mapping = atomic_exchange(&kept[i], NULL);
     if (!mapping)
         mapping = mmap(NULL, MAPPING, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     arena->failed = mapping == MAP_FAILED;
@@ -95,13 +99,38 @@ void polyad_arena_discard(void *array, size_t bytes) {
         madvise(align_up(array, page), (bytes / page - 1) * page, MADV_DONTNEED);
 }
 
-static void give_back(void *mapping, size_t used) {
-    if (used <= KEPT_BYTES && !atomic_load(&kept_mapping)) {
-        memset(mapping, 0, used);
-        mapping = atomic_exchange(&kept_mapping, mapping);
+/* Pages that are not in memory were never touched, or were swapped out: those are dropped. */
+static bool clear(char *mapping, size_t used) {
+    unsigned char is_resident[MAPPING / PAGE];
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE), pages = polyad_pieces(used, page);
+    bool ok = page >= PAGE && mincore(mapping, used, is_resident) == 0;
+    for (size_t first = 0, end = 0; ok && first < pages; first = end) {
+        while (end < pages && (is_resident[end] & 1) == (is_resident[first] & 1))
+            end++;
+        if (is_resident[first] & 1)
+            memset(mapping + first * page, 0, (end - first) * page);
+        else
+            ok = madvise(mapping + first * page, (end - first) * page, MADV_DONTNEED) == 0;
     }
+    return ok;
+}
+
+static void give_back(void *mapping, size_t used) {
+    int slot = 0;
+    while (slot < KEPT && atomic_load(&kept[slot]))
+        slot++;
+    if (slot < KEPT && clear(mapping, used))
+        mapping = atomic_exchange(&kept[slot], mapping);
     if (mapping)
         munmap(mapping, MAPPING);
+}
+
+void polyad_trim(void) {
+    for (int i = 0; i < KEPT; i++) {
+        void *mapping = atomic_exchange(&kept[i], NULL);
+        if (mapping)
+            munmap(mapping, MAPPING);
+    }
 }
 
 void polyad_arena_release(polyad_arena *arena) {

@@ -8,12 +8,12 @@
 #include "server/jobs/control.h"
 #include "server/jobs/workers.h"
 #include "server/log.h"
+#include "server/memory/budget.h"
 #include "server/metrics/metrics.h"
 #include "server/routes/table.h"
 #include "server/store/pages.h"
 #include "server/studies/studies.h"
 
-#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -70,7 +70,7 @@ static void *keep_house(void *context) {
         studies_expire(parts);
         store_tidy(parts->store);
         if (++rounds % 10 == 0)
-            malloc_trim(0); /* each thread's arena would keep what its largest job took */
+            memory_trim();
     } while (queue_sleep(parts->queue, 1));
     return NULL;
 }

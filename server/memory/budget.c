@@ -1,5 +1,6 @@
 #include "server/memory/budget.h"
 
+#include "polyad.h"
 #include "server/stamp.h"
 
 #include <malloc.h>
@@ -36,6 +37,11 @@ static void tune_malloc(size_t limit) {
     mallopt(M_ARENA_MAX, ARENAS);
     mallopt(M_MMAP_THRESHOLD, MAPPED_FROM);
     mallopt(M_TRIM_THRESHOLD, (int)lesser(MOST_KEPT, (1 << 20) + limit / 128 / ARENAS));
+}
+
+void memory_trim(void) {
+    polyad_trim();
+    malloc_trim(0);
 }
 
 memory_budget *budget_create(size_t bytes) {
@@ -77,7 +83,7 @@ static void unlock_and_trim(memory_budget *budget) {
         budget->freed = 0;
     pthread_mutex_unlock(&budget->mutex);
     if (trims)
-        malloc_trim(0);
+        memory_trim();
 }
 
 static size_t room_beside_jobs(const memory_budget *budget) {

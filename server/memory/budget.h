@@ -49,6 +49,9 @@ void budget_give(memory_budget *budget, size_t bytes);
 size_t budget_await(memory_budget *budget, size_t needed, size_t wanted,
                     bool (*gives_up)(void *context), void *context);
 
+/* Gives back what the engine and each of malloc's arenas keep of earlier jobs' memory. */
+void memory_trim(void);
+
 /* What requests hold now. */
 size_t budget_requests(memory_budget *budget);
 
