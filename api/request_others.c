@@ -210,8 +210,10 @@ static bool read_couplings(const fields *top, const request_context *context,
     if (count == 0)
         return true;
     request->fit.coupled = request->couplings = calloc(count, sizeof *request->couplings);
+    if (!request->couplings)
+        return problem_no_memory(top->problem);
     coupler self = {.context = context, .request = request};
-    bool ok = request->couplings || problem_no_memory(top->problem);
+    bool ok = true;
     for (size_t b = 0; ok && b < count; b++) {
         char pointer[40];
         snprintf(pointer, sizeof pointer, "/coupled/%zu", b);

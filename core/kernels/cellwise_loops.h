@@ -40,10 +40,11 @@ static void multiply(size_t count, double factor, const double *in, double *out)
 INLINE void combine_vectors(size_t vectors, size_t count, size_t rank, const double *products,
                             const double *row, size_t stride, double *out) {
     vector sums[4] = {0};
-    for (size_t r = 0; r < rank; r++)
+    for (size_t r = 0; r < rank; r++) {
 #pragma GCC unroll 4
         for (size_t v = 0; v < vectors; v++)
             sums[v] += row[r * stride] * load(products + r * count + v * LANES);
+    }
 #pragma GCC unroll 4
     for (size_t v = 0; v < vectors; v++)
         store(out + v * LANES, sums[v]);
@@ -72,7 +73,7 @@ INLINE void add_tile(const system_task *task, size_t top, size_t left, size_t he
     const double *own = task->products + top * count;
     const double *others = is_diagonal ? own : task->products + left * count;
     vector sums[TILE][TILE] = {0}, pulls[TILE] = {0};
-    for (size_t k = 0; k < count; k += LANES)
+    for (size_t k = 0; k < count; k += LANES) {
 #pragma GCC unroll 4
         for (size_t r = 0; r < height; r++) {
             const vector product = load(own + r * count + k);
@@ -84,6 +85,7 @@ INLINE void add_tile(const system_task *task, size_t top, size_t left, size_t he
                 if (!is_diagonal || s <= r)
                     sums[r][s] += curved * load(others + s * count + k);
         }
+    }
 #pragma GCC unroll 4
     for (size_t r = 0; r < height; r++) {
         if (is_diagonal)

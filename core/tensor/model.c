@@ -145,13 +145,17 @@ size_t polyad_model_bytes(const polyad_model *model) {
     return polyad_times(count, sizeof(double));
 }
 
+static polyad_status give_up(polyad_model *outline, polyad_error *error) {
+    polyad_model_destroy(outline);
+    polyad_fail_memory(error);
+    return POLYAD_NO_MEMORY;
+}
+
 polyad_status polyad_model_add_array(polyad_model *outline, const polyad_array *array,
                                      polyad_error *error) {
     polyad_array *longer = realloc(outline->arrays, (outline->array_count + 1) * sizeof *longer);
-    if (!longer) {
-        polyad_model_destroy(outline);
-        return polyad_fail_memory(error);
-    }
+    if (!longer)
+        return give_up(outline, error);
     outline->arrays = longer;
     longer[outline->array_count] = *array;
     longer[outline->array_count++].values = NULL;
@@ -179,10 +183,8 @@ polyad_status polyad_model_allocate(polyad_model *outline, polyad_error *error) 
     for (size_t i = 0; i < outline->array_count; i++) {
         polyad_array *array = &outline->arrays[i];
         array->values = allocate(polyad_array_size(array), 1);
-        if (!array->values) {
-            polyad_model_destroy(outline);
-            return polyad_fail_memory(error);
-        }
+        if (!array->values)
+            return give_up(outline, error);
         point_at(outline, array);
     }
     return POLYAD_OK;

@@ -76,7 +76,7 @@ static bool load_outlines(sql_transaction *transaction, const job_state *job, po
         transaction, "SELECT name, block, axes FROM arrays WHERE job = ? ORDER BY position",
         SQL_VALUES(sql_integer(job->number)));
     while (sql_next(transaction, rows)) {
-        stored_axis axes[POLYAD_MAX_ORDER];
+        stored_axis axes[POLYAD_MAX_ORDER] = {0};
         polyad_array array = {.order = (int)(copy_blob(rows, 2, axes, sizeof axes) / sizeof *axes),
                               .block = (size_t)sqlite3_column_int64(rows, 1)};
         snprintf(array.name, sizeof array.name, "%s", sql_column_text(rows, 0));

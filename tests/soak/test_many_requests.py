@@ -13,7 +13,7 @@ FIRST, COUNT = 100, 3000
 @pytest.mark.skipif(not LONG, reason="the short form is in tests/e2e/test_random_requests.py")
 @pytest.mark.parametrize(
     ("kind", "compressible"),
-    [*((kind, False) for kind in KINDS + LOSS_KINDS), *((kind, True) for kind in COMPRESSIBLE_KINDS)],
+    [(kind, False) for kind in KINDS + LOSS_KINDS] + [(kind, True) for kind in COMPRESSIBLE_KINDS],
 )
 def test_results_describe_their_models_and_convergence_is_final(launch, kind, compressible, capsys):
     count = COUNT // 10 if compressible else COUNT
