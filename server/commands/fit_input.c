@@ -250,20 +250,22 @@ static bool read_named(const fit_arguments *arguments, const char *path, import_
         return true;
     const char *asked = json_string_value(json_object_get(problem->extra, "option"));
     bool is_read = false;
-    api_problem ignored = {0};
+    api_problem retried = {0};
     if (asked && !fit_argument(arguments, FLAG_OTHER_READING))
-        is_read = read_options_set(&source.options, "header", "both", &ignored) &&
-                  read_file(&source, result, &ignored);
-    problem_clear(&ignored);
+        is_read = read_options_set(&source.options, "header", "both", &retried) &&
+                  read_file(&source, result, &retried);
     if (is_read) {
         fit_print_message("warning: ", "The other table is read with labels in its first row and "
                                        "column. --other-option sets how it is read.");
         problem_clear(problem);
     } else if (asked) {
         problem_set(problem, problem->status, NULL,
-                    "%s For this file, give --other-option %s=VALUE.", problem->detail, asked);
+                    "%s For this file, give --other-option %s=VALUE.%s%s", problem->detail, asked,
+                    retried.status ? " As samples by variables it fails too: " : "",
+                    retried.detail);
         json_object_del(problem->extra, "option");
     }
+    problem_clear(&retried);
     return is_read;
 }
 
