@@ -50,8 +50,6 @@ bool request_read_model(const fields *top, const request_context *context, job_r
     if (!read_kind(top, fit))
         return false;
     const polyad_kind_info *kind = polyad_request_kind(fit);
-    if (!kind)
-        return field_refuse(top, "coupled", "There is no such model.");
     if (!check_ragged(top, context->modes, kind))
         return false;
     if (!json_is_array(field_value(top, "rank")))

@@ -56,10 +56,6 @@ static size_t find_empty(const polyad_problem *problem, int mode, double *seen) 
     return empty;
 }
 
-static bool follows_neighbours(const polyad_mode *rule) {
-    return rule->smoothness > 0 || rule->constraint == POLYAD_UNIMODAL;
-}
-
 static bool needs_empty_rows(const polyad_problem *problem, int mode, size_t empty) {
     return problem->rules[mode].constraint == POLYAD_ORTHOGONAL &&
            problem->rows[mode] - empty < problem->rank;
@@ -80,7 +76,7 @@ static void clear_rows(polyad_run *run, polyad_factors *factors, int mode, const
 bool polyad_clear_empty_rows(polyad_run *run, polyad_factors *factors, int mode) {
     const polyad_problem *problem = run->problem;
     const polyad_mode *rule = &problem->rules[mode];
-    if (problem->tensor.summary.missing == 0 || rule->fixed || follows_neighbours(rule))
+    if (problem->tensor.summary.missing == 0 || rule->fixed || polyad_follows_neighbours(rule))
         return false;
     const size_t empty = find_empty(problem, mode, run->product);
     if (empty == 0 || needs_empty_rows(problem, mode, empty))
@@ -105,7 +101,7 @@ static void warn(const polyad_problem *problem, int mode, const double *seen, si
     for (size_t i = 0; named < polyad_smaller(empty, MOST_NAMED); i++)
         if (seen[i] == 0)
             indices[named++] = i;
-    const char *fate = follows_neighbours(rule) ? "only follows the neighbouring rows"
+    const char *fate = polyad_follows_neighbours(rule) ? "only follows the neighbouring rows"
                        : needs_empty_rows(problem, mode, empty)
                            ? "only makes up the right angles, for which the other rows are too few"
                        : rule->constraint == POLYAD_SIMPLEX ? "is set to equal shares"

@@ -4,6 +4,11 @@
 
 #include "core/solvers/run.h"
 
+/* Whether the order of a mode's rows matters. */
+static inline bool polyad_follows_neighbours(const polyad_mode *rule) {
+    return rule->smoothness > 0 || rule->constraint == POLYAD_UNIMODAL;
+}
+
 /* Sets their rows of run->best to the feasible row nearest zero. Rows that are fixed, or that
  * follow their neighbours (smoothness, unimodal), are left. Both functions overwrite the run's work
  * space. */

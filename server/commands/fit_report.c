@@ -84,27 +84,24 @@ static void print_figures(const char *label, const json_t *object, const char *n
     putchar('\n');
 }
 
-/* Returns the number of cells that only pad a ragged tensor. */
-static double print_raggedness(const json_t *tensor) {
-    const json_t *lengths = mode_member(json_object_get(tensor, "modes"), 1, "lengths"),
-                 *shape = json_object_get(tensor, "shape");
-    const double longest = json_number_value(json_array_get(shape, 1));
-    double shortest = longest, rows = 0;
+static void print_raggedness(const json_t *tensor) {
+    const json_t *lengths = mode_member(json_object_get(tensor, "modes"), 1, "lengths");
+    const double longest = json_number_value(json_array_get(json_object_get(tensor, "shape"), 1));
+    double shortest = longest;
     for (size_t k = 0; k < json_array_size(lengths); k++) {
         const double length = json_number_value(json_array_get(lengths, k));
         shortest = length < shortest ? length : shortest;
-        rows += longest - length;
     }
     if (lengths)
         printf(", ragged with %.0f to %.0f rows", shortest, longest);
-    return rows * json_number_value(json_array_get(shape, 2));
 }
 
 static void print_shape(const json_t *tensor) {
     print_list(json_object_get(tensor, "shape"), " x ", 17, "");
     if (json_object_get(tensor, "entries"))
         printf(", %.0f entries", number(tensor, "entries"));
-    const double missing = number(tensor, "missing") - print_raggedness(tensor);
+    print_raggedness(tensor);
+    const double missing = number(tensor, "missing") - number(tensor, "padding");
     if (missing > 0)
         printf(", %.0f missing", missing);
     putchar('\n');

@@ -2,7 +2,7 @@
 #ifndef POLYAD_MODELS_COUPLED_CHECK_H
 #define POLYAD_MODELS_COUPLED_CHECK_H
 
-#include "core/solvers/problem.h"
+#include "core/solvers/empty_slices.h"
 
 /* That problem. It points into itself, and so is never copied. */
 typedef struct polyad_alone {
@@ -20,11 +20,6 @@ double polyad_root_weight(const polyad_problem *whole, size_t b, double norm);
 
 /* The rows of the factor of one of the fit's own modes, with those that only other blocks have. */
 size_t polyad_shared_rows(const polyad_problem *whole, int mode);
-
-/* Whether the order of a mode's rows matters. */
-static inline bool polyad_follows_neighbours(const polyad_mode *rule) {
-    return rule->smoothness > 0 || rule->constraint == POLYAD_UNIMODAL;
-}
 
 /* The kind's `prepare`. */
 polyad_status polyad_coupled_check(polyad_problem *problem, polyad_error *error);
